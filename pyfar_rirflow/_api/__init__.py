@@ -1,0 +1,1 @@
+"""The outer layer: from ``Signal`` to checked arrays, and back."""

@@ -1,0 +1,109 @@
+"""The checks that every ``Signal`` passes at the door."""
+
+import copy
+import math
+import numbers
+
+import numpy as np
+import pyfar as pf
+
+from pyfar_rirflow._core.types import Array
+
+MIN_SECONDS = 0.02
+MAX_SAMPLES = 2**26  # per channel: 349 s at 192 kHz
+MAX_CHANNELS = 2**17
+MAX_TOTAL_SAMPLES = 2**31
+SAMPLING_RATES = (4000, 768000)
+
+
+def time_data(
+    signal: pf.Signal, name: str = "signal", min_seconds: float = MIN_SECONDS
+) -> Array:
+    """Return the samples as read-only float64, of shape (*cshape, sample).
+
+    The signal keeps its domain. ``name`` is the argument's name in messages.
+    """
+    if not isinstance(signal, pf.Signal):
+        raise TypeError(
+            f"{name} must be a pyfar.Signal, not {type(signal).__name__}. "
+            "Wrap samples with pyfar.Signal(samples, sampling_rate), or read "
+            "a file with pyfar.io.read_audio."
+        )
+    if signal.complex:
+        raise ValueError(
+            f"{name} is complex, but a measurement is real. Pass "
+            f"pyfar.Signal({name}.time.real, {name}.sampling_rate)."
+        )
+    _check_size(signal, name, min_seconds)
+    # Reading `time` would switch the domain of the caller's object.
+    source = signal if signal.domain == "time" else copy.deepcopy(signal)
+    samples = np.asarray(source.time, dtype=float).view()
+    samples.flags.writeable = False
+    if not np.isfinite(samples).all():
+        raise ValueError(
+            f"{name} holds infinite or NaN samples. Set them to zero; in a "
+            "response, pass their positions to inpaint as gaps."
+        )
+    return samples
+
+
+def _check_size(signal: pf.Signal, name: str, min_seconds: float) -> None:
+    rate, n_samples = signal.sampling_rate, signal.n_samples
+    n_channels = math.prod(signal.cshape)
+    if not SAMPLING_RATES[0] <= rate <= SAMPLING_RATES[1]:
+        raise ValueError(
+            f"{name} has a sampling rate of {rate} Hz, outside "
+            f"{SAMPLING_RATES[0]} to {SAMPLING_RATES[1]} Hz. Give the rate "
+            "in Hz, or use pyfar.dsp.resample."
+        )
+    if n_channels == 0:
+        raise ValueError(f"{name} has no channels. Pass at least one.")
+    if n_samples < min_seconds * rate:
+        fix = (
+            f"It has {n_channels} channels: if the array is transposed, put "
+            "time on the last axis."
+            if n_channels > n_samples
+            else "Pass a longer part of the measurement."
+        )
+        raise ValueError(
+            f"{name} is too short to analyse: {n_samples} samples, where "
+            f"{math.ceil(min_seconds * rate)} ({min_seconds * 1e3:g} ms) are "
+            f"needed. {fix}"
+        )
+    check_limits(n_channels, n_samples, name)
+
+
+def check_limits(n_channels: int, n_samples: int, name: str) -> None:
+    """Refuse what is larger than the stated limits."""
+    if n_samples > MAX_SAMPLES:
+        raise ValueError(
+            f"{name} is too long: {n_samples} samples, and the limit is "
+            f"{MAX_SAMPLES}. Crop it to the measurement."
+        )
+    if n_channels > MAX_CHANNELS or n_channels * n_samples > MAX_TOTAL_SAMPLES:
+        raise ValueError(
+            f"{name} is too large: {n_channels} channels of {n_samples} "
+            f"samples, and the limit is {MAX_CHANNELS} channels and "
+            f"{MAX_TOTAL_SAMPLES} samples in all. Process it in parts."
+        )
+
+
+def check_same_rate(
+    signal: pf.Signal, other: pf.Signal, name: str, other_name: str
+) -> None:
+    """Refuse two signals whose sampling rates differ."""
+    if signal.sampling_rate != other.sampling_rate:
+        raise ValueError(
+            f"{other_name} has a sampling rate of {other.sampling_rate} Hz, "
+            f"but {name} has {signal.sampling_rate} Hz. Bring them to one "
+            "rate with pyfar.dsp.resample."
+        )
+
+
+def positive_integer(value: object, name: str) -> int:
+    """Return a count as an ``int``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if int(value) < 1:
+        raise ValueError(f"{name} must be at least 1, not {value}.")
+    return int(value)

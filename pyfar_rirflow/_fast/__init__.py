@@ -1,0 +1,1 @@
+"""The default method: exact draws under a fitted decay prior."""
