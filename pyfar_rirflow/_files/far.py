@@ -1,0 +1,64 @@
+"""pyfar's own archives, which may hold several objects."""
+
+import math
+import shutil
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyfar as pf
+
+from pyfar_rirflow._api.checks import check_limits
+
+
+def read(path: Path) -> dict[str, pf.Signal]:
+    """Return the archive's signals by name."""
+    signals = {
+        name: value
+        for name, value in _read_objects(path).items()
+        if isinstance(value, pf.Signal)
+    }
+    if not signals:
+        raise ValueError(
+            "The file holds no pyfar.Signal. Save the response with "
+            "pyfar.io.write(filename, response=signal)."
+        )
+    return signals
+
+
+def write(source: Path, target: Path, signals: dict[str, pf.Signal]) -> None:
+    """Write the objects of ``source``, with these signals replaced."""
+    with zipfile.ZipFile(source) as archive:
+        compress = any(entry.compress_type for entry in archive.infolist())
+    pf.io.write(target, compress=compress, **_read_objects(source) | signals)
+
+
+def _read_objects(path: Path) -> dict[str, Any]:
+    try:
+        _check_sizes(path)
+        if path.suffix == ".far":
+            return dict(pf.io.read(path))
+        # pyfar would look for the name with its suffix in lower case.
+        with tempfile.TemporaryDirectory() as folder:
+            copy = shutil.copyfile(path, Path(folder, "copy.far"))
+            return dict(pf.io.read(copy))
+    except (zipfile.BadZipFile, KeyError, EOFError) as error:
+        raise ValueError(
+            f"The file is damaged, or is not a pyfar archive ({error}). Copy "
+            "it again, or save it with pyfar.io.write."
+        ) from error
+
+
+def _check_sizes(path: Path) -> None:
+    """Refuse signals beyond the limits from the headers of their arrays."""
+    with zipfile.ZipFile(path) as archive:
+        for entry in archive.namelist():
+            name, _, kind = entry.partition("/")
+            if kind != "$Signal":
+                continue
+            with archive.open(f"{name}/_data") as array:
+                np.lib.format.read_magic(array)
+                shape, _, _ = np.lib.format.read_array_header_1_0(array)
+            check_limits(math.prod(shape[:-1]), shape[-1], f"'{name}'")

@@ -1,0 +1,118 @@
+"""SOFA files.
+
+They are copied and only ``Data.IR`` is replaced, with netCDF4: sofar would
+add attributes, and refuses to write the many sets that fail verification.
+"""
+
+import contextlib
+import math
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+import netCDF4
+import numpy as np
+import pyfar as pf
+
+from pyfar_rirflow._api.checks import check_limits
+
+_RESPONSES, _RATE = "Data.IR", "Data.SamplingRate"
+
+
+def read(path: Path) -> dict[str, pf.Signal]:
+    """Return the responses as one signal with the receivers last in cshape."""
+    with _open(path, "r") as dataset:
+        variable = _responses(dataset)
+        order = _axis_order(variable)
+        *cshape, n_samples = (variable.shape[axis] for axis in order)
+        check_limits(math.prod(cshape), n_samples, "The file")
+        stored = variable[:]
+        rates = np.unique(np.ma.filled(dataset[_RATE][:], 0))
+    if np.ma.is_masked(stored) or not np.isfinite(stored).all():
+        raise ValueError(
+            f"{_RESPONSES} has missing, infinite or NaN samples. Set them to "
+            "zero, or remove those measurements."
+        )
+    if len(rates) != 1:
+        raise ValueError(
+            f"The file has {len(rates)} sampling rates. Split it into one "
+            "file per rate."
+        )
+    samples = np.ascontiguousarray(stored.transpose(order), dtype=float)
+    return {"": pf.Signal(samples, rates.item())}
+
+
+def write(source: Path, target: Path, signals: dict[str, pf.Signal]) -> None:
+    """Write a copy of ``source`` that holds this signal."""
+    (signal,) = signals.values()
+    shutil.copyfile(source, target)
+    with _open(target, "r+") as dataset:
+        variable = _responses(dataset)
+        samples = signal.time.transpose(np.argsort(_axis_order(variable)))
+        if samples.shape != variable.shape:
+            raise ValueError(
+                f"The result has the shape {samples.shape}, but a SOFA file "
+                f"keeps its own, {variable.shape}. Ask for responses as long "
+                "as the recordings (--length, or n_samples)."
+            )
+        if variable.dtype.kind != "f":
+            raise ValueError(
+                f"{_RESPONSES} is stored as {variable.dtype}, which cannot "
+                "hold the result. Store it as double, as SOFA requires."
+            )
+        variable[:] = samples
+
+
+@contextlib.contextmanager
+def _open(path: Path, mode: Literal["r", "r+"]) -> Iterator[netCDF4.Dataset]:
+    try:
+        with (
+            _plainly_named(path.absolute(), mode) as plain,
+            netCDF4.Dataset(plain, mode) as dataset,
+        ):
+            yield dataset
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", error)
+        raise ValueError(
+            f"The file is damaged, or is not SOFA ({cause}). Copy it again."
+            if mode == "r"
+            else f"The output cannot be written ({cause}). Check that the "
+            "disk has room; else save the input again with sofar."
+        ) from error
+
+
+@contextlib.contextmanager
+def _plainly_named(path: Path, mode: str) -> Iterator[Path]:
+    """Work on a copy where netCDF could misread the path."""
+    if path.as_posix().isascii() and "\\" not in path.as_posix():
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copyfile(path, Path(folder, "copy.sofa"))
+        yield copy
+        if mode != "r":
+            shutil.copyfile(copy, path)
+
+
+def _responses(dataset: netCDF4.Dataset) -> Any:
+    for name in (_RESPONSES, _RATE):
+        if name not in dataset.variables:
+            raise ValueError(
+                f"The file has no {name}. Pass a SOFA file of impulse "
+                "responses (data type FIR or FIR-E)."
+            )
+    return dataset[_RESPONSES]
+
+
+def _axis_order(variable: Any) -> list[int]:
+    """Put receivers and time last; with emitters, conventions differ."""
+    names = [name.upper() for name in variable.dimensions]
+    if "N" not in names:
+        raise ValueError(
+            f"{_RESPONSES} has the dimensions {', '.join(names)}. Name the "
+            "one of time N, as SOFA requires."
+        )
+    rank = {"R": 1, "N": 2}
+    return sorted(range(len(names)), key=lambda axis: rank.get(names[axis], 0))

@@ -1,0 +1,159 @@
+"""The formats that hold more than samples: .far and SOFA."""
+
+import os
+import sys
+
+import netCDF4
+import numpy as np
+import numpy.testing as npt
+import pyfar as pf
+import pytest
+import sofar
+
+from pyfar_rirflow._api import checks
+from pyfar_rirflow._files.formats import (
+    read_signal,
+    read_signals,
+    write_signals,
+)
+
+SIZES = {"M": 3, "R": 2, "E": 4, "N": 50, "I": 1}
+
+
+def unverifiable_sofa(path, dimensions="MRN", rates=(16000,)):
+    shape = [SIZES[name] for name in dimensions]
+    samples = np.random.default_rng(0).standard_normal(shape)
+    with netCDF4.Dataset(path, "w") as file:
+        file.setncatts({"SOFAConventions": "Ours", "Title": "Hörsaal"})
+        for name, size in SIZES.items():
+            file.createDimension(name, size)
+        responses = file.createVariable(
+            "Data.IR", "f8", tuple(dimensions), zlib=True
+        )
+        responses[:], responses.ChannelOrdering = samples, "acn"
+        rate = file.createVariable(
+            "Data.SamplingRate", "f8", "I" if len(rates) == 1 else "M"
+        )
+        rate[:], rate.Units = rates, "Hertz"
+        file.createVariable("Data.Delay", "f4", ("I", "R"))[:] = [[3, 7]]
+    return samples
+
+
+def everything_but_responses(path):
+    with netCDF4.Dataset(path) as file:
+        return file.__dict__, {
+            name: (
+                variable.__dict__,
+                variable.dimensions,
+                variable.dtype,
+                name == "Data.IR" or variable[:].tolist(),
+            )
+            for name, variable in file.variables.items()
+        }
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "cshape"),
+    [("MRN", (3, 2)), ("MREN", (3, 4, 2)), ("MRNE", (3, 4, 2))],
+)
+def test_sofa_changes_only_its_responses(tmp_path, dimensions, cshape):
+    source, target = tmp_path / "ä.SOFA", tmp_path / "b.sofa"
+    samples = unverifiable_sofa(source, dimensions)
+    source.chmod(0o444)
+    signal = read_signal(source)
+    assert (signal.cshape, signal.n_samples) == (cshape, 50)
+    assert signal.sampling_rate == 16000
+    write_signals(source, target, {"": signal * 2}, overwrite=False)
+    with netCDF4.Dataset(target) as file:
+        npt.assert_allclose(file["Data.IR"][:], 2 * samples, atol=1e-12)
+    assert everything_but_responses(target) == everything_but_responses(source)
+
+
+def test_valid_sofa_stays_valid(tmp_path):
+    sofa = sofar.Sofa("GeneralFIR")
+    sofa.Data_IR, sofa.Data_Delay = np.ones((3, 2, 50)), [[1, 2]]
+    sofar.write_sofa(tmp_path / "a.sofa", sofa)
+    signal = pf.Signal(np.full((3, 2, 50), 2.0), 48000)
+    write_signals(
+        tmp_path / "a.sofa", tmp_path / "b.sofa", {"": signal}, overwrite=False
+    )
+    result = sofar.read_sofa(tmp_path / "b.sofa", verbose=False)
+    npt.assert_array_equal(result.Data_IR, signal.time)
+    npt.assert_array_equal(result.Data_Delay, [[1, 2]])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="names must be Unicode")
+@pytest.mark.parametrize(
+    "name", [b"H\xf6rsaal", b"a\\b", b"a#b?c [1]", b" a "]
+)
+def test_sofa_with_an_odd_name(tmp_path, name):
+    samples = unverifiable_sofa(tmp_path / "a.sofa")
+    name = os.fsdecode(name)
+    source = (tmp_path / "a.sofa").rename(tmp_path / f"{name}.sofa")
+    target = tmp_path / name / source.name
+    write_signals(source, target, read_signals(source), overwrite=False)
+    npt.assert_array_equal(read_signal(target).time, samples)
+
+
+def test_sofa_keeps_its_length(tmp_path):
+    source = tmp_path / "a.sofa"
+    shorter = pf.Signal(unverifiable_sofa(source)[..., :20], 16000)
+    with pytest.raises(ValueError, match="keeps its own"):
+        write_signals(
+            source, tmp_path / "b.sofa", {"": shorter}, overwrite=False
+        )
+    assert os.listdir(tmp_path) == ["a.sofa"]
+
+
+def test_sofa_without_usable_responses_is_refused(tmp_path):
+    path = tmp_path / "a.sofa"
+    unverifiable_sofa(path, rates=(16000, 16000, 48000))
+    with pytest.raises(ValueError, match="2 sampling rates"):
+        read_signal(path)
+    with netCDF4.Dataset(path, "r+") as file:
+        file["Data.IR"][0, 0, 40:] = np.ma.masked
+    with pytest.raises(ValueError, match="missing"):
+        read_signal(path)
+    sofar.write_sofa(path, sofar.Sofa("GeneralTF"))
+    with pytest.raises(ValueError, match="no Data.IR"):
+        read_signal(path)
+
+
+@pytest.mark.parametrize("name", ["a.far", "take 1.2.FAR"])
+def test_far_keeps_its_other_objects(tmp_path, name):
+    others = {"seat": pf.Coordinates(1, 2, 3), "note": "wet", "n": 4}
+    left, right = pf.signals.impulse(64), pf.signals.impulse(32, [1, 2])
+    pf.io.write(tmp_path / "x.far", True, left=left, right=right, **others)
+    source = (tmp_path / "x.far").rename(tmp_path / name)
+    assert read_signals(source) == {"left": left, "right": right}
+    changed = {"left": right, "right": left}
+    write_signals(source, tmp_path / "out" / name, changed, overwrite=False)
+    result = (tmp_path / "out" / name).rename(tmp_path / "y.far")
+    assert pf.io.read(result) == changed | others
+    with pytest.raises(ValueError, match=r"several signals \(left, right\)"):
+        read_signal(source)
+
+
+def test_far_without_a_signal_is_refused(tmp_path):
+    pf.io.write(tmp_path / "a.far", samples=np.ones(9))
+    with pytest.raises(ValueError, match="no pyfar.Signal"):
+        read_signals(tmp_path / "a.far")
+
+
+@pytest.fixture(params=["a.far", "a.sofa"])
+def container(request, tmp_path):
+    signal = pf.Signal(unverifiable_sofa(tmp_path / "a.sofa"), 16000)
+    pf.io.write(tmp_path / "a.far", response=signal)
+    return tmp_path / request.param
+
+
+def test_truncated_file_is_refused(container):
+    container.write_bytes(container.read_bytes()[:1500])
+    with pytest.raises(ValueError, match="damaged"):
+        read_signals(container)
+
+
+def test_oversize_file_is_refused(container, monkeypatch):
+    monkeypatch.setattr(checks, "MAX_CHANNELS", 5)
+    with pytest.raises(ValueError, match="too large: 6 channels"):
+        read_signals(container)
