@@ -52,6 +52,7 @@ def test_point_labels_are_passed_over_with_a_warning(tmp_path):
         ("0:01.5\t0:02.0", "Line 1 is not a label"),
         ("0.5\t\t2", "Line 1 is not a label"),
         ("0.5\tnan", "Line 1 is not a label"),
+        ("#DIV/0!\t0.2\n" + LABELS, "Line 1 is not a label"),
         ("start\tduration\n0.1\t0.2", "Line 1 is not a label"),
         ("2.0\t1.0", "from 2 to 1 s"),
         ("-1.0\t1.0", "from -1 to 1 s"),

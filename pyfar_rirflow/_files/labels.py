@@ -34,7 +34,7 @@ def read_gaps(path: Path) -> list[tuple[float, float]]:
         # A backslash starts the frequencies of a spectral selection.
         if (
             not line.strip(';," \t')
-            or line.lstrip('"').startswith(("\\", "#"))
+            or line.lstrip('"').startswith(("\\", "# "))
             or _HEADING.match(line)
         ):
             continue
