@@ -1,0 +1,96 @@
+"""Run one task, and bring back its result, its error and its doubts."""
+
+import contextlib
+import functools
+import threading
+import traceback
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from pyfar_rirflow._core.doubts import RestorationWarning
+
+Result = TypeVar("Result")
+
+
+@dataclass
+class Outcome(Generic[Result]):
+    """What came of a task: a result or an error, and maybe warnings."""
+
+    result: Result | None = None
+    error: Exception | None = None
+    doubts: list[str] = field(default_factory=list)
+
+
+def attempt(task: Callable[[], Result]) -> Outcome[Result]:
+    """Run the task so that its failure does not stop the batch."""
+    outcome: Outcome[Result] = Outcome()
+    with _SHARED.collecting(outcome.doubts):
+        try:
+            outcome.result = task()
+        except Exception as error:
+            outcome.error = _without_frames(error)
+    return outcome
+
+
+def _without_frames(error: Exception) -> Exception:
+    """Keep the traceback as text, since its frames hold whole signals."""
+    lines = traceback.format_tb(error.__traceback__)
+    error.add_note("Raised in the worker:\n" + "".join(lines).rstrip())
+    error.__cause__ = error.__context__ = None
+    return error.with_traceback(None)
+
+
+class _ProcessState:
+    """Settings that hold while any thread of this process runs a task.
+
+    Warning filters and BLAS threads are global, so the first task sets them
+    and the last one restores them. With one BLAS thread, sums have the same
+    order for any number of workers, and workers do not fight for cores.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._doubts_by_thread: dict[int, list[str]] = {}
+        self._undo = contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def collecting(self, doubts: list[str]) -> Iterator[None]:
+        """Append this thread's restoration warnings to ``doubts``."""
+        with self._lock:
+            if not self._doubts_by_thread:
+                self._set_up()
+            self._doubts_by_thread[threading.get_ident()] = doubts
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._doubts_by_thread.pop(threading.get_ident(), None)
+                if not self._doubts_by_thread:
+                    self._undo.close()
+
+    def _set_up(self) -> None:
+        self._undo.enter_context(_thread_pools().limit(limits=1))
+        self._undo.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", RestorationWarning)
+        show = warnings.showwarning
+
+        def collect(message: Any, category: Any, *where: Any) -> None:
+            doubts = self._doubts_by_thread.get(threading.get_ident())
+            if doubts is not None and issubclass(category, RestorationWarning):
+                doubts.append(str(message))
+            else:
+                show(message, category, *where)
+
+        warnings.showwarning = collect  # type: ignore[assignment]
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_SHARED = _ProcessState()

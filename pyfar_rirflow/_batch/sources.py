@@ -1,0 +1,151 @@
+"""Which files the inputs name, and where their results go."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+from pyfar_rirflow._files import atomic, formats
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """An input file, and its name relative to the input folder."""
+
+    path: Path
+    name: str
+
+    def absolute(self) -> "Source":
+        """Return it for workers, which may have another working directory."""
+        return Source(self.path.absolute(), self.name)
+
+
+def find_sources(
+    inputs: Sequence[Path], *, leave_out: Iterable[Path] = ()
+) -> list[Source]:
+    """List the files given, and those of known kinds in the folders given.
+
+    ``leave_out`` holds the files and folders that a search passes over.
+    """
+    passed_over = {_identity(path) for path in leave_out}
+    sources: list[Source] = []
+    for path in inputs:
+        if not os.path.isdir(path):
+            sources.append(Source(path, path.name))
+            continue
+        found = [
+            Source(file, file.relative_to(path).as_posix())
+            for file in _search(path, passed_over | {_identity(path)})
+        ]
+        if not found:
+            raise ValueError(
+                f"The folder {path} holds no {formats.NAMES} file. Pass the "
+                "folder of the measurements."
+            )
+        sources += found
+    # A file named twice, as by overlapping patterns, is one file.
+    return list({(_identity(s.path), s.name): s for s in sources}.values())
+
+
+def plan(
+    inputs: Sequence[Path],
+    output: str | os.PathLike[str],
+    *,
+    overwrite: bool,
+    protected: Sequence[Path] = (),
+) -> dict[Source, Path]:
+    """Give each input file its target, or refuse before any work is done.
+
+    ``protected`` holds further files that are read, like the excitation.
+    """
+    root = Path(output)
+    sources = find_sources(inputs, leave_out=[root, *protected])
+    one_file = len(inputs) == 1 and not os.path.isdir(inputs[0])
+    names_file = _names_file(output, one_file)
+    if names_file:
+        _check_conversion(one_file, inputs[0], root)
+        targets = {sources[0]: root}
+    else:
+        targets = {source: root / source.name for source in sources}
+    refuse_replacing(
+        targets.values(), [*(s.path for s in sources), *protected]
+    )
+    _refuse_collisions(targets)
+    if names_file and not overwrite:
+        atomic.refuse_existing(root)
+    return targets
+
+
+def refuse_replacing(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse to write over a file that is read, whatever the flags say."""
+    read = {_identity(path) for path in inputs}
+    for target in targets:
+        if _identity(target) in read:
+            raise ValueError(
+                f"The output {target} is also an input, and measurements are "
+                "never replaced. Choose another output."
+            )
+
+
+def _search(folder: Path, passed_over: set[object]) -> Iterator[Path]:
+    try:
+        entries = sorted(folder.iterdir())
+    except OSError:
+        yield folder  # fails, and is reported, like an unreadable file
+        return
+    for entry in entries:
+        # Hidden names include resource forks ("._*") and our partial files.
+        if entry.name.startswith(".") or _identity(entry) in passed_over:
+            continue
+        if os.path.isdir(entry):
+            # A link may lead back to a folder above.
+            yield from _search(entry, passed_over | {_identity(entry)})
+        elif formats.kind_of(entry):
+            yield entry
+
+
+def _identity(path: Path) -> object:
+    """Return what is equal for all links to and spellings of one file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    if not status.st_ino:  # some network drives number no files
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def _names_file(output: str | os.PathLike[str], one_file: bool) -> bool:
+    if os.path.isdir(output) or os.fspath(output).endswith(("/", os.sep)):
+        return False
+    return bool(
+        os.path.exists(output)
+        or formats.kind_of(Path(output))
+        or (one_file and PurePath(output).suffix[1:2].isalpha())
+    )
+
+
+def _check_conversion(one_file: bool, source: Path, target: Path) -> None:
+    if not one_file:
+        raise ValueError(
+            f"The output {target} names a file, but a folder or several "
+            "inputs need a folder. Name a folder as the output."
+        )
+    if formats.kind_of(source) not in (None, formats.kind_of(target)):
+        raise ValueError(
+            f"{source} cannot be written as {target}: only WAV, FLAC and "
+            f"AIFF convert to each other. End the output with {source.suffix}"
+            ", or with a slash if it is a folder."
+        )
+
+
+def _refuse_collisions(targets: dict[Source, Path]) -> None:
+    owners: dict[Path, Source] = {}
+    for source, target in targets.items():
+        owner = owners.setdefault(target, source)
+        if owner is not source:
+            raise ValueError(
+                f"{owner.path} and {source.path} would both be written to "
+                f"{target}. Pass a folder that holds both, or give each its "
+                "own output."
+            )
