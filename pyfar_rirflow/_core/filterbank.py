@@ -38,8 +38,6 @@ class FilterBank:
         n_taps = self.taps.shape[-1]
         padded = np.pad(self.taps, ((0, 0), (0, n_fft - n_taps)))
         centred = np.roll(padded, -(n_taps // 2), axis=-1)
-        # The imaginary part comes from pyfar's window, which is half a tap
-        # off centre. It cancels in the sum of the bands.
         return np.ascontiguousarray(fft.rfft(centred).real)
 
     def split(self, samples: Array) -> Array:
@@ -49,19 +47,20 @@ class FilterBank:
         spectra = fft.rfft(samples, n_fft)[..., None, :] * self.responses(
             n_fft
         )
-        return np.moveaxis(fft.irfft(spectra, n_fft)[..., :n_samples], -2, 0)
+        bands: Array = fft.irfft(spectra, n_fft)[..., :n_samples]
+        return np.moveaxis(bands, -2, 0)
 
 
 @lru_cache(maxsize=16)
 def octave_bank(
     sampling_rate: float, frequency_range: tuple[float, float] = (125, 16000)
 ) -> FilterBank:
-    """Design the octaves in the range whose upper edge is under Nyquist."""
+    """Design the octaves in the range that lie mostly under Nyquist."""
     low, high = map(float, frequency_range)
-    centres, _, upper = pf.constants.fractional_octave_frequencies_exact(
+    centres, _, _ = pf.constants.fractional_octave_frequencies_exact(
         1, (low, high)
     )
-    centres = centres[upper < sampling_rate / 2]
+    centres = centres[1.25 * centres < sampling_rate / 2]
     if centres.size == 0:
         raise ValueError(
             f"No octave band from {low:g} to {high:g} Hz fits under half the "
@@ -85,6 +84,8 @@ def octave_bank(
     # pyfar 0.8 returns the centres too; later versions do not.
     filters = design[0] if isinstance(design, tuple) else design
     taps = np.reshape(filters.coefficients, (centres.size, n_taps))
-    taps = taps / taps[:, n_taps // 2].sum()  # the window's peak is under 1
+    # pyfar's window is half a tap off centre, and under 1 at the middle tap.
+    taps = taps[:, 1:] + taps[:, :0:-1]
+    taps /= taps.sum()
     taps.flags.writeable = centres.flags.writeable = False
     return FilterBank(centres, taps)

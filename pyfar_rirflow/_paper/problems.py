@@ -1,0 +1,138 @@
+"""The five inverse problems: scale, choose the measurement, run the flow."""
+
+import math
+from typing import NotRequired, TypedDict, Unpack
+
+import numpy as np
+
+from pyfar_rirflow._core import doubts
+from pyfar_rirflow._core.filterbank import octave_bank
+from pyfar_rirflow._core.operators import Mask
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._paper.denoiser import (
+    WienerDenoiser,
+    block_edges,
+    reverberation_time_grid,
+)
+from pyfar_rirflow._paper.direct import MaskedResponse, NoisyResponse
+from pyfar_rirflow._paper.fidelity import Clipped, Fidelity, Huber, Squared
+from pyfar_rirflow._paper.likelihood import least_squares
+from pyfar_rirflow._paper.recorded import Recording
+from pyfar_rirflow._paper.sampler import Callback, Measurement, sample
+from pyfar_rirflow._paper.scaling import HUBER_CONSTANT, ScaledRecording, peak
+from pyfar_rirflow._paper.settings import Paper
+
+_LEAST_NOISE = 1e-100  # of the peak; its inverse square is still finite
+_LATEST_ONSET = 0.05  # seconds
+
+
+class Options(TypedDict):
+    """The keywords that all five problems take."""
+
+    sampling_rate: float
+    noise_rms: float
+    settings: Paper
+    rng: np.random.Generator
+    callback: NotRequired[Callback]
+
+
+def denoise(y: Array, **options: Unpack[Options]) -> Array:
+    """Draw x given y = x + n."""
+    unit = peak(y)
+    sigma = max(options["noise_rms"] / unit, _LEAST_NOISE)
+    return unit * _flow(NoisyResponse(y / unit, sigma), y, options)
+
+
+def inpaint(y: Array, observed: Array, **options: Unpack[Options]) -> Array:
+    """Draw x given y = M x + n."""
+    mask = Mask(observed)
+    y = mask(y)
+    unit = peak(y)
+    sigma = max(options["noise_rms"] / unit, _LEAST_NOISE)
+    return unit * _flow(MaskedResponse(y / unit, mask, sigma), y, options)
+
+
+def deconvolve(
+    y: Array, excitation: Array, n_samples: int, **options: Unpack[Options]
+) -> Array:
+    """Draw x given y = H x + n."""
+    scaled = ScaledRecording.of(y, excitation, n_samples)
+    fidelity = Squared(scaled.y, scaled.sigma(options["noise_rms"]))
+    return _deconvolve(scaled, fidelity, options)
+
+
+def deconvolve_robust(
+    y: Array, excitation: Array, n_samples: int, **options: Unpack[Options]
+) -> Array:
+    """Draw x given y = H x + eta + n, with Laplacian eta."""
+    scaled = ScaledRecording.of(y, excitation, n_samples)
+    sigma = scaled.sigma(options["noise_rms"])
+    given = options["settings"].laplace_scale
+    b = (
+        given / scaled.recording_unit
+        if given
+        else _laplace_scale(scaled, sigma)
+    )
+    return _deconvolve(scaled, Huber(scaled.y, sigma, sigma**2 / b), options)
+
+
+def deconvolve_clipped(
+    y: Array,
+    excitation: Array,
+    n_samples: int,
+    limits: tuple[float, float],
+    **options: Unpack[Options],
+) -> Array:
+    """Draw x given y = C(H x) + n, clipped at (negative, positive) limits."""
+    scaled = ScaledRecording.of(y, excitation, n_samples)
+    clip = scaled.clip(limits, options["settings"].zeta)
+    fidelity = Clipped(scaled.y, scaled.sigma(options["noise_rms"]), clip)
+    return _deconvolve(scaled, fidelity, options)
+
+
+def _laplace_scale(scaled: ScaledRecording, sigma: float) -> float:
+    """Estimate b from the variance of all noise, which is sigma² + 2 b²."""
+    noise = scaled.noise_in(least_squares(scaled)[0])
+    if noise is None:
+        return sigma / HUBER_CONSTANT
+    # At a tenth of sigma no Gaussian sample reaches delta: plain l2.
+    return math.sqrt(max((np.mean(noise**2) - sigma**2) / 2, sigma**2 / 100))
+
+
+def _deconvolve(
+    scaled: ScaledRecording, fidelity: Fidelity, options: Options
+) -> Array:
+    recording = Recording(scaled.solver, fidelity, scaled.division)
+    response = _flow(recording, scaled.y, options)
+    steps = options["settings"].steps
+    # The flow forgets a stray step, such as the first from a poor guess.
+    if recording.n_unconverged > max(1, steps // 100):
+        doubts.warn(
+            f"The solver did not converge in {recording.n_unconverged} of "
+            f"{steps} flow steps, so the response may be inaccurate. Check "
+            "the excitation and the noise level, or use method='fast'."
+        )
+    return scaled.response_unit * response
+
+
+def _flow(measurement: Measurement, y: Array, options: Options) -> Array:
+    """Run Algorithm 1 with the analytic denoiser."""
+    settings, rate = options["settings"], options["sampling_rate"]
+    if not y.any():  # a dead channel has no scale, and stays dead
+        return np.zeros(measurement.n_samples)
+    shortest, longest = settings.reverberation_time_range
+    denoiser = WienerDenoiser(
+        octave_bank(rate, settings.frequency_range),
+        reverberation_time_grid(shortest, longest),
+        rate,
+        block_edges(measurement.n_samples, rate, shortest),
+    )
+    response = sample(
+        denoiser,
+        measurement,
+        settings.steps,
+        settings.gamma,
+        options["rng"],
+        options.get("callback"),
+    )
+    return response

@@ -1,0 +1,105 @@
+"""Matrix-free solvers for F_y(H x) + |x - centre|² / (2 nu²)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from pyfar_rirflow._core.operators import Convolution
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._paper.fidelity import Fidelity
+
+_MAX_CG_ITERATIONS = 300
+_MAX_HALVINGS = 20
+COUNT = [0, 0, 0]
+
+
+class Solver:
+    """Solves with the precision I / nu² + Hᵀ W H of one convolution."""
+
+    def __init__(self, convolution: Convolution) -> None:
+        self.convolution = convolution
+        # HᵀH is (nearly) Toeplitz. The closest circulant matrix has its
+        # autocorrelation, tapered by a triangle and wrapped round.
+        n = convolution.n_input
+        power = np.abs(convolution.spectrum) ** 2
+        lags = fft.irfft(power, convolution.n_fft)[:n] * (1 - np.arange(n) / n)
+        self._n_fft = fft.next_fast_len(n, real=True)
+        circulant = 2 * fft.rfft(lags, self._n_fft).real - lags[0]
+        self._power = np.maximum(circulant, 1e-12 * circulant.max())
+
+    def solve(
+        self,
+        weights: Array,
+        nu: float,
+        rhs: Array,
+        is_small: Callable[[Array, float], bool],
+    ) -> tuple[Array, bool]:
+        """Run preconditioned CG from zero; also say whether it converged.
+
+        ``is_small`` judges an estimate of the remaining error and its
+        squared norm under the precision.
+        """
+        h = self.convolution
+        inverse = 1 / (nu**-2 + weights.mean() * self._power)
+        x, direction = np.zeros((2, rhs.size))
+        residual, previous_norm = rhs.copy(), 1.0
+        for iteration in range(_MAX_CG_ITERATIONS):
+            spectrum = fft.rfft(residual, self._n_fft) * inverse
+            error = fft.irfft(spectrum, self._n_fft)[: rhs.size]
+            norm = float(residual @ error)
+            if norm <= 0 or (iteration > 0 and is_small(error, norm)):
+                return x, True
+            COUNT[0] += 1
+            direction = error + norm / previous_norm * direction
+            image = direction / nu**2 + h.adjoint(weights * h(direction))
+            length = norm / (direction @ image)
+            x += length * direction
+            residual -= length * image
+            previous_norm = norm
+        return x, False
+
+    def minimise(
+        self,
+        fidelity: Fidelity,
+        centre: Array,
+        nu: float,
+        start: Array,
+        tolerance: float,
+        max_passes: int,
+    ) -> tuple[Array, bool]:
+        """Return the proximal point, and whether it was reached.
+
+        Each pass solves the fidelity's quadratic model: this is IRLS for the
+        Huber loss and Gauss-Newton for the clip. ``tolerance`` is a step's
+        size in standard deviations of the posterior.
+        """
+        h = self.convolution
+
+        def objective(x: Array, u: Array) -> float:
+            return fidelity.cost(u) + np.sum((x - centre) ** 2) / (2 * nu**2)
+
+        x, u = start, h(start)
+        value = objective(x, u)
+        for _ in range(max_passes):
+            COUNT[1] += 1
+            gradient, weights = fidelity.linearise(u)
+            descent = (centre - x) / nu**2 - h.adjoint(gradient)
+            # A misfit above the stated noise widens the posterior.
+            misfit = max(1.0, 2 * fidelity.cost(u) / u.size)
+            negligible = tolerance**2 * x.size * misfit
+            step, _ = self.solve(
+                weights, nu, descent, lambda _, norm, n=negligible: norm <= n
+            )
+            image = h(step)
+            # A full step can overshoot where it carries samples over the clip.
+            for _ in range(_MAX_HALVINGS):
+                COUNT[2] += 1
+                gain = value - objective(x + step, u + image)
+                if gain >= 0:
+                    x, u, value = x + step, u + image, value - gain
+                    break
+                step, image = step / 2, image / 2
+            if 2 * gain <= negligible:
+                return x, True
+        return x, False
