@@ -36,3 +36,10 @@ def rising_pair(
     if lower > upper:
         raise ValueError(f"{name} is reversed: {value}. Put the lower first.")
     return lower, upper
+
+
+def positive_number(value: object, name: str) -> float:
+    """Return a finite number above zero as a ``float``."""
+    if isinstance(value, Real) and float(value) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}.")
+    return number_in(value, name, 0)

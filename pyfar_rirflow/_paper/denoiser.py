@@ -9,6 +9,9 @@ from pyfar_rirflow._core.filterbank import FilterBank
 from pyfar_rirflow._core.types import Array
 
 _GRID_POINTS_PER_DOUBLING = 12
+# Near t = 0 the fit of alpha sees only noise and divides it by t. A response
+# of unit peak comes nowhere near this bound, which keeps that fit finite.
+LARGEST_ALPHA = 10.0
 
 
 def reverberation_time_grid(shortest: float, longest: float) -> Array:
@@ -57,8 +60,11 @@ class WienerDenoiser:
             [self._decay_and_profile(rate) for rate in rates], axis=1
         )
         # Reused, because allocating them costs as much as filling them.
+        n_bands = bank.centres.size
+        self._spectra = np.empty_like(self._responses)
+        self._squares = np.empty((n_bands, self._n_samples))
         self._variance, self._scratch = np.empty(
-            (2, bank.centres.size, *self._envelopes.shape)
+            (2, n_bands, *self._envelopes.shape)
         )
         #: p(decay rate | x_t) of the latest call, (band, decay rate).
         self.weights: Array = np.full(self._variance.shape[:2], 1 / rates.size)
@@ -67,19 +73,28 @@ class WienerDenoiser:
         """Split into bands, shrink each, and merge."""
         if t == 0:
             return np.zeros_like(x)  # x_0 says nothing: the prior mean
-        spectra = fft.rfft(x, self._n_fft) * self._responses
-        bands = fft.irfft(spectra, self._n_fft, overwrite_x=True)
-        bands = bands[:, : self._n_samples]
+        spectrum = fft.rfft(x, self._n_fft)
+        np.multiply(spectrum, self._responses, out=self._spectra)
+        bands = fft.irfft(self._spectra, self._n_fft)[:, : self._n_samples]
         # Energies in units of the flow noise that passes the band's filter.
         flow_noise = (1 - t) ** 2 * self._band_energies
-        energies = np.add.reduceat(bands**2, self._starts, axis=1) / flow_noise
-        shrinkage = np.repeat(self._wiener_gain(energies) / t, self._sizes, 1)
-        return np.asarray(np.einsum("bk,bk->k", shrinkage, bands))
+        squares = np.square(bands, out=self._squares)
+        energies = np.add.reduceat(squares, self._starts, axis=1) / flow_noise
+        gain = self._wiener_gain(
+            energies, (t * LARGEST_ALPHA) ** 2 / flow_noise
+        )
+        merged = np.zeros_like(x)
+        for band, beta in zip(bands, gain / t, strict=True):
+            band *= np.repeat(beta, self._sizes)
+            merged += band
+        return merged
 
-    def _wiener_gain(self, energies: Array) -> Array:
+    def _wiener_gain(self, energies: Array, max_level: Array) -> Array:
         """Return t beta, averaged over the posterior of the decay rate."""
         # t² alpha², from the noise-compensated EDC, but never negative.
-        level = np.maximum((energies - self._sizes) @ self._profiles.T, 0)
+        level = np.clip(
+            (energies - self._sizes) @ self._profiles.T, 0, max_level
+        )
         variance = np.einsum(
             "bl,lk->blk", level, self._envelopes, out=self._variance
         )

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from pyfar_rirflow._core.operators import SmoothClip
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._paper.fidelity import Fidelity, Squared
-from pyfar_rirflow._paper.scaling import ScaledRecording
+from pyfar_rirflow._paper.fidelity import Clipped, Fidelity, Huber, Squared
+from pyfar_rirflow._paper.scaling import HUBER_CONSTANT, ScaledRecording
 
 # Relative to the excitation's peak power. Only there to make the minimum
 # unique where the recording says nothing about the response.
@@ -17,7 +18,7 @@ _MAX_PASSES = 200
 _NOMINAL_NOISE = 1e-5
 
 
-def maximise(
+def _maximise(
     scaled: ScaledRecording, fidelity: Fidelity, sigma: float, start: Array
 ) -> tuple[Array, bool]:
     """Return the most likely response, and whether the solver converged."""
@@ -31,4 +32,30 @@ def maximise(
 def least_squares(scaled: ScaledRecording) -> tuple[Array, bool]:
     """Maximise the likelihood under Gaussian noise."""
     fidelity = Squared(scaled.y, _NOMINAL_NOISE)
-    return maximise(scaled, fidelity, _NOMINAL_NOISE, scaled.division)
+    return _maximise(scaled, fidelity, _NOMINAL_NOISE, scaled.division)
+
+
+def least_huber(
+    scaled: ScaledRecording, delta: float | None
+) -> tuple[Array, bool]:
+    """Minimise the Huber loss; ``delta`` is in the recording's own units."""
+    start, sigma = _pilot(scaled)
+    threshold = scaled.sigma(delta) if delta else HUBER_CONSTANT * sigma
+    sigma = min(sigma, threshold)
+    return _maximise(scaled, Huber(scaled.y, sigma, threshold), sigma, start)
+
+
+def least_clipped_squares(
+    scaled: ScaledRecording, clip: SmoothClip
+) -> tuple[Array, bool]:
+    """Maximise the likelihood under Gaussian noise after a smooth clip."""
+    start, sigma = _pilot(scaled)
+    return _maximise(scaled, Clipped(scaled.y, sigma, clip), sigma, start)
+
+
+def _pilot(scaled: ScaledRecording) -> tuple[Array, float]:
+    """Return the least-squares fit and the robust spread of its residual."""
+    response, _ = least_squares(scaled)
+    noise = scaled.noise_in(response)
+    spread = 0.0 if noise is None else 1.4826 * float(np.median(np.abs(noise)))
+    return response, max(spread, _NOMINAL_NOISE)

@@ -17,13 +17,13 @@ from pyfar_rirflow._paper.denoiser import (
 from pyfar_rirflow._paper.direct import MaskedResponse, NoisyResponse
 from pyfar_rirflow._paper.fidelity import Clipped, Fidelity, Huber, Squared
 from pyfar_rirflow._paper.likelihood import least_squares
+from pyfar_rirflow._paper.misfit import doubt_misfit
 from pyfar_rirflow._paper.recorded import Recording
 from pyfar_rirflow._paper.sampler import Callback, Measurement, sample
 from pyfar_rirflow._paper.scaling import HUBER_CONSTANT, ScaledRecording, peak
 from pyfar_rirflow._paper.settings import Paper
 
 _LEAST_NOISE = 1e-100  # of the peak; its inverse square is still finite
-_LATEST_ONSET = 0.05  # seconds
 
 
 class Options(TypedDict):
@@ -135,4 +135,5 @@ def _flow(measurement: Measurement, y: Array, options: Options) -> Array:
         options["rng"],
         options.get("callback"),
     )
+    doubt_misfit(response, rate, denoiser.weights, settings)
     return response

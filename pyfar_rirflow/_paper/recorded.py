@@ -61,10 +61,7 @@ class Recording:
         pull += gamma * np.sqrt(weights) * epsilon_2
         negligible = (self._draw_tolerance * nu) ** 2 * self.n_samples
         correction, solved = self._solver.solve(
-            weights,
-            nu,
-            h.adjoint(pull),
-            lambda error, _: bool(error @ error <= negligible),
+            weights, nu, h.adjoint(pull), max_error=negligible
         )
         self.n_unconverged += not (found and solved)
         return prior_draw + correction

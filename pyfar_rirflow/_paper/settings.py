@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from pyfar_rirflow._core.numbers import number_in, rising_pair
+from pyfar_rirflow._core.numbers import number_in, positive_number, rising_pair
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,12 +80,8 @@ class Paper:
             "zeta": number_in(self.zeta, "zeta", 1, 1e9),
         }
         if self.laplace_scale is not None:
-            scale = number_in(self.laplace_scale, "laplace_scale", 0)
-            if scale == 0:
-                raise ValueError(
-                    "laplace_scale must be positive. Without Laplacian noise, "
-                    "use deconvolve."
-                )
-            checked["laplace_scale"] = scale
+            checked["laplace_scale"] = positive_number(
+                self.laplace_scale, "laplace_scale"
+            )
         for name, value in checked.items():
             object.__setattr__(self, name, value)

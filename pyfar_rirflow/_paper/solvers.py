@@ -1,17 +1,14 @@
 """Matrix-free solvers for F_y(H x) + |x - centre|² / (2 nu²)."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import fft
 
 from pyfar_rirflow._core.operators import Convolution
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._paper.fidelity import Fidelity
+from pyfar_rirflow._paper.fidelity import Fidelity, Squared
 
 _MAX_CG_ITERATIONS = 300
 _MAX_HALVINGS = 20
-COUNT = [0, 0, 0]
 
 
 class Solver:
@@ -33,12 +30,14 @@ class Solver:
         weights: Array,
         nu: float,
         rhs: Array,
-        is_small: Callable[[Array, float], bool],
+        *,
+        max_norm: float = 0.0,
+        max_error: float = 0.0,
     ) -> tuple[Array, bool]:
         """Run preconditioned CG from zero; also say whether it converged.
 
-        ``is_small`` judges an estimate of the remaining error and its
-        squared norm under the precision.
+        It stops when the estimated error e has eᵀ(precision)e <= ``max_norm``
+        or eᵀe <= ``max_error``.
         """
         h = self.convolution
         inverse = 1 / (nu**-2 + weights.mean() * self._power)
@@ -48,9 +47,9 @@ class Solver:
             spectrum = fft.rfft(residual, self._n_fft) * inverse
             error = fft.irfft(spectrum, self._n_fft)[: rhs.size]
             norm = float(residual @ error)
-            if norm <= 0 or (iteration > 0 and is_small(error, norm)):
+            is_small = norm <= max_norm or error @ error <= max_error
+            if norm <= 0 or (is_small and iteration > 0):
                 return x, True
-            COUNT[0] += 1
             direction = error + norm / previous_norm * direction
             image = direction / nu**2 + h.adjoint(weights * h(direction))
             length = norm / (direction @ image)
@@ -77,24 +76,19 @@ class Solver:
         h = self.convolution
 
         def objective(x: Array, u: Array) -> float:
-            return fidelity.cost(u) + np.sum((x - centre) ** 2) / (2 * nu**2)
+            return fidelity.cost(u) + Squared(centre, nu).cost(x)
 
         x, u = start, h(start)
         value = objective(x, u)
         for _ in range(max_passes):
-            COUNT[1] += 1
             gradient, weights = fidelity.linearise(u)
             descent = (centre - x) / nu**2 - h.adjoint(gradient)
-            # A misfit above the stated noise widens the posterior.
-            misfit = max(1.0, 2 * fidelity.cost(u) / u.size)
-            negligible = tolerance**2 * x.size * misfit
-            step, _ = self.solve(
-                weights, nu, descent, lambda _, norm, n=negligible: norm <= n
-            )
+            # The second term takes over if the noise was far understated.
+            negligible = tolerance**2 * max(x.size, value / 50)
+            step, _ = self.solve(weights, nu, descent, max_norm=negligible)
             image = h(step)
             # A full step can overshoot where it carries samples over the clip.
             for _ in range(_MAX_HALVINGS):
-                COUNT[2] += 1
                 gain = value - objective(x + step, u + image)
                 if gain >= 0:
                     x, u, value = x + step, u + image, value - gain

@@ -1,0 +1,182 @@
+"""The five problems from end to end, on arrays."""
+
+import dataclasses
+
+import numpy as np
+import pyfar as pf
+import pytest
+from scipy.signal import fftconvolve
+
+from pyfar_rirflow import _paper, metrics, synthetic
+from pyfar_rirflow._core.doubts import RestorationWarning
+from pyfar_rirflow._paper import Paper, problems, solvers
+from pyfar_rirflow._paper.scaling import ScaledRecording
+
+RATE = 8000
+ROOM = synthetic.room(0.25, duration=0.3, sampling_rate=RATE, seed=0)
+X = ROOM.time[0]
+SWEEP = pf.signals.exponential_sweep_time(
+    2000, (20, 4000), sampling_rate=RATE
+).time[0]
+CLEAN = fftconvolve(SWEEP, X)
+
+
+def options(noise_rms, steps=300, rate=RATE, **settings):
+    return {
+        "sampling_rate": rate,
+        "noise_rms": noise_rms,
+        "settings": Paper(steps=steps, **settings),
+        "rng": np.random.default_rng(0),
+    }
+
+
+def noisy(samples, sigma):
+    return samples + np.random.default_rng(1).normal(0, sigma, samples.size)
+
+
+def error(samples):
+    return metrics.edc_error(pf.Signal(samples, RATE), ROOM).freq.mean()
+
+
+def test_denoise_removes_the_floor_and_keeps_the_start():
+    y = noisy(X, 1e-3)
+    x = _paper.denoise(y, **options(1e-3, steps=1000))
+    assert error(x) < 0.4 * error(y)
+    assert np.std(x[-400:]) < 0.25 * np.std(y[-400:])
+    assert x[:300] == pytest.approx(X[:300], abs=6e-3)
+
+
+def test_inpaint_ignores_and_fills_the_gap():
+    observed = (np.arange(X.size) < 500) | (np.arange(X.size) >= 900)
+    x = _paper.inpaint(np.where(observed, X, 1e6), observed, **options(1e-7))
+    assert x[observed] == pytest.approx(X[observed], abs=1e-6)
+    level = 20 * np.log10(np.std(x[~observed]) / np.std(X[~observed]))
+    assert abs(level) < 3
+
+
+@pytest.mark.parametrize("n_recorded", [3600, CLEAN.size, 6000])
+def test_deconvolve_takes_a_recording_of_any_length(n_recorded):
+    y = noisy(np.pad(CLEAN, (0, 2000))[:n_recorded], 0.01)
+    x = _paper.deconvolve(y, SWEEP, X.size, **options(0.01))
+    assert error(x) < 1.5
+    assert np.corrcoef(x, X)[0, 1] > 0.95
+
+
+def test_robust_deconvolution_withstands_clicks():
+    y = noisy(CLEAN, 0.01)
+    y[100::400] += 1
+    plain, robust = (
+        solve(
+            y,
+            SWEEP,
+            X.size,
+            **options(0.01, reverberation_time_range=(0.25, 0.25)),
+        )
+        for solve in (_paper.deconvolve, _paper.deconvolve_robust)
+    )
+    assert error(robust) < 0.5 * error(plain)
+
+
+def test_laplace_scale_is_estimated():
+    y = noisy(CLEAN, 0.01) + np.random.default_rng(2).laplace(
+        0, 0.02, CLEAN.size
+    )
+    scaled = ScaledRecording.of(y, SWEEP, X.size)
+    b = problems._laplace_scale(scaled, scaled.sigma(0.01))
+    assert b * scaled.recording_unit == pytest.approx(0.02, rel=0.1)
+
+
+def test_clipped_deconvolution_recovers_the_level():
+    limits = (0.3 * CLEAN.min(), 0.4 * CLEAN.max())
+    y = noisy(np.clip(CLEAN, *limits), 0.01)
+    x = _paper.deconvolve_clipped(y, SWEEP, X.size, limits, **options(0.01))
+    assert error(x) < 1.5
+    assert x @ X / (X @ X) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.filterwarnings(
+    "ignore:In most bands"
+)  # so few steps leave a floor
+@pytest.mark.parametrize("scale", [2.0**-30, 2.0**31])
+def test_results_follow_the_scale(scale):
+    def run(s):
+        y, level = s * noisy(CLEAN, 0.01), s * 0.5 * CLEAN.max()
+        given = (SWEEP * s**2, X.size)
+        clipped = (np.clip(y, -level, level), *given, (-level, level))
+        robust = options(s / 100, 5, laplace_scale=s / 100)
+        return np.array(
+            [
+                _paper.denoise(s * X, **options(s / 100, 5)) / s,
+                _paper.inpaint(s * X, X < 0.1, **options(s / 100, 5)) / s,
+                _paper.deconvolve(y, *given, **options(s / 100, 5)) * s,
+                _paper.deconvolve_robust(y, *given, **robust) * s,
+                _paper.deconvolve_clipped(*clipped, **options(s / 100, 5)) * s,
+            ]
+        )
+
+    np.testing.assert_allclose(run(scale), run(1.0), atol=1e-9)
+
+
+def test_another_sampling_rate():
+    room = synthetic.room(0.15, sampling_rate=44100, seed=0)
+    y = noisy(room.time[0], 1e-3)
+    x = _paper.denoise(y, **options(1e-3, rate=44100))
+    before, after = (
+        metrics.edc_error(pf.Signal(s, 44100), room).freq.mean()
+        for s in (y, x)
+    )
+    assert after < 0.6 * before
+
+
+def test_silence_stays_silent():
+    assert not _paper.denoise(0 * X, **options(1)).any()
+    assert not _paper.deconvolve_robust(
+        0 * CLEAN, SWEEP, 99, **options(1)
+    ).any()
+
+
+def test_warns_of_a_late_onset():
+    with pytest.warns(RestorationWarning, match="starts after 105 ms"):
+        _paper.denoise(np.pad(X, (800, 0)), **options(1e-3, 10))
+
+
+@pytest.mark.parametrize(
+    ("limits", "word"), [((0.05, 0.1), "slow"), ((2, 3), "fast")]
+)
+def test_warns_of_a_decay_beyond_the_grid(limits, word):
+    with pytest.warns(RestorationWarning, match=f"as {word} as the prior"):
+        _paper.denoise(X, **options(1e-6, reverberation_time_range=limits))
+
+
+@pytest.mark.filterwarnings("ignore:In most bands")
+def test_warns_when_the_solver_gives_up(monkeypatch):
+    monkeypatch.setattr(solvers, "_MAX_CG_ITERATIONS", 1)
+    with pytest.warns(
+        RestorationWarning, match="did not converge in 10 of 10"
+    ):
+        _paper.deconvolve(CLEAN, SWEEP, X.size, **options(0.01, 10))
+
+
+def test_settings_are_frozen_and_hashable():
+    settings = Paper(steps=np.int64(1000), frequency_range=[125, 16000])
+    assert {settings} == {Paper()}
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        settings.steps = 3
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "kind"),
+    [
+        ("steps", 1, ValueError),
+        ("steps", 10.5, TypeError),
+        ("gamma", 1.1, ValueError),
+        ("frequency_range", (2000, 125), ValueError),
+        ("frequency_range", 125, TypeError),
+        ("reverberation_time_range", (0, 1), ValueError),
+        ("zeta", np.nan, ValueError),
+        ("laplace_scale", 0, ValueError),
+    ],
+)
+def test_settings_refuse(name, value, kind):
+    with pytest.raises(kind, match=name):
+        Paper(**{name: value})
