@@ -1,3 +1,51 @@
 """Restore measured room impulse responses with pyfar and pyrato."""
 
+from pyfar_rirflow import baselines, metrics, synthetic
+from pyfar_rirflow._api.posterior import Interval, Posterior
+from pyfar_rirflow._api.posteriors import (
+    posterior,
+    posterior_deconvolve,
+    posterior_deconvolve_clipped,
+    posterior_deconvolve_robust,
+    posterior_inpaint,
+)
+from pyfar_rirflow._api.registration import register as _register
+from pyfar_rirflow._api.restorations import (
+    deconvolve,
+    deconvolve_clipped,
+    deconvolve_robust,
+    denoise,
+    inpaint,
+)
+from pyfar_rirflow._api.table import Table
+from pyfar_rirflow._batch import batch
+from pyfar_rirflow._core.doubts import RestorationWarning
+from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._paper import Paper
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "Fast",
+    "Interval",
+    "Paper",
+    "Posterior",
+    "RestorationWarning",
+    "Table",
+    "baselines",
+    "batch",
+    "deconvolve",
+    "deconvolve_clipped",
+    "deconvolve_robust",
+    "denoise",
+    "inpaint",
+    "metrics",
+    "posterior",
+    "posterior_deconvolve",
+    "posterior_deconvolve_clipped",
+    "posterior_deconvolve_robust",
+    "posterior_inpaint",
+    "synthetic",
+]
+
+_register({name: globals()[name] for name in __all__})

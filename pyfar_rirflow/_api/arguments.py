@@ -1,0 +1,145 @@
+"""Check the options, and bring each to one form."""
+
+import math
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pyfar as pf
+from numpy.typing import ArrayLike
+
+from pyfar_rirflow._api.checks import check_same_rate, time_data
+from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._paper import Paper
+
+Method: TypeAlias = Literal["fast", "paper"] | Fast | Paper
+Noise: TypeAlias = ArrayLike | pf.Signal | None
+MAX_JOINT_CHANNELS = 128
+
+
+def method_settings(method: object) -> Fast | Paper:
+    """Return the settings that a method's name stands for."""
+    if isinstance(method, Fast | Paper):
+        return method
+    named: dict[str, Fast | Paper] = {"fast": Fast(), "paper": Paper()}
+    if isinstance(method, str) and method in named:
+        return named[method]
+    error = ValueError if isinstance(method, str) else TypeError
+    raise error(
+        'method must be "fast", "paper", or an instance of Fast or Paper, '
+        f"not {method!r}."
+    )
+
+
+def fast_settings(method: object) -> Fast:
+    """Return the settings of a posterior."""
+    settings = method_settings(method)
+    if not isinstance(settings, Fast):
+        raise ValueError(
+            'Only method="fast" has a posterior. For draws by the paper\'s '
+            "method, call the restoration with several seeds."
+        )
+    return settings
+
+
+def real_array(value: Any, name: str, expected: str) -> Array:
+    """Return finite numbers as an array of floats."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be {expected}, not {value!r:.80}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be {expected}, and finite.")
+    return array.astype(float)
+
+
+def noise_per_channel(
+    noise: Noise, signal: pf.Signal, cshape: tuple[int, ...], name: str
+) -> list[Array] | None:
+    """Return an RMS amplitude (0-d) or a recording (1-d) for each channel."""
+    if noise is None:
+        return None
+    if isinstance(noise, pf.Signal):
+        check_same_rate(signal, noise, name, "noise")
+        given, time_axis = time_data(noise, "noise"), (noise.n_samples,)
+    else:
+        expected = "None, an RMS amplitude, one per channel, or a pyfar.Signal"
+        given, time_axis = real_array(noise, "noise", expected), ()  # type: ignore[assignment]
+        if (given < 0).any():
+            raise ValueError(
+                "noise is negative, but it is an RMS amplitude. Convert a "
+                "level in dB with 10 ** (level / 20)."
+            )
+    try:
+        given = np.broadcast_to(given, (*cshape, *time_axis))
+    except ValueError:
+        shape = given.shape[: given.ndim - len(time_axis)]
+        raise ValueError(
+            f"noise has the shape {shape}, which does not fit the cshape "
+            f"{cshape}. Give one RMS amplitude or one per channel, or wrap a "
+            "recording of the noise in a pyfar.Signal."
+        ) from None
+    return [np.asarray(given[index]) for index in np.ndindex(cshape)]
+
+
+def joint_groups(cshape: tuple[int, ...], joint_axis: int | None) -> Array:
+    """Return flat channel indices, with one measurement in each row."""
+    indices = np.arange(math.prod(cshape)).reshape(cshape)
+    if joint_axis is None:
+        return indices.reshape(-1, 1)
+    if isinstance(joint_axis, bool) or not isinstance(
+        joint_axis, int | np.integer
+    ):
+        raise TypeError(
+            f"joint_axis must be an integer or None, not {joint_axis!r}."
+        )
+    if not -len(cshape) <= joint_axis < len(cshape):
+        raise ValueError(
+            f"joint_axis {joint_axis} is no axis of the cshape {cshape}. Use "
+            "-1 for its last axis, or None for independent channels."
+        )
+    if cshape[joint_axis] > MAX_JOINT_CHANNELS:
+        warn(
+            f"joint_axis has {cshape[joint_axis]} channels, but at most "
+            f"{MAX_JOINT_CHANNELS} are treated jointly. Each is restored on "
+            "its own, with an uncorrelated tail. Reshape the signal, or pass "
+            "joint_axis=None if the channels are separate measurements."
+        )
+        return indices.reshape(-1, 1)
+    return np.moveaxis(indices, joint_axis, -1).reshape(-1, cshape[joint_axis])
+
+
+def excited_range(
+    frequency_range: ArrayLike | None, sampling_rate: float
+) -> tuple[float, float] | None:
+    """Return the lower and the upper frequency in Hz."""
+    if frequency_range is None:
+        return None
+    pair = real_array(frequency_range, "frequency_range", "(low, high) in Hz")
+    if pair.shape != (2,) or not 0 <= pair[0] < min(
+        pair[1], sampling_rate / 2
+    ):
+        raise ValueError(
+            "frequency_range must be (low, high) in Hz, rising, and start "
+            f"under half the sampling rate, not {frequency_range!r}."
+        )
+    return float(pair[0]), float(pair[1])
+
+
+def clipping_levels(threshold: ArrayLike | None) -> tuple[float, float] | None:
+    """Return the negative and the positive clipping level."""
+    if threshold is None:
+        return None
+    expected = "a positive level, or a (negative, positive) pair of levels"
+    levels = real_array(threshold, "threshold", expected)
+    if levels.ndim == 0:
+        levels = np.array([-levels, levels])
+    if levels.shape != (2,) or not levels[0] < 0 < levels[1]:
+        raise ValueError(
+            f"threshold must be {expected} in the signal's unit (not in dB), "
+            f"not {threshold!r}."
+        )
+    return float(levels[0]), float(levels[1])

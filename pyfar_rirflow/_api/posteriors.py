@@ -1,0 +1,253 @@
+"""The posterior of each of the five problems."""
+
+from typing import Literal
+
+import pyfar as pf
+from numpy.typing import ArrayLike
+
+from pyfar_rirflow._api.arguments import Noise, fast_settings
+from pyfar_rirflow._api.posterior import Posterior
+from pyfar_rirflow._api.recording_tasks import deconvolution_task
+from pyfar_rirflow._api.response_tasks import denoising_task, inpainting_task
+from pyfar_rirflow._fast.settings import Fast
+
+
+def posterior(
+    signal: pf.Signal,
+    *,
+    noise: Noise = None,
+    method: Literal["fast"] | Fast = "fast",
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> Posterior:
+    """Return the posterior behind :py:func:`denoise`.
+
+    The arguments are those of that function. Only the default method has a
+    posterior of this kind.
+
+    Returns
+    -------
+    Posterior
+        Draws, the fitted decay, and parameters with credible intervals.
+
+    Examples
+    --------
+    T30 with its 90 % intervals.
+
+    .. plot::
+
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> noisy = rf.synthetic.add_noise(room, 30, seed=2)
+        >>> posterior = rf.posterior(noisy)
+        >>> table = posterior.parameters(n_draws=10, seed=0)
+        >>> ax = rf.plot.parameters(table, "T30")
+    """
+    settings = fast_settings(method)
+    task = denoising_task(signal, noise, joint_axis)
+    return Posterior(task, settings, progress)
+
+
+def posterior_inpaint(
+    signal: pf.Signal,
+    gaps: ArrayLike,
+    *,
+    unit: Literal["samples", "s"] = "samples",
+    noise: Noise = None,
+    method: Literal["fast"] | Fast = "fast",
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> Posterior:
+    """Return the posterior behind :py:func:`inpaint`.
+
+    The arguments are those of that function. Only the default method has a
+    posterior of this kind.
+
+    Returns
+    -------
+    Posterior
+        Draws, the fitted decay, and parameters with credible intervals.
+
+    Examples
+    --------
+    T30 with its 90 % intervals.
+
+    .. plot::
+
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> posterior = rf.posterior_inpaint(room, (0.2, 0.4), unit="s")
+        >>> table = posterior.parameters(n_draws=10, seed=0)
+        >>> ax = rf.plot.parameters(table, "T30")
+    """
+    settings = fast_settings(method)
+    task = inpainting_task(signal, gaps, unit, noise, joint_axis)
+    return Posterior(task, settings, progress)
+
+
+def posterior_deconvolve(
+    system_output: pf.Signal,
+    system_input: pf.Signal,
+    *,
+    n_samples: int | None = None,
+    frequency_range: ArrayLike | None = None,
+    noise: Noise = None,
+    method: Literal["fast"] | Fast = "fast",
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> Posterior:
+    """Return the posterior behind :py:func:`deconvolve`.
+
+    The arguments are those of that function. Only the default method has a
+    posterior of this kind.
+
+    Returns
+    -------
+    Posterior
+        Draws, the fitted decay, and parameters with credible intervals.
+
+    Examples
+    --------
+    T30 with its 90 % intervals.
+
+    .. plot::
+
+        >>> import pyfar as pf
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> sweep = pf.signals.exponential_sweep_time(
+        ...     48000, (20, 24000), sampling_rate=48000)
+        >>> recording = pf.dsp.convolve(sweep, room)
+        >>> hiss = pf.signals.noise(
+        ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
+        >>> recording.time += hiss.time
+        >>> posterior = rf.posterior_deconvolve(recording, sweep)
+        >>> table = posterior.parameters(n_draws=10, seed=0)
+        >>> ax = rf.plot.parameters(table, "T30")
+    """
+    settings = fast_settings(method)
+    task = deconvolution_task(
+        "plain",
+        system_output,
+        system_input,
+        n_samples,
+        frequency_range,
+        noise,
+        joint_axis,
+    )
+    return Posterior(task, settings, progress)
+
+
+def posterior_deconvolve_robust(
+    system_output: pf.Signal,
+    system_input: pf.Signal,
+    *,
+    n_samples: int | None = None,
+    frequency_range: ArrayLike | None = None,
+    noise: Noise = None,
+    method: Literal["fast"] | Fast = "fast",
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> Posterior:
+    """Return the posterior behind :py:func:`deconvolve_robust`.
+
+    The arguments are those of that function. Only the default method has a
+    posterior of this kind.
+
+    The disturbed parts of the recording are filled once for all draws, so the
+    intervals leave out the uncertainty of that fill.
+
+    Returns
+    -------
+    Posterior
+        Draws, the fitted decay, and parameters with credible intervals.
+
+    Examples
+    --------
+    T30 with its 90 % intervals.
+
+    .. plot::
+
+        >>> import pyfar as pf
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> sweep = pf.signals.exponential_sweep_time(
+        ...     48000, (20, 24000), sampling_rate=48000)
+        >>> recording = pf.dsp.convolve(sweep, room)
+        >>> hiss = pf.signals.noise(
+        ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
+        >>> recording.time += hiss.time
+        >>> posterior = rf.posterior_deconvolve_robust(recording, sweep)
+        >>> table = posterior.parameters(n_draws=10, seed=0)
+        >>> ax = rf.plot.parameters(table, "T30")
+    """
+    settings = fast_settings(method)
+    task = deconvolution_task(
+        "robust",
+        system_output,
+        system_input,
+        n_samples,
+        frequency_range,
+        noise,
+        joint_axis,
+    )
+    return Posterior(task, settings, progress)
+
+
+def posterior_deconvolve_clipped(
+    system_output: pf.Signal,
+    system_input: pf.Signal,
+    *,
+    n_samples: int | None = None,
+    frequency_range: ArrayLike | None = None,
+    threshold: ArrayLike | None = None,
+    noise: Noise = None,
+    method: Literal["fast"] | Fast = "fast",
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> Posterior:
+    """Return the posterior behind :py:func:`deconvolve_clipped`.
+
+    The arguments are those of that function. Only the default method has a
+    posterior of this kind.
+
+    The clipped samples are filled once for all draws, so the intervals leave
+    out the uncertainty of that fill.
+
+    Returns
+    -------
+    Posterior
+        Draws, the fitted decay, and parameters with credible intervals.
+
+    Examples
+    --------
+    T30 with its 90 % intervals.
+
+    .. plot::
+
+        >>> import pyfar as pf
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> sweep = pf.signals.exponential_sweep_time(
+        ...     48000, (20, 24000), sampling_rate=48000)
+        >>> recording = pf.dsp.convolve(sweep, room)
+        >>> hiss = pf.signals.noise(
+        ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
+        >>> recording.time += hiss.time
+        >>> recording.time = recording.time.clip(-2, 2)
+        >>> posterior = rf.posterior_deconvolve_clipped(recording, sweep)
+        >>> table = posterior.parameters(n_draws=10, seed=0)
+        >>> ax = rf.plot.parameters(table, "T30")
+    """
+    settings = fast_settings(method)
+    task = deconvolution_task(
+        "clipped",
+        system_output,
+        system_input,
+        n_samples,
+        frequency_range,
+        noise,
+        joint_axis,
+        threshold,
+    )
+    return Posterior(task, settings, progress)

@@ -1,0 +1,172 @@
+"""The problems whose input is a recording: the three deconvolutions."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pyfar as pf
+from numpy.typing import ArrayLike
+
+from pyfar_rirflow import _paper
+from pyfar_rirflow._api import arguments, checks
+from pyfar_rirflow._api.task import Output, Task, sounding
+from pyfar_rirflow._core.clipping import Clipping, find_clipping
+from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.problems.deconvolution import (
+    Setup,
+    deconvolve,
+    response_length,
+)
+from pyfar_rirflow._fast.problems.solution import Solution
+from pyfar_rirflow._fast.settings import Fast
+
+Variant = Literal["plain", "robust", "clipped"]
+_ACTIONS = {
+    "plain": "deconvolved",
+    "robust": "deconvolved, rejecting disturbances",
+    "clipped": "declipped and deconvolved",
+}
+
+
+def deconvolution_task(
+    variant: Variant,
+    system_output: pf.Signal,
+    system_input: pf.Signal,
+    n_samples: int | None,
+    frequency_range: ArrayLike | None,
+    noise: arguments.Noise,
+    joint_axis: int | None,
+    threshold: ArrayLike | None = None,
+) -> Task:
+    """Check the arguments of a deconvolution."""
+    cshape, recordings, excitations, played = _paired(
+        system_output, system_input
+    )
+    rate = system_output.sampling_rate
+    band = arguments.excited_range(frequency_range, rate)
+    given = arguments.noise_per_channel(
+        noise, system_output, cshape, "system_output"
+    )
+    if n_samples is not None:
+        n_samples = checks.positive_integer(n_samples, "n_samples")
+        checks.check_limits(len(recordings), n_samples, "n_samples")
+    groups = [
+        group[played[group] == which]
+        for group in sounding(
+            arguments.joint_groups(cshape, joint_axis), recordings.any(axis=1)
+        )
+        for which in np.unique(played[group])
+    ]
+    clipping = _clipping(variant, recordings, threshold)
+    length = n_samples or max(
+        (
+            response_length(
+                Setup(rate, band, Fast()),
+                recordings[group],
+                excitations[played[group[0]]],
+            )
+            for group in groups
+        ),
+        default=system_output.n_samples,
+    )
+
+    def solve(
+        group: Array, given: Sequence[Array] | None, settings: Fast
+    ) -> Solution:
+        sides = clipping and [clipping[i].sides(recordings[i]) for i in group]
+        return deconvolve(
+            Setup(rate, band, settings),
+            recordings[group],
+            excitations[played[group[0]]],
+            length,
+            given,
+            robust=variant == "robust",
+            clipped_sides=sides,
+        )
+
+    def sample_flow(index: int, **options: Any) -> Array:
+        if band:
+            raise ValueError(
+                'method="paper" has no frequency_range. Leave it out, or use '
+                'method="fast".'
+            )
+        problem = recordings[index], excitations[played[index]], length
+        if clipping and clipping[index].sides(recordings[index]).any():
+            beyond = 100 * np.abs(recordings[index]).max()
+            low, high = np.clip(clipping[index].levels, -beyond, beyond)
+            return _paper.deconvolve_clipped(*problem, (low, high), **options)
+        if variant == "robust":
+            return _paper.deconvolve_robust(*problem, **options)
+        return _paper.deconvolve(*problem, **options)
+
+    action = f"{_ACTIONS[variant]}; the decay under the noise is synthetic."
+    output = Output(
+        cshape, length, rate, "none", system_output.comment, action
+    )
+    return Task(output, groups, given, solve, sample_flow)
+
+
+def _paired(
+    system_output: pf.Signal, system_input: pf.Signal
+) -> tuple[tuple[int, ...], Array, Array, Array]:
+    """Return the cshape, recordings, excitations, and which each recorded."""
+    recordings = checks.time_data(system_output, "system_output")
+    excitations = checks.time_data(system_input, "system_input", 0)
+    checks.check_same_rate(
+        system_output, system_input, "system_output", "system_input"
+    )
+    try:
+        cshape = np.broadcast_shapes(system_output.cshape, system_input.cshape)
+    except ValueError:
+        raise ValueError(
+            f"system_output has the cshape {system_output.cshape} and "
+            f"system_input {system_input.cshape}, which do not broadcast. "
+            "Give one excitation, or one for each recorded channel."
+        ) from None
+    n_recorded = system_output.n_samples
+    checks.check_limits(math.prod(cshape), n_recorded, "system_output")
+    excitations = excitations.reshape(-1, system_input.n_samples)
+    if not np.ptp(excitations, axis=1).all():
+        raise ValueError(
+            "system_input is silent in at least one channel. Pass the signal "
+            "that was played, and only its channels that sound."
+        )
+    # Copies of one excitation count as one, so their channels stay joint.
+    firsts: dict[bytes, int] = {}
+    played = np.reshape(
+        [firsts.setdefault(x.tobytes(), i) for i, x in enumerate(excitations)],
+        system_input.cshape,
+    )
+    return (
+        cshape,
+        np.broadcast_to(recordings, (*cshape, n_recorded)).reshape(
+            -1, n_recorded
+        ),
+        excitations,
+        np.broadcast_to(played, cshape).ravel(),
+    )
+
+
+def _clipping(
+    variant: Variant, recordings: Array, threshold: ArrayLike | None
+) -> list[Clipping] | None:
+    """Find each channel's clipping, or warn of it if it will be ignored."""
+    levels = arguments.clipping_levels(threshold)
+    found = [find_clipping(recording, levels) for recording in recordings]
+    if variant != "clipped":
+        if any(np.isfinite(clipping.levels).any() for clipping in found):
+            warn(
+                "The recording is clipped, which distorts the response. Use "
+                "deconvolve_clipped."
+            )
+        return None
+    for clipping in found:
+        if (np.abs(clipping.levels) < 4 * np.array(clipping.blurs)).any():
+            raise ValueError(
+                f"The recording goes far beyond the threshold {threshold!r}, "
+                "so it was not clipped there. Give the level in the signal's "
+                "unit, or leave it out to have it found."
+            )
+    return found

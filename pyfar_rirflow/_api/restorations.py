@@ -1,0 +1,364 @@
+"""The five restorations."""
+
+from typing import Literal
+
+import pyfar as pf
+from numpy.typing import ArrayLike
+
+from pyfar_rirflow._api.arguments import Method, Noise, method_settings
+from pyfar_rirflow._api.recording_tasks import deconvolution_task
+from pyfar_rirflow._api.response_tasks import denoising_task, inpainting_task
+from pyfar_rirflow._core.types import Seed
+
+
+def denoise(
+    signal: pf.Signal,
+    *,
+    noise: Noise = None,
+    method: Method = "fast",
+    seed: Seed = None,
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> pf.Signal:
+    """Remove the noise floor from room impulse responses.
+
+    What stands above the noise stays as measured, to within the noise. What
+    is buried is drawn anew, so that the decay continues under the former
+    floor. The lead-in, an offset, hum, and clicks in the tail go as well.
+
+    Parameters
+    ----------
+    signal : pyfar.Signal
+        The measured responses, of any ``cshape``. They are left as they are.
+    noise : float, array_like or pyfar.Signal, optional
+        The noise as an RMS amplitude (one, or one per channel; its colour is
+        still estimated), or a recording of the noise alone. By default it is
+        estimated.
+    method : "fast", "paper", Fast or Paper, optional
+        The default, ``"fast"``, is one exact draw under a fitted decay.
+        ``"paper"`` is the published flow-matching sampler [#]_.
+    seed : optional
+        Whatever :py:func:`numpy.random.default_rng` takes. The same seed
+        gives the same result.
+    joint_axis : int or None, optional
+        The axis of the ``cshape`` along which the channels may be one
+        measurement, the last by default. Those found to be related share
+        their evidence and keep their coherence. ``None`` treats each channel
+        on its own, as ``method="paper"`` always does.
+    progress : bool, optional
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    pyfar.Signal
+        The restored responses, with the input's ``cshape``, length, scale
+        and timing.
+
+    Warns
+    -----
+    RestorationWarning
+        If a channel holds no decay, or the result is doubtful otherwise.
+
+    See Also
+    --------
+    posterior : Many draws, the fitted decay, and parameters with intervals.
+
+    References
+    ----------
+    .. [#] K. Y. Lee, N. Meyer-Kahlen, S. J. Schlecht and V. Välimäki,
+           "Solving Room Impulse Response Inverse Problems Using Flow Matching
+           with Analytic Wiener Denoiser."
+
+    Examples
+    --------
+    Restore a synthetic room.
+
+    .. plot::
+
+        >>> import pyfar as pf
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> noisy = rf.synthetic.add_noise(room, 30, seed=2)
+        >>> restored = rf.denoise(noisy, seed=0)
+        >>> ax = pf.plot.time(noisy, dB=True, label="measured")
+        >>> ax = pf.plot.time(restored, dB=True, label="restored")
+        >>> legend = ax.legend()
+    """
+    settings = method_settings(method)
+    task = denoising_task(signal, noise, joint_axis)
+    return task.restore(settings, seed, progress)
+
+
+def inpaint(
+    signal: pf.Signal,
+    gaps: ArrayLike,
+    *,
+    unit: Literal["samples", "s"] = "samples",
+    noise: Noise = None,
+    method: Method = "fast",
+    seed: Seed = None,
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> pf.Signal:
+    """Fill gaps in room impulse responses.
+
+    With the default method, all other samples stay bit for bit. The fill
+    joins them smoothly, follows the level on both sides, and has the same
+    noise floor, so :py:func:`denoise` can follow.
+
+    Parameters
+    ----------
+    signal : pyfar.Signal
+        The responses. What they hold within the gaps is ignored.
+    gaps : array_like
+        ``(start, stop)`` without the stop, or a sequence of such pairs in any
+        order; or a boolean array that is true where samples are missing, for
+        all channels or for each.
+    unit : "samples" or "s", optional
+        The unit of the limits.
+    noise, method, seed, joint_axis, progress : optional
+        As in :py:func:`denoise`.
+
+    Returns
+    -------
+    pyfar.Signal
+        The responses with the gaps filled.
+
+    Warns
+    -----
+    RestorationWarning
+        If a gap hides the direct sound, or a channel holds no decay.
+
+    Examples
+    --------
+    Fill 200 ms.
+
+    .. plot::
+
+        >>> import pyfar as pf
+        >>> import pyfar_rirflow as rf
+        >>> cut = rf.synthetic.room(seed=1)
+        >>> cut.time[:, 9600:19200] = 0
+        >>> filled = rf.inpaint(cut, (0.2, 0.4), unit="s", seed=0)
+        >>> ax = pf.plot.time(filled, dB=True, label="filled")
+        >>> ax = pf.plot.time(cut, dB=True, label="measured")
+        >>> legend = ax.legend()
+    """
+    settings = method_settings(method)
+    task = inpainting_task(signal, gaps, unit, noise, joint_axis)
+    return task.restore(settings, seed, progress)
+
+
+def deconvolve(
+    system_output: pf.Signal,
+    system_input: pf.Signal,
+    *,
+    n_samples: int | None = None,
+    frequency_range: ArrayLike | None = None,
+    noise: Noise = None,
+    method: Method = "fast",
+    seed: Seed = None,
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> pf.Signal:
+    """Find noise-free room impulse responses from a known excitation.
+
+    The excitation may be a sweep, noise, an MLS, music or a loopback channel.
+    The recording may be late, hold several repetitions, or stop before the
+    decay has ended.
+
+    Parameters
+    ----------
+    system_output : pyfar.Signal
+        The recording.
+    system_input : pyfar.Signal
+        The excitation. Its ``cshape`` must broadcast with the recording's.
+    n_samples : int, optional
+        The length of the result, latency included. By default it is as much
+        as the recording outlasts the excitation, or more if the decay is
+        still above the noise there.
+    frequency_range : tuple of float, optional
+        The frequencies to keep, in Hz; the result fades out over a third of
+        an octave beyond them. It never has more than the excited band, which
+        is the default. Not for ``method="paper"``.
+    noise : float, array_like or pyfar.Signal, optional
+        The stationary noise of the recording, as in :py:func:`denoise`.
+    method, seed, joint_axis, progress : optional
+        As in :py:func:`denoise`.
+
+    Returns
+    -------
+    pyfar.Signal
+        The responses, with the recording's delay. Convolved with the
+        excitation, they give the recording without its noise.
+
+    Warns
+    -----
+    RestorationWarning
+        If the recording is clipped or does not seem to contain the
+        excitation, or if the response lies beyond ``n_samples``.
+
+    Examples
+    --------
+    Measure a synthetic room with a sweep.
+
+    .. plot::
+
+        >>> import pyfar as pf
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> sweep = pf.signals.exponential_sweep_time(
+        ...     48000, (20, 24000), sampling_rate=48000)
+        >>> recording = pf.dsp.convolve(sweep, room)
+        >>> hiss = pf.signals.noise(
+        ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
+        >>> recording.time += hiss.time
+        >>> response = rf.deconvolve(recording, sweep, seed=0)
+        >>> ax = pf.plot.time(response, dB=True)
+    """
+    settings = method_settings(method)
+    task = deconvolution_task(
+        "plain",
+        system_output,
+        system_input,
+        n_samples,
+        frequency_range,
+        noise,
+        joint_axis,
+    )
+    return task.restore(settings, seed, progress)
+
+
+def deconvolve_robust(
+    system_output: pf.Signal,
+    system_input: pf.Signal,
+    *,
+    n_samples: int | None = None,
+    frequency_range: ArrayLike | None = None,
+    noise: Noise = None,
+    method: Method = "fast",
+    seed: Seed = None,
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> pf.Signal:
+    """Deconvolve a recording that holds doors, coughs or speech.
+
+    Where the recording is louder than the room can explain, in time and in
+    frequency, it is not believed. An undisturbed recording gives what
+    :py:func:`deconvolve` gives.
+
+    Parameters
+    ----------
+    system_output, system_input : pyfar.Signal
+        The recording and the excitation.
+    n_samples, frequency_range, noise, method, seed, joint_axis, progress
+        As in :py:func:`deconvolve`.
+
+    Returns
+    -------
+    pyfar.Signal
+        The responses.
+
+    Examples
+    --------
+    A burst of noise falls on the sweep.
+
+    .. plot::
+
+        >>> import pyfar as pf
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> sweep = pf.signals.exponential_sweep_time(
+        ...     48000, (20, 24000), sampling_rate=48000)
+        >>> recording = pf.dsp.convolve(sweep, room)
+        >>> hiss = pf.signals.noise(
+        ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
+        >>> recording.time += hiss.time
+        >>> recording.time[:, 43000:48000] += 30 * hiss.time[:, :5000]
+        >>> plain = rf.deconvolve(recording, sweep, seed=0)
+        >>> robust = rf.deconvolve_robust(recording, sweep, seed=0)
+        >>> ax = pf.plot.time(plain, dB=True, label="deconvolve")
+        >>> ax = pf.plot.time(robust, dB=True, label="deconvolve_robust")
+        >>> legend = ax.legend()
+    """
+    settings = method_settings(method)
+    task = deconvolution_task(
+        "robust",
+        system_output,
+        system_input,
+        n_samples,
+        frequency_range,
+        noise,
+        joint_axis,
+    )
+    return task.restore(settings, seed, progress)
+
+
+def deconvolve_clipped(
+    system_output: pf.Signal,
+    system_input: pf.Signal,
+    *,
+    n_samples: int | None = None,
+    frequency_range: ArrayLike | None = None,
+    threshold: ArrayLike | None = None,
+    noise: Noise = None,
+    method: Method = "fast",
+    seed: Seed = None,
+    joint_axis: int | None = -1,
+    progress: bool = False,
+) -> pf.Signal:
+    """Deconvolve a recording that was clipped.
+
+    A clipped sample is taken to say only that the sound was at least that
+    loud. Noise may have come before or after the clipping. An unclipped
+    recording gives what :py:func:`deconvolve` gives.
+
+    Parameters
+    ----------
+    system_output, system_input : pyfar.Signal
+        The recording and the excitation.
+    threshold : float or tuple of float, optional
+        The clipping level in the signal's unit, or the ``(negative,
+        positive)`` levels. By default both are found for each channel.
+    n_samples, frequency_range, noise, method, seed, joint_axis, progress
+        As in :py:func:`deconvolve`.
+
+    Returns
+    -------
+    pyfar.Signal
+        The responses.
+
+    Examples
+    --------
+    The recording is clipped at a quarter of its peak.
+
+    .. plot::
+
+        >>> import pyfar as pf
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> sweep = pf.signals.exponential_sweep_time(
+        ...     48000, (20, 24000), sampling_rate=48000)
+        >>> recording = pf.dsp.convolve(sweep, room)
+        >>> hiss = pf.signals.noise(
+        ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
+        >>> recording.time += hiss.time
+        >>> level = abs(recording.time).max() / 4
+        >>> recording.time = recording.time.clip(-level, level)
+        >>> response = rf.deconvolve_clipped(recording, sweep, seed=0)
+        >>> ax = pf.plot.time(room, dB=True, label="true")
+        >>> ax = pf.plot.time(response, dB=True, label="restored")
+        >>> legend = ax.legend()
+    """
+    settings = method_settings(method)
+    task = deconvolution_task(
+        "clipped",
+        system_output,
+        system_input,
+        n_samples,
+        frequency_range,
+        noise,
+        joint_axis,
+        threshold,
+    )
+    return task.restore(settings, seed, progress)

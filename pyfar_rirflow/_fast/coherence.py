@@ -1,0 +1,160 @@
+"""The correlation between channels, and the posterior that keeps it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import correlate1d
+from scipy.sparse.csgraph import connected_components
+
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.basis import BandBasis
+
+_MIXING_SECONDS = 0.05  # before this, single reflections set the correlation
+_CLEAR_SNR = 100  # above this, a channel has nothing to learn from others
+_MAX_CHUNKS = 24
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Channels that are correlated; matrices are (band, channel, channel)."""
+
+    channels: Array
+    signal: Array
+    noise: Array
+
+
+def find_clusters(
+    basis: BandBasis,
+    coefficients: Array,
+    signal: Array,
+    noise: Array,
+    onsets: Array,
+) -> list[Cluster]:
+    """Measure the correlation of the late reverberation and of the floor.
+
+    ``signal`` and ``noise`` are the variances of the coefficients.
+    """
+    late = onsets[:, None] + _MIXING_SECONDS * basis.sampling_rate
+    moments = []
+    for band in basis.slices:
+        total = signal[:, band] + noise[:, band]
+        share = signal[:, band] / total
+        unit = coefficients[:, band] / np.sqrt(total)
+        after = np.maximum(basis.positions[band] - late, 0) / basis.sampling_rate
+        # The tail resembles the part just above the floor most.
+        emphasis = (0.02 + after / (after + 0.05)) * (1.2 - share**4)
+        usable = np.isfinite(total) & (basis.positions[band] > onsets[:, None])
+        moments.append(_moments(unit, share, emphasis * usable, usable))
+    signal_moment, signal_count, noise_moment, noise_count = map(
+        np.array, zip(*moments, strict=True)
+    )
+    correlation = _normalised(signal_moment)
+    z_squared = correlation**2 * signal_count
+    # Chance gives 1 per band. A mode can make one band look correlated.
+    evidence = (np.minimum(z_squared, 20) - 1).sum(axis=0)
+    related = evidence > 7 * np.sqrt(2 * basis.n_bands)
+    n_clusters, labels = connected_components(related, directed=False)
+    correlation = _smoothed(correlation, signal_count)
+    noise_correlation = _smoothed(_normalised(noise_moment), noise_count)
+    clusters = []
+    for label in range(n_clusters):
+        if (channels := np.flatnonzero(labels == label)).size > 1:
+            pick = np.ix_(range(basis.n_bands), channels, channels)
+            clusters.append(
+                Cluster(
+                    channels,
+                    _positive_definite(correlation[pick]),
+                    _positive_definite(noise_correlation[pick]),
+                )
+            )
+    return clusters
+
+
+def _moments(
+    unit: Array, share: Array, emphasis: Array, usable: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Regress products of channels on the shares of signal and noise."""
+
+    def gram(values: Array) -> Array:
+        return np.asarray(values @ values.T)
+
+    in_floor = (usable & (share < 0.03)).astype(float)
+    noise_count = gram(in_floor)
+    noise_moment = gram(unit * in_floor) / np.maximum(noise_count, 1)
+    weight = np.sqrt(share * emphasis)
+    norm = gram(weight * np.sqrt(share)) + 1e-30
+    leak = gram(weight * np.sqrt(1 - share)) * _normalised(noise_moment)
+    signal_moment = (gram(weight * unit) - leak) / norm
+    signal_count = norm**2 / (gram(weight**2) + 1e-30)
+    return signal_moment, signal_count, noise_moment, noise_count
+
+
+def _normalised(moment: Array) -> Array:
+    scale = np.sqrt(np.maximum(np.einsum("...ii->...i", moment), 0.1))
+    correlation = moment / scale[..., None] / scale[..., None, :]
+    np.einsum("...ii->...i", correlation)[...] = 1
+    return np.asarray(np.clip(correlation, -1, 1))
+
+
+def _smoothed(correlation: Array, count: Array) -> Array:
+    """Let bands with few observations lean on their neighbours."""
+    kernel = 0.3 ** np.abs(np.arange(-6, 7))
+    mass = correlate1d(count, kernel, axis=0, mode="constant")
+    nearby = correlate1d(count * correlation, kernel, axis=0, mode="constant")
+    nearby /= mass + 1e-9
+    # Shrink what chance explains, but not a correlation near 1.
+    nearby *= nearby**2 / (nearby**2 + (1 - nearby**2) ** 2 / (mass + 1e-9))
+    own = count / (count + 30)
+    return np.asarray(own * correlation + (1 - own) * nearby)
+
+
+def _positive_definite(correlation: Array) -> Array:
+    np.einsum("...ii->...i", correlation)[...] = 1
+    values, vectors = np.linalg.eigh(correlation)
+    # Negative eigenvalues show how large the error of the small ones is.
+    least = np.maximum(-0.1 * values[:, :1], 1e-6)
+    values = np.maximum(values, least)[:, None]
+    return _normalised((vectors * values) @ vectors.swapaxes(-1, -2))
+
+
+def joint_posterior(
+    correlation: Array,
+    noise_correlation: Array,
+    observed: Array,
+    signal: Array,
+    noise: Array,
+    normal: Array,
+    separate: Array,
+) -> Array:
+    """Draw one band of a cluster; arrays are (channel, coefficient).
+
+    ``separate`` is the draw that ignores the other channels, which is used
+    where a channel is clear of the noise. Elsewhere the ratio of noise to
+    signal is held over short chunks, and each has its exact matrices.
+    """
+    snr = signal / noise
+    unit = np.linalg.cholesky(correlation) @ normal
+    between = np.flatnonzero(
+        (snr.max(axis=0) > 1e-3) & (snr.min(axis=0) < _CLEAR_SNR)
+    )
+    if between.size:
+        size = -(-between.size // _MAX_CHUNKS)
+        chunks = np.pad(between, (0, -between.size % size), mode="edge")
+        chunks = chunks.reshape(-1, size)
+        log_snr = np.log(np.clip(snr[:, chunks], 1e-6, 1e6))
+        ratio = np.exp(-log_snr.mean(axis=-1) / 2).T
+        disturbance = noise_correlation * ratio[:, None] * ratio[..., None]
+        gain = np.linalg.solve(correlation + disturbance, correlation)
+        gain = gain.swapaxes(-1, -2)
+        covariance = gain @ disturbance
+        covariance = (covariance + covariance.swapaxes(-1, -2)) / 2
+        root = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(unit)))
+        # This is observed / sqrt(signal) where the chunk's ratio holds, and
+        # stays bounded where a disturbance raises the noise.
+        whitened = observed[:, chunks] / np.sqrt(
+            signal[:, chunks] + noise[:, chunks]
+        )
+        scaled = whitened.swapaxes(0, 1) * np.sqrt(1 + ratio**2)[..., None]
+        drawn = gain @ scaled + root @ normal[:, chunks].swapaxes(0, 1)
+        unit[:, chunks] = drawn.swapaxes(0, 1)
+    return np.where(snr < _CLEAR_SNR, np.sqrt(signal) * unit, separate)

@@ -1,0 +1,154 @@
+"""Where a response starts, and up to where its samples can be believed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from pyfar_rirflow._core.types import Array
+
+_FRAME_SECONDS = 0.001
+# How far a direct sound may precede the reflections that outweigh it. The
+# second harmonic of a one-second sweep comes 100 ms early.
+_DIRECT_LEAD_FRAMES = 70
+_FADE_FRAMES = 40
+
+
+@dataclass(frozen=True)
+class Extent:
+    """Sample indices within one channel.
+
+    Attributes
+    ----------
+    start
+        The end of the lead-in.
+    onset
+        The arrival of the direct sound.
+    trusted
+        From here on a fade or rounding has lowered the level.
+    stop
+        The start of the trailing zeros.
+    rounding_noise
+        The variance that rounding added, where it cut the tail off; else 0.
+    """
+
+    start: int
+    onset: int
+    trusted: int
+    stop: int
+    rounding_noise: float = 0.0
+
+    def lead_in_gate(self, sampling_rate: float) -> Array:
+        """Return gains for the samples before `start`: zeros and a ramp."""
+        ramp = min(self.start, round(sampling_rate * _FRAME_SECONDS))
+        gate = np.zeros(self.start)
+        gate[self.start - ramp :] = np.linspace(0, 1, ramp + 2)[1:-1]
+        return gate
+
+
+def frame_powers(samples: Array, size: int) -> Array:
+    """Return the mean square of each whole frame."""
+    frames = samples[: samples.size // size * size].reshape(-1, size)
+    return np.asarray(np.einsum("ij,ij->i", frames, frames) / size)
+
+
+def find_extent(samples: Array, sampling_rate: float) -> Extent:
+    """Locate the response in a channel that is not all zeros."""
+    sounding = samples != 0
+    first = int(sounding.argmax())
+    stop = samples.size - int(sounding[::-1].argmax())
+    size = round(sampling_rate * _FRAME_SECONDS)
+    centred = samples - np.median(samples[first:stop][:: 1 + stop // 2000])
+    centred[:first] = centred[stop:] = 0
+    if stop - first < 4 * size or not centred.any():
+        return Extent(first, first, stop, stop)
+    start, onset = _find_onset(centred[:stop], size)
+    trusted, rounding_noise = _rounded_off(samples[onset:stop], 10 * size)
+    if not rounding_noise:
+        trusted = _fade_start(centred[onset:stop], size)
+    return Extent(start, onset, onset + trusted, stop, rounding_noise)
+
+
+def _find_onset(samples: Array, size: int) -> tuple[int, int]:
+    power = frame_powers(np.pad(samples, (0, -samples.size % size)), size)
+    # A click can outdo the direct sound, but not the room's first 50 ms.
+    sustained = uniform_filter1d(np.sqrt(power), 50, mode="constant")
+    loudest = int(sustained.argmax())
+    first = max(loudest - 50, 0)
+    peak = power[first : loudest + 50].max()
+    first += int(power[first : loudest + 50].argmax())
+    floor = _lead_in_level(power, first)
+    first = _walk_back(
+        power > min(max(peak / 100, 8 * floor), peak / 2),
+        first,
+        _DIRECT_LEAD_FRAMES,
+    )
+    frame = np.abs(samples[first * size : (first + 1) * size])
+    onset = first * size + int(np.argmax(frame >= 0.3 * frame.max()))
+
+    # Keep what stands out just before: a weak direct sound, pre-ringing.
+    floor = _lead_in_level(power, first)
+    earliest = max(first - _DIRECT_LEAD_FRAMES, 0)
+    standing = np.flatnonzero(power[earliest:first] > 10 * floor)
+    first = earliest + int(standing[0]) if standing.size else first
+    return max(first - 2, 0) * size, onset
+
+
+def _lead_in_level(power: Array, frame: int) -> float:
+    """Return the power of the noise and distortion before a frame."""
+    before = power[max(frame - 150, 0) : max(frame - 10, 0)]
+    if before.size < 10:
+        return float(np.median(power[-1 - power.size // 5 :]))
+    return float(np.median(before))
+
+
+def _walk_back(loud: Array, frame: int, reach: int) -> int:
+    """Step back over loud frames, across pauses no longer than `reach`."""
+    frames = np.append(np.flatnonzero(loud[:frame]), frame)
+    pauses = np.flatnonzero(np.diff(frames) > reach)
+    return int(frames[pauses[-1] + 1 if pauses.size else 0])
+
+
+def _rounded_off(samples: Array, size: int) -> tuple[int, float]:
+    """Find where undithered integer storage starts to swallow the decay."""
+    levels = np.unique(np.abs(samples[-size:]))
+    if levels.size > 3 or levels[0] != 0 or samples.size < 4 * size:
+        return samples.size, 0.0
+    step = levels[1]
+    steps = samples[:: 1 + samples.size // 1000] / step
+    if np.abs(steps - steps.round()).max() > 0.01:
+        return samples.size, 0.0
+    power = uniform_filter1d(frame_powers(samples, size), 5) / step**2
+    # Under half a step, rounding is no longer added white noise.
+    swallowed = power < 0.25
+    if not swallowed[-1] or power[-1] > 0.5 * np.median(power[swallowed]):
+        if not swallowed[-1] or power[-1] > 0.02:
+            return samples.size, 0.0
+    return max(int(swallowed.argmax()), 1) * size, float(step**2 / 12)
+
+
+def _fade_start(samples: Array, size: int) -> int:
+    """Find a fade-out. Decays and floors only ever level off; fades bend."""
+    size = max(samples.size // _FADE_FRAMES, 4 * size)
+    # Differencing keeps rumble, which fluctuates most, from deciding.
+    power = frame_powers(np.diff(samples), size)
+    window = max(power.size // 8, 4)
+    if power.size < 3 * window:
+        return samples.size
+    level = 10 * np.log10(power + 1e-300)
+    times = np.arange(window) - (window - 1) / 2
+    windows = np.lib.stride_tricks.sliding_window_view(level[1:-1], window)
+    slopes, means = windows @ times / (times @ times), windows.mean(axis=1)
+    scatter = (windows - slopes[:, None] * times).std(axis=1)
+    steepest = np.minimum(slopes, 0) - 0.7 * scatter - 10 * (scatter > 1.5)
+    flattest = int(steepest.argmax())
+    middle = flattest + 1 + (window - 1) / 2
+    line = means[flattest] + min(slopes[flattest], 0) * (
+        np.arange(level.size) - middle
+    )
+    under = line - level
+    doubt = 0.7 * scatter[flattest] * (level.size - middle)
+    if under[-1] < 3 + doubt or under[-1] < under[-3] + 1.5:
+        return samples.size
+    on_line = np.flatnonzero(under < 0.3 + scatter[flattest])
+    return max(int(on_line[-1]), flattest + window) * size

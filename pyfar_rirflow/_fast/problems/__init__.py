@@ -1,0 +1,1 @@
+"""One module per inverse problem; each brings it to a ``Room``."""

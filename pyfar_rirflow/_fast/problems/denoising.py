@@ -1,0 +1,43 @@
+"""Denoising: the response itself is observed, in noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.analysis import analyse_room
+from pyfar_rirflow._fast.basis import band_basis
+from pyfar_rirflow._fast.decay import Decay
+from pyfar_rirflow._fast.noise import known_noise
+from pyfar_rirflow._fast.room import Room
+from pyfar_rirflow._fast.settings import Fast
+
+
+@dataclass(frozen=True)
+class Denoised:
+    """A `Solution` that is its room, cropped and limited in frequency."""
+
+    room: Room
+    n_samples: int
+    noise_rms: Array
+    gain: Array | None = None
+
+    def draw(
+        self, rng: np.random.Generator | None, decay: Decay | None = None
+    ) -> Array:
+        """See `Solution`."""
+        return self.room.draw(rng, decay, self.gain)[:, : self.n_samples]
+
+
+def denoise(
+    samples: Array,
+    sampling_rate: float,
+    noise: Sequence[Array] | None,
+    settings: Fast,
+) -> Denoised:
+    """Solve for a group of channels, (channel, sample)."""
+    basis = band_basis(samples.shape[1], sampling_rate)
+    known = noise and [known_noise(given, basis) for given in noise]
+    room = analyse_room(samples, basis, settings, known or None)
+    return Denoised(room, basis.n_samples, room.noise_rms())

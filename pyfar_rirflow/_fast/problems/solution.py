@@ -1,0 +1,29 @@
+"""What each inverse problem returns for a group of channels."""
+
+from typing import Protocol
+
+import numpy as np
+
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.decay import Decay
+from pyfar_rirflow._fast.room import Room
+
+
+class Solution(Protocol):
+    """A posterior of responses."""
+
+    @property
+    def room(self) -> Room:
+        """The fitted model."""
+
+    @property
+    def noise_rms(self) -> Array:
+        """The estimated noise of each measured channel."""
+
+    def draw(
+        self, rng: np.random.Generator | None, decay: Decay | None = None
+    ) -> Array:
+        """Draw (channel, sample), or return the mean without a generator.
+
+        ``decay`` replaces the fitted parameters.
+        """

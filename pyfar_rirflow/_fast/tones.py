@@ -1,0 +1,125 @@
+"""Find what is constant in a floor: DC offset, mains hum and its harmonics.
+
+Unlike noise, these can be subtracted from the whole response.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.extent import Extent, frame_powers
+
+_MAX_TONES = 40
+_MIN_SECONDS = 0.15
+_PARTS = 4
+
+
+@dataclass(frozen=True)
+class Tones:
+    """An offset, and sinusoids with their frequencies in cycles per sample."""
+
+    offset: float = 0.0
+    sinusoids: tuple[tuple[float, complex], ...] = ()
+
+    @property
+    def power(self) -> float:
+        """The mean square of the sinusoids."""
+        return sum(abs(amplitude) ** 2 / 2 for _, amplitude in self.sinusoids)
+
+    def waveform(self, n_samples: int) -> Array:
+        """Return the sum of all of them."""
+        total = np.full(n_samples, self.offset)
+        for frequency, amplitude in self.sinusoids:
+            total += (amplitude * _phasor(frequency, n_samples)).real
+        return total
+
+
+def find_tones(
+    samples: Array, extent: Extent, present: Array | None, sampling_rate: float
+) -> Tones:
+    """Look for tones in the floor; ``present`` is false within gaps."""
+    span = slice(extent.onset, extent.trusted)
+    size = max((extent.trusted - extent.onset) // 32, 1)
+    power = frame_powers(samples[span], size)
+    whole = np.ones(power.size, bool)
+    if present is not None:
+        whole = frame_powers(1.0 * present[span], size) > 0.9
+    if whole.sum() < 12:
+        return Tones()
+    level = np.median(power[whole][-12:])
+    skipped = int((whole & (power < 2 * level)).argmax())
+    first = extent.onset + skipped * size
+    # A click or a cough would hide the tones.
+    usable = np.repeat(1.0 * (whole & (power < 4 * level))[skipped:], size)
+    floor = samples[first : first + usable.size].copy()
+    if floor.size < 4 * _PARTS:
+        return Tones()
+
+    offset = _steady_offset(floor, usable)
+    if floor.size < _MIN_SECONDS * sampling_rate:
+        return Tones(offset)
+    floor -= offset
+    sinusoids = []
+    for guess in _spectral_peaks(floor * usable):
+        if found := _steady_sinusoid(floor, usable, guess):
+            frequency, amplitude = found
+            floor -= (amplitude * _phasor(frequency, floor.size)).real
+            rewind = complex(np.exp(-2j * np.pi * frequency * first))
+            sinusoids.append((frequency, amplitude * rewind))
+    if sinusoids:
+        offset = _steady_offset(floor + offset, usable)
+    return Tones(offset, tuple(sinusoids))
+
+
+def _steady_offset(floor: Array, usable: Array) -> float:
+    parts = _part_means(floor, usable)
+    return float(parts.mean()) if abs(parts.mean()) > 3 * parts.std() else 0.0
+
+
+def _phasor(frequency: float, n_samples: int) -> Array:
+    """Return exp(2 pi j f n), as an outer product to save exponentials."""
+    side = int(np.sqrt(n_samples)) + 1
+    angles = 2j * np.pi * frequency * np.arange(side)
+    return np.outer(np.exp(angles * side), np.exp(angles)).ravel()[:n_samples]
+
+
+def _part_means(values: Array, usable: Array) -> Array:
+    """Return tapered means of a few equal parts."""
+    size = values.size // _PARTS
+    taper = 1 - np.linspace(-1, 1, size + 2)[1:-1] ** 2
+    weights = usable[: size * _PARTS].reshape(_PARTS, size)
+    sums = (values[: size * _PARTS].reshape(_PARTS, size) * weights) @ taper
+    return np.asarray(sums / np.maximum(weights @ taper, 1e-9))
+
+
+def _spectral_peaks(floor: Array) -> Array:
+    """Return the frequencies of lines that stand out, the strongest first."""
+    size = fft.prev_fast_len(floor.size, real=True)
+    taper = (1 - np.linspace(-1, 1, size) ** 2) ** 2
+    power = np.abs(fft.rfft(floor[-size:] * taper)) ** 2
+    groups = power[: power.size // 32 * 32].reshape(-1, 32)
+    background = np.repeat(np.sort(groups)[:, 16], 32)
+    inner = power[3 : background.size - 1]
+    peaks = 3 + np.flatnonzero(
+        (inner > 30 * background[3:-1])
+        & (inner > power[2 : background.size - 2])
+        & (inner >= power[4 : background.size])
+    )
+    return np.asarray(peaks[np.argsort(-power[peaks])][:_MAX_TONES] / size)
+
+
+def _steady_sinusoid(
+    floor: Array, usable: Array, frequency: float
+) -> tuple[float, complex] | None:
+    """Refine a line; reject it if it drifts, or decays as a mode does."""
+    for _ in range(2):
+        parts = _part_means(floor * _phasor(-frequency, floor.size), usable)
+        phases = np.unwrap(np.angle(parts))
+        turn = np.polyfit(np.arange(_PARTS), phases, 1)[0]
+        frequency += turn / (2 * np.pi * (floor.size // _PARTS))
+    parts = _part_means(floor * _phasor(-frequency, floor.size), usable)
+    if parts.std() > 0.25 * abs(parts.mean()):
+        return None
+    return frequency, complex(2 * parts.mean())
