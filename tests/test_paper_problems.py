@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve
 
 from pyfar_rirflow import _paper, metrics, synthetic
 from pyfar_rirflow._core.doubts import RestorationWarning
-from pyfar_rirflow._paper import Paper, problems, solvers
+from pyfar_rirflow._paper import Paper, likelihood, problems, solvers
 from pyfar_rirflow._paper.scaling import ScaledRecording
 
 RATE = 8000
@@ -82,7 +82,8 @@ def test_laplace_scale_is_estimated():
         0, 0.02, CLEAN.size
     )
     scaled = ScaledRecording.of(y, SWEEP, X.size)
-    b = problems._laplace_scale(scaled, scaled.sigma(0.01))
+    noise = scaled.noise_in(likelihood.least_squares(scaled)[0])
+    b = problems._laplace_scale(noise, scaled.sigma(0.01))
     assert b * scaled.recording_unit == pytest.approx(0.02, rel=0.1)
 
 
@@ -155,6 +156,21 @@ def test_warns_when_the_solver_gives_up(monkeypatch):
         RestorationWarning, match="did not converge in 10 of 10"
     ):
         _paper.deconvolve(CLEAN, SWEEP, X.size, **options(0.01, 10))
+
+
+@pytest.mark.filterwarnings("ignore:In most bands")
+def test_warns_of_bands_that_are_made_up():
+    with pytest.warns(RestorationWarning, match="stops before .* 1995 Hz"):
+        _paper.deconvolve(CLEAN[:2100], SWEEP, 2000, **options(0.01, 30))
+    low = pf.signals.exponential_sweep_time(
+        2000, (20, 1200), sampling_rate=RATE
+    ).time[0]
+    with pytest.warns(
+        RestorationWarning, match="reaches the octaves at 1995 Hz"
+    ):
+        _paper.deconvolve(
+            fftconvolve(low, X), low, X.size, **options(0.01, 30)
+        )
 
 
 def test_settings_are_frozen_and_hashable():

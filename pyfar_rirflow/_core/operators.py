@@ -16,10 +16,10 @@ class Convolution:
 
     def __init__(self, excitation: Array, n_input: int, n_output: int) -> None:
         self.n_input, self.n_output = n_input, n_output
-        excitation = excitation[:n_output]  # the rest is never heard
-        n_full = max(excitation.size + n_input - 1, n_output)
+        self.excitation = excitation[:n_output]  # the rest is never heard
+        n_full = max(self.excitation.size + n_input - 1, n_output)
         self.n_fft: int = fft.next_fast_len(n_full, real=True)
-        self.spectrum: Array = fft.rfft(excitation, self.n_fft)
+        self.spectrum: Array = fft.rfft(self.excitation, self.n_fft)
         self._reversed = self.spectrum.conj()
 
     def __call__(self, response: Array) -> Array:

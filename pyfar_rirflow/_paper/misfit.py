@@ -3,6 +3,8 @@
 import numpy as np
 
 from pyfar_rirflow._core import doubts
+from pyfar_rirflow._core.filterbank import FilterBank
+from pyfar_rirflow._core.operators import Convolution
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._paper.settings import Paper
 
@@ -35,3 +37,32 @@ def doubt_misfit(
             "noise level is right, then widen "
             "Paper(reverberation_time_range=...) or use method='fast'."
         )
+
+
+def doubt_coverage(
+    response: Array, convolution: Convolution, bank: FilterBank
+) -> None:
+    """Warn of bands that the prior had to make up."""
+    power = np.abs(convolution.spectrum) ** 2
+    shapes = bank.responses(bank.fft_length(0))
+    bins = np.linspace(0, power.size - 1, shapes.shape[1]).astype(int)
+    unexcited = shapes @ (power[bins] < 1e-5 * power.max()) > shapes.sum(1) / 2
+
+    # A band is heard from when half of it has been played until the end.
+    played = np.cumsum(bank.split(convolution.excitation) ** 2, axis=1)
+    heard = convolution.n_output - np.argmax(played >= played[:, -1:] / 2, 1)
+    energy = bank.split(response) ** 2
+    late = np.arange(response.size) >= heard[:, None]
+    unheard = np.sum(energy, axis=1, where=late) > 1e-3 * energy.sum(axis=1)
+
+    for bands, cause in (
+        (unexcited, "The excitation hardly reaches"),
+        (unheard & ~unexcited, "The recording stops before the decay ends in"),
+    ):
+        if bands.any():
+            centres = ", ".join(f"{f:.0f}" for f in bank.centres[bands])
+            doubts.warn(
+                f"{cause} the octaves at {centres} Hz. The paper's method "
+                "makes up what is missing, often far too loud. Use "
+                "method='fast'."
+            )

@@ -17,7 +17,7 @@ from pyfar_rirflow._paper.denoiser import (
 from pyfar_rirflow._paper.direct import MaskedResponse, NoisyResponse
 from pyfar_rirflow._paper.fidelity import Clipped, Fidelity, Huber, Squared
 from pyfar_rirflow._paper.likelihood import least_squares
-from pyfar_rirflow._paper.misfit import doubt_misfit
+from pyfar_rirflow._paper.misfit import doubt_coverage, doubt_misfit
 from pyfar_rirflow._paper.recorded import Recording
 from pyfar_rirflow._paper.sampler import Callback, Measurement, sample
 from pyfar_rirflow._paper.scaling import HUBER_CONSTANT, ScaledRecording, peak
@@ -58,7 +58,7 @@ def deconvolve(
     """Draw x given y = H x + n."""
     scaled = ScaledRecording.of(y, excitation, n_samples)
     fidelity = Squared(scaled.y, scaled.sigma(options["noise_rms"]))
-    return _deconvolve(scaled, fidelity, options)
+    return _deconvolve(scaled, fidelity, scaled.division, options)
 
 
 def deconvolve_robust(
@@ -67,13 +67,13 @@ def deconvolve_robust(
     """Draw x given y = H x + eta + n, with Laplacian eta."""
     scaled = ScaledRecording.of(y, excitation, n_samples)
     sigma = scaled.sigma(options["noise_rms"])
-    given = options["settings"].laplace_scale
-    b = (
-        given / scaled.recording_unit
-        if given
-        else _laplace_scale(scaled, sigma)
-    )
-    return _deconvolve(scaled, Huber(scaled.y, sigma, sigma**2 / b), options)
+    start, _ = least_squares(scaled)
+    if given := options["settings"].laplace_scale:
+        b = given / scaled.recording_unit
+    else:
+        b = _laplace_scale(scaled.noise_in(start), sigma)
+    fidelity = Huber(scaled.y, sigma, sigma**2 / b)
+    return _deconvolve(scaled, fidelity, start, options)
 
 
 def deconvolve_clipped(
@@ -86,13 +86,14 @@ def deconvolve_clipped(
     """Draw x given y = C(H x) + n, clipped at (negative, positive) limits."""
     scaled = ScaledRecording.of(y, excitation, n_samples)
     clip = scaled.clip(limits, options["settings"].zeta)
-    fidelity = Clipped(scaled.y, scaled.sigma(options["noise_rms"]), clip)
-    return _deconvolve(scaled, fidelity, options)
+    # The rounded corners misfit a hard clip, even in a noise-free recording.
+    sigma = max(scaled.sigma(options["noise_rms"]), 0.3 / clip.zeta)
+    fidelity = Clipped(scaled.y, sigma, clip)
+    return _deconvolve(scaled, fidelity, scaled.division, options)
 
 
-def _laplace_scale(scaled: ScaledRecording, sigma: float) -> float:
+def _laplace_scale(noise: Array | None, sigma: float) -> float:
     """Estimate b from the variance of all noise, which is sigma² + 2 b²."""
-    noise = scaled.noise_in(least_squares(scaled)[0])
     if noise is None:
         return sigma / HUBER_CONSTANT
     # At a tenth of sigma no Gaussian sample reaches delta: plain l2.
@@ -100,11 +101,15 @@ def _laplace_scale(scaled: ScaledRecording, sigma: float) -> float:
 
 
 def _deconvolve(
-    scaled: ScaledRecording, fidelity: Fidelity, options: Options
+    scaled: ScaledRecording, fidelity: Fidelity, start: Array, options: Options
 ) -> Array:
-    recording = Recording(scaled.solver, fidelity, scaled.division)
+    recording = Recording(scaled.solver, fidelity, start)
     response = _flow(recording, scaled.y, options)
-    steps = options["settings"].steps
+    settings = options["settings"]
+    if response.any():
+        bank = octave_bank(options["sampling_rate"], settings.frequency_range)
+        doubt_coverage(response, scaled.solver.convolution, bank)
+    steps = settings.steps
     # The flow forgets a stray step, such as the first from a poor guess.
     if recording.n_unconverged > max(1, steps // 100):
         doubts.warn(
