@@ -1,6 +1,6 @@
 """Restore measured room impulse responses with pyfar and pyrato."""
 
-from pyfar_rirflow import baselines, metrics, synthetic
+from pyfar_rirflow import baselines, metrics, plot, synthetic
 from pyfar_rirflow._api.posterior import Interval, Posterior
 from pyfar_rirflow._api.posteriors import (
     posterior,
@@ -40,6 +40,7 @@ __all__ = [
     "denoise",
     "inpaint",
     "metrics",
+    "plot",
     "posterior",
     "posterior_deconvolve",
     "posterior_deconvolve_clipped",

@@ -1,0 +1,121 @@
+"""Energy decay curves per octave, before and after."""
+
+import math
+from typing import Literal
+
+import numpy as np
+import pyfar as pf
+import pyrato
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+
+from pyfar_rirflow._api.arguments import real_array
+from pyfar_rirflow._api.parameters import octave_filters
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow.plot import _canvas, _levels
+from pyfar_rirflow.plot._canvas import Style
+
+_DEFAULT_OCTAVES = (250, 1000, 4000)
+_LINE_STYLES: dict[str, Literal["--", "-"]] = {
+    "measured": "--",
+    "restored": "-",
+}
+
+
+def decay_curves(
+    measured: pf.Signal | None,
+    restored: pf.Signal,
+    *,
+    frequencies: ArrayLike | None = None,
+    ax: Axes | None = None,
+    style: Style = "light",
+) -> Axes:
+    """Plot energy decay curves per octave, before and after a restoration.
+
+    The curves are pyrato's Schroeder integrals, with no treatment of the
+    noise. In each band, 0 dB is the whole energy of the restored response.
+
+    Parameters
+    ----------
+    measured, restored : pyfar.Signal
+        As in :py:func:`time`; ``measured`` may be ``None``.
+    frequencies : float or array_like, optional
+        Nominal centres of octaves in Hz, from 63 to 16000. The default is
+        250, 1000 and 4000, as far as the sampling rate allows.
+    ax, style : optional
+        As in :py:func:`time`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes of the plot.
+
+    Examples
+    --------
+    .. plot::
+
+        >>> import pyfar_rirflow as rf
+        >>> noisy = rf.synthetic.add_noise(rf.synthetic.room(seed=1), 30)
+        >>> ax = rf.plot.decay_curves(
+        ...     noisy, rf.denoise(noisy), frequencies=[125, 1000, 8000])
+    """
+    signals = _levels.named_channels(measured, restored)
+    rate = restored.sampling_rate
+    filters = _chosen_filters(frequencies, rate)
+    with pf.plot.context(style):
+        ax = _canvas.one_panel(ax)
+        keys = []
+        for index, (centre, band) in enumerate(filters.items()):
+            color, text = pf.plot.color(index), _canvas.frequency_text(centre)
+            curves = {k: _decay_curve(x, band) for k, x in signals.items()}
+            reference = _levels.decibels(curves["restored"][1][:1])
+            for name, (times, energy) in curves.items():
+                ax.plot(
+                    times,
+                    _levels.decibels(energy) - reference,
+                    _LINE_STYLES[name],
+                    color=color,
+                    label=f"{name}, {text}",
+                )
+            keys.append(Line2D([], [], color=color, label=text))
+        if measured is not None:
+            keys += [
+                Line2D([], [], color="gray", linestyle=dashes, label=name)
+                for name, dashes in _LINE_STYLES.items()
+            ]
+        _canvas.label_time(ax, _levels.longest(signals) / rate)
+        ax.set(ylabel="Energy decay in dB", ylim=(-80, 5))
+        ax.legend(handles=keys, loc="best")
+    return ax
+
+
+def _chosen_filters(
+    frequencies: ArrayLike | None, sampling_rate: float
+) -> dict[float, pf.FilterSOS]:
+    centres, bank = octave_filters(sampling_rate)
+    sections = dict(zip(centres.tolist(), bank.coefficients, strict=True))
+    if frequencies is None:
+        frequencies = [f for f in _DEFAULT_OCTAVES if f in sections]
+    chosen = real_array(frequencies, "frequencies", "in Hz").ravel().tolist()
+    if not chosen or not set(chosen) <= set(sections):
+        raise ValueError(
+            f"frequencies is {frequencies!r}, but the octaves at this "
+            f"sampling rate are {list(sections)}. Choose among them."
+        )
+    return {f: pf.FilterSOS(sections[f][None], sampling_rate) for f in chosen}
+
+
+def _decay_curve(channels: Array, band: pf.FilterSOS) -> tuple[Array, Array]:
+    """Return times, and the energy that remains after each."""
+
+    def filtered(rows: Array) -> Array:
+        output = band.process(pf.Signal(rows, band.sampling_rate))
+        return np.reshape(output.time, rows.shape)
+
+    power = pf.Signal(
+        _levels.mean_power(channels, filtered), band.sampling_rate
+    )
+    curve = pyrato.edc.schroeder_integration(power, is_energy=True)
+    step = math.ceil(power.n_samples / _levels.MAX_POINTS)
+    return curve.times[::step].copy(), curve.time[0, ::step].copy()
