@@ -1,0 +1,8 @@
+"""Run the command line as ``python -m pyfar_rirflow``."""
+
+import sys
+
+from pyfar_rirflow._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,274 @@
+"""The commands, their options and their help."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pyfar_rirflow import __version__
+from pyfar_rirflow._cli.messages import PROGRAM
+from pyfar_rirflow._files.formats import NAMES
+
+Number = TypeVar("Number", int, float)
+
+_EXAMPLES = {
+    "denoise": [
+        "noisy.wav -o restored.wav --plot",
+        "measured/ -o restored/ --jobs 4 --seed 1",
+    ],
+    "deconvolve": [
+        "recording.wav -x sweep.wav -o response.wav",
+        "recordings/ -x sweep.wav -o responses/ --robust",
+    ],
+    "inpaint": [
+        "clap.wav --gap 0.31s 0.33s -o repaired.wav",
+        "clap.wav --labels labels.txt -o repaired.wav",
+    ],
+    "analyze": ["hall.wav", "measured/ -o parameters.csv"],
+    "demo": ["-o decay.png"],
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line."""
+    parser = argparse.ArgumentParser(
+        prog=PROGRAM,
+        description="Restore measured room impulse responses.",
+        **_layout([f"{name} {uses[0]}" for name, uses in _EXAMPLES.items()]),
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"{PROGRAM} {__version__}"
+    )
+    commands = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True
+    )
+    for name, summary, groups in (
+        ("denoise", "continue the decay below the noise floor", _RESTORE),
+        (
+            "deconvolve",
+            "turn recordings of an excitation into responses",
+            (_add_excitation, *_RESTORE),
+        ),
+        ("inpaint", "fill gaps in responses", (_add_gaps, *_RESTORE)),
+        (
+            "analyze",
+            "list room parameters with credible intervals",
+            (_add_table, _add_inputs, _add_common),
+        ),
+        ("demo", "restore a synthetic room", (_add_picture, _add_common)),
+    ):
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary.capitalize()}.",
+            **_layout([f"{name} {use}" for use in _EXAMPLES[name]]),
+        )
+        for add_options in groups:
+            add_options(command)
+    return parser
+
+
+def _layout(examples: list[str]) -> dict[str, Any]:
+    return {
+        "epilog": f"\n  {PROGRAM} ".join(["examples:", *examples]),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        # An abbreviation would break when an option is added.
+        "allow_abbrev": False,
+    }
+
+
+def _add_common(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--seed",
+        type=_number(int, lambda n: n >= 0, "a whole number from 0"),
+        metavar="N",
+        help="the same seed gives the same result",
+    )
+    command.add_argument(
+        "--overwrite", action="store_true", help="replace existing outputs"
+    )
+
+
+def _add_inputs(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help=f"a {NAMES} file, or a folder of them",
+    )
+    command.add_argument(
+        "--noise",
+        type=Path,
+        metavar="FILE",
+        help="a recording of the noise alone (default: estimate the noise)",
+    )
+    command.add_argument(
+        "--independent-channels",
+        action="store_true",
+        help="the channels of a file are unrelated measurements",
+    )
+    workers = command.add_mutually_exclusive_group()
+    workers.add_argument(
+        "-j",
+        "--jobs",
+        type=_number(int, bool, "a number of workers, or -1"),
+        metavar="N",
+        help="files at a time, or -1 for one per core (default: 1)",
+    )
+    workers.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on this Dask cluster, whose workers see the same files",
+    )
+
+
+def _add_output(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        help="the folder that mirrors the inputs, or a file for one input",
+    )
+    command.add_argument(
+        "--method",
+        choices=("fast", "paper"),
+        default="fast",
+        help="'paper' is the slow, published algorithm (default: fast)",
+    )
+    command.add_argument(
+        "--plot",
+        action="store_true",
+        help="save a plot beside each output, with .png added to its name",
+    )
+
+
+_RESTORE = (_add_output, _add_inputs, _add_common)
+
+
+def _add_excitation(command: argparse.ArgumentParser) -> None:
+    positive = _number(float, lambda x: x > 0, "a positive number")
+    command.add_argument(
+        "-x",
+        "--excitation",
+        required=True,
+        type=Path,
+        metavar="FILE",
+        help="the signal that was played, or its loopback recording",
+    )
+    variant = command.add_mutually_exclusive_group()
+    variant.add_argument(
+        "--robust",
+        action="store_true",
+        help="the recordings were disturbed, as by a door or a cough",
+    )
+    variant.add_argument(
+        "--clipped", action="store_true", help="the recordings are clipped"
+    )
+    command.add_argument(
+        "--threshold",
+        type=positive,
+        metavar="LEVEL",
+        help="with --clipped: the level of clipping, where 1 is full scale "
+        "(default: found from the data)",
+    )
+    command.add_argument(
+        "--length",
+        type=positive,
+        metavar="SECONDS",
+        help="the length of the responses (default: found from the data)",
+    )
+    command.add_argument(
+        "--frequency-range",
+        nargs=2,
+        type=_number(float, lambda x: x >= 0, "a frequency in Hz"),
+        metavar=("LOW", "HIGH"),
+        help="the band to restore, in Hz (default: that of the excitation)",
+    )
+
+
+def _add_gaps(command: argparse.ArgumentParser) -> None:
+    gaps = command.add_mutually_exclusive_group(required=True)
+    gaps.add_argument(
+        "--gap",
+        nargs=2,
+        type=_position,
+        action="append",
+        metavar=("START", "STOP"),
+        help="a gap in samples (4800), seconds (0.1s) or milliseconds "
+        "(100ms), without STOP itself; repeat it for more gaps",
+    )
+    gaps.add_argument(
+        "--labels",
+        type=Path,
+        metavar="FILE",
+        help="an Audacity label file whose regions are the gaps",
+    )
+
+
+def _add_table(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write to this file (default: standard output)",
+    )
+    command.add_argument(
+        "--format",
+        choices=("table", "csv", "json"),
+        help="default: csv or json if the output ends so, and else table",
+    )
+    command.add_argument(
+        "--draws",
+        type=_number(int, lambda n: n > 1, "a whole number from 2"),
+        default=50,
+        metavar="N",
+        help="the number of draws behind each interval (default: 50)",
+    )
+    command.add_argument(
+        "--level",
+        type=_number(float, lambda x: 0 < x < 1, "between 0 and 1"),
+        default=0.9,
+        metavar="P",
+        help="the probability that each interval holds (default: 0.9)",
+    )
+
+
+def _add_picture(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help=f"the plot, as PNG, PDF or SVG (default: {PROGRAM}-demo.png)",
+    )
+
+
+def _number(
+    kind: type[Number], is_valid: Callable[[Number], bool], wanted: str
+) -> Callable[[str], Number]:
+    def convert(text: str) -> Number:
+        try:
+            value = kind(text)
+            if abs(value) < math.inf and is_valid(value):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+
+    return convert
+
+
+def _position(text: str) -> tuple[float, str]:
+    """Return a limit of a gap, and its unit as ``inpaint`` names it."""
+    if text.isdecimal():
+        return int(text), "samples"
+    if match := re.fullmatch(r"(\d+\.?\d*|\.\d+)(m?s)", text):
+        return float(match[1]) / (1000 if match[2] == "ms" else 1), "s"
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is no position. Write whole samples as 4800, and times "
+        "with their unit, as 0.1s or 100ms"
+    )

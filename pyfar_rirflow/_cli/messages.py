@@ -1,0 +1,70 @@
+"""What the command line tells the user, on standard error."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from tqdm import tqdm
+
+from pyfar_rirflow._batch.outcome import Outcome, Result, attempt
+
+PROGRAM = "pyfar-rirflow"
+
+
+def say(text: str) -> None:
+    """Print one line, above the progress bar if there is one."""
+    tqdm.write(f"{PROGRAM}: {printable(text)}", file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Escape control characters and undecodable bytes, as names may hold."""
+    return "".join(
+        ascii(character)[1:-1]
+        if character < " "
+        or "\x7f" <= character < "\xa0"
+        or "\ud800" <= character <= "\udfff"
+        else character
+        for character in text
+    )
+
+
+def describe(error: Exception, about: Path | None = None) -> str:
+    """Return the cause of an error, without repeating the file's name."""
+    if isinstance(error, OSError) and error.strerror:
+        name = error.filename2 or error.filename
+        if not name or (about and Path(name).absolute() == about.absolute()):
+            return f"{error.strerror}."
+        return f"{error.strerror}: {os.fspath(name)}"
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer --jobs, or split the file."
+    if isinstance(error, OSError | ValueError | TypeError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
+
+
+def report(path: Path, outcome: Outcome[Result]) -> bool:
+    """Print the warnings and the error of a file; tell if it succeeded."""
+    for doubt in dict.fromkeys(outcome.doubts):
+        say(f"warning: {path}: {doubt}")
+    if outcome.error is not None:
+        say(f"error: {path}: {describe(outcome.error, path)}")
+    return outcome.error is None
+
+
+def read_needed(reader: Callable[[Path], Result], path: Path) -> Result:
+    """Read a file without which the command cannot start."""
+    outcome = attempt(functools.partial(reader, path))
+    if outcome.error is not None:
+        raise ValueError(f"{path}: {describe(outcome.error, path)}")
+    report(path, outcome)
+    assert outcome.result is not None
+    return outcome.result
+
+
+def progress_bars(n_files: int, on_cluster: bool) -> tuple[bool, bool]:
+    """Tell whether to show a bar over the files, and one within a file."""
+    at_terminal = sys.stderr.isatty()
+    within = n_files == 1 and not on_cluster
+    return at_terminal and not within, at_terminal and within

@@ -1,0 +1,48 @@
+"""The commands ``denoise``, ``deconvolve`` and ``inpaint``."""
+
+import argparse
+import functools
+
+from pyfar_rirflow._batch import files, seeds, sources
+from pyfar_rirflow._cli import cluster, messages, pictures, settings
+
+
+def restore(options: argparse.Namespace) -> bool:
+    """Restore the input files; tell whether all of them succeeded."""
+    function, keywords = settings.restoration(options)
+    targets = sources.plan(
+        options.inputs,
+        options.output,
+        overwrite=options.overwrite,
+        protected=settings.further_files(options),
+    )
+    to_do = files.unfinished(targets, overwrite=options.overwrite)
+    over_files, within_file = messages.progress_bars(
+        len(to_do), bool(options.scheduler)
+    )
+    draw = functools.partial(
+        pictures.summary, compare=options.command != "deconvolve"
+    )
+    restorer = files.FileRestorer(
+        functools.partial(function, **keywords, progress=within_file),
+        seeds.batch_entropy(options.seed),
+        options.overwrite,
+        draw if options.plot else None,
+    )
+    with (
+        cluster.connected(options.scheduler),
+        files.restoring(
+            restorer, to_do, n_jobs=options.jobs, progress=over_files
+        ) as outcomes,
+    ):
+        n_done = sum(
+            messages.report(source.path, outcome)
+            for source, outcome in outcomes
+        )
+    counts = [f"{n_done} restored to {options.output}"]
+    if n_failed := len(to_do) - n_done:
+        counts.append(f"{n_failed} failed")
+    if n_kept := len(targets) - len(to_do):
+        counts.append(f"{n_kept} kept from before (--overwrite replaces them)")
+    messages.say(", ".join(counts))
+    return not n_failed

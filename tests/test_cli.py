@@ -1,0 +1,298 @@
+import csv
+import io
+import json
+import os
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import numpy.testing as npt
+import pyfar as pf
+import pytest
+import sofar
+import soundfile
+from scipy.signal import fftconvolve
+
+import pyfar_rirflow as rf
+from pyfar_rirflow._cli import main
+
+RATE = 8000
+T60 = 0.3
+
+
+def room(n_channels=1):
+    return rf.synthetic.room(
+        T60, duration=0.5, sampling_rate=RATE, n_channels=n_channels, seed=1
+    )
+
+
+def noisy_room(n_channels=1):
+    return rf.synthetic.add_noise(room(n_channels), 35, seed=2)
+
+
+def save(name, samples):
+    Path(name).parent.mkdir(exist_ok=True)
+    soundfile.write(name, np.transpose(samples), RATE, "FLOAT")
+
+
+def load(name):
+    return soundfile.read(name, always_2d=True)[0].T
+
+
+def assert_denoised(restored, measured):
+    npt.assert_allclose(restored[..., :400], measured[..., :400], atol=0.02)
+    floor = measured[..., -400:].std(axis=-1)
+    assert np.all(restored[..., -400:].std(axis=-1) < floor / 10)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    save("room.wav", noisy_room().time)
+
+    def run(command, status=0):
+        try:
+            actual = main(command.split())
+        except SystemExit as stop:
+            actual = stop.code
+        printed = capsys.readouterr()
+        assert actual == status, printed.err
+        assert "Traceback" not in printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Record what reaches the restorations."""
+    received = []
+    for name in (
+        *("denoise", "inpaint", "deconvolve"),
+        *("deconvolve_robust", "deconvolve_clipped"),
+    ):
+
+        def record(signal, name=name, **keywords):
+            received.append((name, keywords))
+            return signal
+
+        monkeypatch.setattr(rf, name, record)
+    return received
+
+
+def test_version(run):
+    assert run("--version").out == f"pyfar-rirflow {rf.__version__}\n"
+
+
+@pytest.mark.parametrize(
+    "command", ["", "denoise", "deconvolve", "inpaint", "analyze", "demo"]
+)
+def test_help_has_examples_that_parse(run, command):
+    from pyfar_rirflow._cli.arguments import build_parser
+
+    examples = run(f"{command} --help").out.split("examples:\n")[1]
+    for example in examples.splitlines():
+        options = build_parser().parse_args(example.split()[1:])
+        assert command in ("", options.command)
+
+
+def test_denoise_every_kind_of_file(run):
+    pair, sofa = noisy_room(2), sofar.Sofa("GeneralFIR")
+    save("in/pair.WAV", pair.time)
+    pf.io.write("in/pair.far", response=pair, seat=4)
+    sofa.Data_IR, sofa.Data_SamplingRate = np.stack([pair.time] * 2), RATE
+    sofa.Data_Delay = [[0, 0]]
+    sofar.write_sofa("in/set.sofa", sofa)
+    assert run("denoise in -o out --seed 1").err.endswith(
+        "3 restored to out\n"
+    )
+    assert_denoised(load("out/pair.WAV"), pair.time)
+    assert_denoised(pf.io.read("out/pair.far")["response"].time, pair.time)
+    restored = sofar.read_sofa("out/set.sofa", verbose=False)
+    assert_denoised(restored.Data_IR, sofa.Data_IR)
+    rf.batch(rf.denoise, "in/pair.WAV", "library.wav", seed=1)
+    npt.assert_array_equal(load("library.wav"), load("out/pair.WAV"))
+
+
+def test_plot_is_saved_beside_the_output(run):
+    run("denoise room.wav -o out/room.wav --plot")
+    assert plt.imread("out/room.wav.png").std() > 0
+    assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize("variant", ["--plot", "--robust", "--clipped"])
+def test_deconvolve_a_folder_that_holds_its_excitation(run, variant):
+    sweep = pf.signals.linear_sweep_time(
+        RATE, (0, RATE / 2), sampling_rate=RATE
+    ).time
+    recording = fftconvolve(sweep, room().time)
+    recording += 1e-3 * np.random.default_rng(1).normal(size=recording.shape)
+    save("in/sweep.wav", sweep)
+    save("in/take.wav", recording)
+    run(f"deconvolve in -x in/sweep.wav -o out --length 0.5 {variant}")
+    assert not Path("out/sweep.wav").exists()
+    npt.assert_allclose(load("out/take.wav"), room().time, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "gaps", ["--gap 800 880", "--gap 0.1s 110ms", "--labels labels.txt"]
+)
+def test_inpaint_changes_exactly_the_gap(run, gaps):
+    Path("labels.txt").write_text("0,100000\t0,110000\tclick\n")
+    run(f"inpaint room.wav {gaps} -o out.wav")
+    changed = np.flatnonzero(load("out.wav") != load("room.wav"))
+    npt.assert_array_equal(changed, np.arange(800, 880))
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "expected"),
+    [
+        ("denoise", "denoise", {"method": "fast", "joint_axis": -1}),
+        (
+            "denoise --method paper --independent-channels",
+            "denoise",
+            {"method": "paper", "joint_axis": None},
+        ),
+        (
+            "inpaint --gap 0 5ms --gap 1s 2s",
+            "inpaint",
+            {"gaps": [(0, 0.005), (1, 2)], "unit": "s"},
+        ),
+        (
+            "deconvolve -x x.wav --robust --frequency-range 0 2000",
+            "deconvolve_robust",
+            {"frequency_range": (0, 2000), "n_samples": None},
+        ),
+        (
+            "deconvolve -x x.wav --clipped --threshold 0.5 --length 0.25",
+            "deconvolve_clipped",
+            {"threshold": 0.5, "n_samples": 2000},
+        ),
+    ],
+)
+def test_options_reach_the_function(run, calls, command, name, expected):
+    save("x.wav", np.ones(300))
+    run(f"{command} --noise x.wav room.wav -o out.wav")
+    ((called, keywords),) = calls
+    assert called == name
+    assert {key: keywords[key] for key in expected} == expected
+    assert keywords["noise"].n_samples == 300
+
+
+def test_broken_files_are_named_and_the_others_done(run):
+    Path("cut.wav").write_bytes(Path("room.wav").read_bytes()[:9000])
+    Path("a.mp3").touch()
+    errors = run("denoise cut.wav gone.wav a.mp3 room.wav -o out", 1).err
+    assert "error: cut.wav: The file is truncated" in errors
+    assert "error: gone.wav: No such file" in errors
+    assert "error: a.mp3: The suffix" in errors
+    assert "1 restored to out, 3 failed" in errors
+    assert os.listdir("out") == ["room.wav"]
+
+
+def test_doubts_are_printed_with_the_name(run):
+    save("faint.wav", noisy_room().time / 1000)
+    assert "warning: faint.wav: FLAC" in run("denoise faint.wav -o a.flac").err
+
+
+def test_nothing_is_overwritten_without_the_flag(run):
+    run("denoise room.wav -o out --seed 1")
+    first = load("out/room.wav")
+    assert "1 kept" in run("denoise room.wav -o out --seed 2").err
+    assert "--overwrite" in run("denoise room.wav -o out/room.wav", 2).err
+    npt.assert_array_equal(load("out/room.wav"), first)
+    run("denoise room.wav -o out --seed 2 --overwrite")
+    assert not np.array_equal(load("out/room.wav"), first)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("denoise room.wav -o room.wav --overwrite", "also an input"),
+        ("deconvolve a.wav -x room.wav -o room.wav --overwrite", "also an"),
+        ("analyze room.wav -o room.wav --overwrite", "also an input"),
+        ("analyze room.wav -o table.wav", "no name for a table"),
+        ("deconvolve room.wav -x gone.wav -o out", "gone.wav: No such file"),
+        ("deconvolve a.wav -x room.wav -o out --threshold 1", "Add --clipped"),
+        ("inpaint room.wav -o out --gap 0.1 0.2", "with their unit"),
+        ("inpaint room.wav -o out --gap 100 0.2s", "mixes samples and times"),
+        ("inpaint room.wav -o out --labels room.wav", "not a label"),
+        ("denoise room.wav -o out --jobs 0", "number of workers"),
+        ("denoise room.wav -o out --seed -1", "whole number"),
+        ("analyze room.wav --level 90", "between 0 and 1"),
+        ("demo -o plot.txt", "no name for a plot"),
+    ],
+)
+def test_bad_commands_are_refused(run, command, message):
+    before = Path("room.wav").read_bytes()
+    assert message in run(command, 2).err
+    assert os.listdir() == ["room.wav"]
+    assert Path("room.wav").read_bytes() == before
+
+
+def test_scheduler_without_dask_names_the_package(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    errors = run("denoise room.wav -o out --scheduler unused", 2).err
+    assert "pip install" in errors
+
+
+@pytest.mark.parametrize("at_terminal", [False, True])
+def test_progress_is_shown_only_at_a_terminal(
+    run, calls, monkeypatch, at_terminal
+):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: at_terminal)
+    run("denoise room.wav -o out")
+    assert calls[0][1]["progress"] is at_terminal
+
+
+def test_analyze_gives_the_same_numbers_in_csv_and_json(run):
+    save("=1+1.wav", noisy_room().time)
+    command = "analyze room.wav =1+1.wav --seed 1 --draws 8"
+    run(f"{command} -o table.CSV")
+    rows = list(csv.DictReader(io.StringIO(Path("table.CSV").read_text())))
+    records = json.loads(run(f"{command} --format json").out)
+    assert {row["file"] for row in rows} == {"room.wav", "'=1+1.wav"}
+    assert {row["file"] for row in records} == {"room.wav", "=1+1.wav"}
+    npt.assert_allclose(
+        [float(row["median"] or "nan") for row in rows],
+        np.array([row["median"] for row in records], dtype=float),
+    )
+    t30 = [row for row in records if row["parameter"] == "T30"]
+    assert np.median([row["median"] for row in t30]) == pytest.approx(T60, 0.2)
+    assert all(row["lower"] <= row["median"] <= row["upper"] for row in t30)
+    assert "--overwrite" in run(f"{command} -o table.CSV", 2).err
+
+
+def test_analyze_lists_each_signal_and_goes_on_after_errors(run):
+    pf.io.write("two.far", near=noisy_room(), far=noisy_room())
+    printed = run("analyze gone.wav two.far --draws 4", 1)
+    assert "gone.wav" in printed.err
+    assert printed.out.startswith("two.far:near\n")
+    assert "\ntwo.far:far\n" in printed.out
+    assert "C80" in printed.out
+
+
+def test_analyze_keeps_the_old_table_if_all_fails(run):
+    Path("old.csv").write_text("old")
+    run("analyze gone.wav -o old.csv --overwrite", 1)
+    assert Path("old.csv").read_text() == "old"
+
+
+def test_json_has_null_for_undefined_values():
+    from pyfar_rirflow._cli.tables import WRITERS
+
+    stream = io.StringIO()
+    WRITERS["json"]([rf.Table({"x": np.array([np.nan, np.inf, 1])})], stream)
+    assert json.loads(stream.getvalue()) == [{"x": None}] * 2 + [{"x": 1}]
+
+
+def test_demo_restores_t30_and_keeps_an_earlier_plot(run):
+    Path("pyfar-rirflow-demo.png").write_text("earlier")
+    lines = run("demo --seed 1").out.splitlines()
+    rows = [line.split()[2:] for line in lines if " Hz" in line]
+    true, noisy, _, restored = np.array(rows, dtype=float).T
+    npt.assert_allclose(restored, true, rtol=0.2)
+    assert np.median(noisy / true) > 2
+    assert plt.imread("pyfar-rirflow-demo-2.png").std() > 0
+    assert Path("pyfar-rirflow-demo.png").read_text() == "earlier"
