@@ -1,0 +1,53 @@
+"""Settings of the manual, which builds without a network."""
+
+import tempfile
+
+import pyfar_rirflow
+
+project = "pyfar_rirflow"
+author = "The pyfar_rirflow developers"
+project_copyright = f"2026, {author}"
+version = release = pyfar_rirflow.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
+    "autodocsumm",
+    "matplotlib.sphinxext.plot_directive",
+    "sphinx_copybutton",
+    "sphinx_design",
+]
+exclude_patterns = ["_build"]
+default_role = "py:obj"
+
+# The docstrings give the types in words; the annotations use private aliases.
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autosummary_generate = False
+toc_object_entries_show_parents = "hide"
+
+plot_include_source = True
+plot_formats = [("png", 90)]
+plot_html_show_formats = plot_html_show_source_link = False
+plot_rcparams = {"figure.figsize": (7.5, 4)}
+# The examples write files, which must not land among the sources.
+_scratch = tempfile.TemporaryDirectory()
+plot_working_directory = _scratch.name
+
+copybutton_prompt_text = r">>> |\.\.\. |\$ "
+copybutton_prompt_is_regexp = True
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_static_path = ["_static"]
+html_css_files = ["custom.css"]
+html_context = {"default_mode": "light"}
+html_show_sourcelink = False
+html_sidebars = {"getting_started": [], "examples": []}
+html_theme_options = {
+    "navbar_end": ["navbar-icon-links"],
+    "navbar_align": "content",
+    "show_toc_level": 2,
+}
