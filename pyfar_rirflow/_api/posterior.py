@@ -23,6 +23,8 @@ from pyfar_rirflow._fast.basis import band_basis
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.summary import Summary, summarise
 
+_LEAST_RANGE_DB = 3
+
 
 class Interval(NamedTuple):
     """A credible interval; each field has the shape of the quantity."""
@@ -243,7 +245,8 @@ class Posterior:
         Each draw is split by pyfar's octave filters, integrated backwards
         from the onset, and evaluated by pyrato. The filters' delay is not
         compensated. A decay time is NaN where the signal ends before the
-        decay has covered its range. The arguments are those of `interval`.
+        decay has covered its range, and all values are NaN in an octave with
+        no decay above the noise. The arguments are those of `interval`.
 
         Returns
         -------
@@ -267,6 +270,8 @@ class Posterior:
             seed=seed,
             progress=progress,
         )
+        is_buried = ~self._shows_decay(octave_filters(self.sampling_rate)[0])
+        found = Interval(*np.where(is_buried[:, None], np.nan, found))
         channel, parameter, band = np.indices(found.median.shape).reshape(
             3, -1
         )
@@ -309,6 +314,12 @@ class Posterior:
             f"{self.sampling_rate:g} Hz\n"
             f"Channel {self._channel_names[0]}, in Hz, s and dB:\n{first}"
         )
+
+    def _shows_decay(self, octaves: Array) -> Array:
+        """Return (channel, octave): whether any decay is above the noise."""
+        within = np.abs(np.log2(self.frequencies / octaves[:, None])) < 0.5
+        ranges = self.dynamic_range.reshape(self._basis.n_bands, -1)
+        return np.asarray(within @ (ranges > _LEAST_RANGE_DB)).T
 
     def _draws(
         self, n_draws: int, seed: Seed, progress: bool

@@ -119,7 +119,7 @@ def posterior_deconvolve(
         ...     48000, (20, 24000), sampling_rate=48000)
         >>> recording = pf.dsp.convolve(sweep, room)
         >>> hiss = pf.signals.noise(
-        ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
+        ...     recording.n_samples, rms=0.5, sampling_rate=48000, seed=2)
         >>> recording.time += hiss.time
         >>> posterior = rf.posterior_deconvolve(recording, sweep)
         >>> table = posterior.parameters(n_draws=10, seed=0)
@@ -175,7 +175,7 @@ def posterior_deconvolve_robust(
         ...     48000, (20, 24000), sampling_rate=48000)
         >>> recording = pf.dsp.convolve(sweep, room)
         >>> hiss = pf.signals.noise(
-        ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
+        ...     recording.n_samples, rms=0.5, sampling_rate=48000, seed=2)
         >>> recording.time += hiss.time
         >>> posterior = rf.posterior_deconvolve_robust(recording, sweep)
         >>> table = posterior.parameters(n_draws=10, seed=0)
@@ -232,7 +232,7 @@ def posterior_deconvolve_clipped(
         ...     48000, (20, 24000), sampling_rate=48000)
         >>> recording = pf.dsp.convolve(sweep, room)
         >>> hiss = pf.signals.noise(
-        ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
+        ...     recording.n_samples, rms=0.5, sampling_rate=48000, seed=2)
         >>> recording.time += hiss.time
         >>> recording.time = recording.time.clip(-2, 2)
         >>> posterior = rf.posterior_deconvolve_clipped(recording, sweep)

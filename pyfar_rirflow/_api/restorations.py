@@ -274,7 +274,7 @@ def deconvolve_robust(
         >>> hiss = pf.signals.noise(
         ...     recording.n_samples, rms=0.02, sampling_rate=48000, seed=2)
         >>> recording.time += hiss.time
-        >>> recording.time[:, 43000:48000] += 30 * hiss.time[:, :5000]
+        >>> recording.time[:, 43000:48000] += 200 * hiss.time[:, :5000]
         >>> plain = rf.deconvolve(recording, sweep, seed=0)
         >>> robust = rf.deconvolve_robust(recording, sweep, seed=0)
         >>> ax = pf.plot.time(plain, dB=True, label="deconvolve")

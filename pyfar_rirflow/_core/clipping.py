@@ -49,13 +49,10 @@ def _level(samples: Array) -> float:
     upper = samples[samples > 0.5 * peak]
     if peak <= 0 or upper.size < 4:
         return np.inf
-    on_top = upper >= peak * (1 - 1e-7)
-    # The crests of a steady sine pile up too, but less, and not so sharply.
-    next_value = upper[~on_top].max(initial=0)
-    if on_top.sum() > 2 + 4 * (upper == next_value).sum() or (
-        on_top.sum() > 2 and next_value > peak * (1 - 1e-3)
-        and (upper == next_value).sum() == 1 and on_top.sum() > 3
-    ):
+    on_top = upper >= peak * (1 - 1e-12)
+    # The crests of a steady sine pile up too, but nearly as much just below.
+    just_below = upper == upper[~on_top].max(initial=0)
+    if on_top.sum() > 2 + 4 * just_below.sum():
         return float(peak)
 
     counts, edges = np.histogram(upper, 100, (0.5 * peak, peak))
@@ -72,4 +69,6 @@ def _level(samples: Array) -> float:
         np.count_nonzero(np.abs(samples - centre) < blur)
         for centre in (level, level - 5 * blur)
     )
-    return level if blur < 0.12 * level and piled > 3.2 * inside + 30 else np.inf
+    return (
+        level if blur < 0.12 * level and piled > 3.2 * inside + 30 else np.inf
+    )

@@ -13,7 +13,7 @@ from pyfar_rirflow._fast.decay import NOISE, Decay
 from pyfar_rirflow._fast.excess import find_excess
 from pyfar_rirflow._fast.extent import Extent, find_extent
 from pyfar_rirflow._fast.fit import fit_decay
-from pyfar_rirflow._fast.noise import KnownNoise
+from pyfar_rirflow._fast.noise import KnownNoise, floor_end_times
 from pyfar_rirflow._fast.room import Channel, Room
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.tones import Tones, find_tones
@@ -26,7 +26,9 @@ def analyse_room(
     noise: Sequence[KnownNoise] | None = None,
     *,
     noise_colour: Array | None = None,
-    missing: Array | None = None,
+    present: Array | None = None,
+    observed: Array | None = None,
+    assumed_noise: Array | None = None,
     observed_until: Array | None = None,
 ) -> Room:
     """Fit a group of channels, none of which is all zeros.
@@ -35,8 +37,10 @@ def analyse_room(
     ----------
     noise_colour
         The band variances of the noise if it was white when recorded.
-    missing
-        Which samples the fit must not use, per channel.
+    present, observed
+        Which samples and which coefficients of each channel may be used.
+    assumed_noise
+        Band variances to hold each channel's noise at, relative to its peak.
     observed_until
         Per band, the sample from which there is no measurement.
     """
@@ -44,21 +48,23 @@ def analyse_room(
     coefficients = np.empty((len(samples), basis.size))
     extents, tones = [], []
     for index, (row, scale) in enumerate(zip(samples, scales, strict=True)):
-        present = None if missing is None else ~missing[index]
-        tidied, extent, steady = _tidy(row / scale, present, basis.sampling_rate)
+        usable = None if present is None else present[index]
+        tidied, extent, steady = _tidy(
+            row / scale, usable, basis.sampling_rate
+        )
         coefficients[index] = basis.analyse(tidied)
         extents.append(extent)
         tones.append(steady)
 
-    observed = None
-    if missing is not None:
-        observed = np.array([_away_from(row, basis) for row in missing])
+    if observed is not None:
         coefficients *= observed
     if observed_until is None:
         observed_until = np.full(basis.n_bands, np.inf)
     blocks = measure_blocks(
         basis, coefficients, extents, observed, observed_until
     )
+    floor_ends = floor_end_times(blocks)
+    blocks = blocks.before(floor_ends)
     told = [
         _noise_besides_tones(noise[i].scaled(scales[i] ** -2), tones[i])
         if noise
@@ -73,6 +79,8 @@ def analyse_room(
         ),
         strict=True,
     )
+    if assumed_noise is not None:
+        expected, spread = assumed_noise, np.full(assumed_noise.shape, 0.1)
     fit = fit_decay(
         blocks, basis.centres, settings, np.array(expected), np.array(spread)
     )
@@ -83,7 +91,10 @@ def analyse_room(
         end = blocks.end_time[index, :, None]
         has_floor = decay.variance(end)[:, 0] < 3 * decay.noise
         excess = find_excess(basis, coefficients[index], decay, extent)
-        until = observed_until
+        until = np.minimum(
+            observed_until,
+            extent.onset + basis.sampling_rate * floor_ends[index],
+        )
         is_cut = extent.trusted < basis.n_samples - 0.001 * basis.sampling_rate
         if extent.rounding_noise or (is_cut and has_floor.mean() > 0.5):
             until = np.minimum(until, extent.trusted)
@@ -112,17 +123,6 @@ def analyse_room(
     return Room(basis, coefficients, channels, fit, observed)
 
 
-def _away_from(missing: Array, basis: BandBasis) -> Array:
-    """Return which coefficients hardly depend on the missing samples."""
-    before = np.concatenate([[0], np.cumsum(missing)])
-    reach = 1.5 * basis.spread(basis.spacing)
-    first, last = (
-        np.clip(basis.positions + side, 0, missing.size).astype(int)
-        for side in (-reach, reach)
-    )
-    return np.asarray(before[last] - before[first] <= 0.3 * reach) & (last > first)
-
-
 def _tidy(
     samples: Array, present: Array | None, sampling_rate: float
 ) -> tuple[Array, Extent, Tones]:
@@ -134,8 +134,6 @@ def _tidy(
         waveform = tones.waveform(samples.size)
         waveform[: int((samples != 0).argmax())] = waveform[extent.stop :] = 0
         samples -= waveform
-        if present is not None:
-            samples *= present
     if tones.sinusoids:  # which may have hidden the onset
         again = find_extent(samples, sampling_rate)
         trusted = max(extent.trusted, again.onset)
@@ -174,4 +172,8 @@ def _impose_noise(
     decay.parameters[:, NOISE] -= np.log(ratio)
     if 1 / 4 < ratio < 4 or (ratio > 1 and not has_floor.any()):
         return ()
-    return (plausibility.NOISE_TOO_LOW if ratio > 1 else plausibility.NOISE_TOO_HIGH,)
+    return (
+        plausibility.NOISE_TOO_LOW
+        if ratio > 1
+        else plausibility.NOISE_TOO_HIGH,
+    )

@@ -1,7 +1,7 @@
 """Energies of short blocks: all that the decay fit needs of a response."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +44,12 @@ class Blocks:
         """Of shape (channel, band): the time of the last observed block."""
         return np.asarray((self.time * (self.count > 0)).max(axis=-1))
 
+    def before(self, seconds: Array) -> "Blocks":
+        """Leave out the blocks after a time per channel and band."""
+        return replace(
+            self, count=self.count * (self.time <= seconds[..., None])
+        )
+
 
 def measure_blocks(
     basis: BandBasis,
@@ -55,7 +61,11 @@ def measure_blocks(
     """Sum up what follows the direct sound and is observed and trusted."""
     channels = [
         _measure_channel(
-            basis, row, extent, None if observed is None else observed[index], observed_until
+            basis,
+            row,
+            extent,
+            None if observed is None else observed[index],
+            observed_until,
         )
         for index, (row, extent) in enumerate(
             zip(coefficients, extents, strict=True)

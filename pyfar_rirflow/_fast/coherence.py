@@ -12,6 +12,9 @@ from pyfar_rirflow._fast.basis import BandBasis
 _MIXING_SECONDS = 0.05  # before this, single reflections set the correlation
 _CLEAR_SNR = 100  # above this, a channel has nothing to learn from others
 _MAX_CHUNKS = 24
+# No mix of channels counts as quieter than this share of the noise. Else
+# the posterior would trust it, and amplify whatever the model lacks there.
+_SELF_NOISE = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ def find_clusters(
     signal: Array,
     noise: Array,
     onsets: Array,
+    same_room: Array,
 ) -> list[Cluster]:
     """Measure the correlation of the late reverberation and of the floor.
 
@@ -40,7 +44,9 @@ def find_clusters(
         total = signal[:, band] + noise[:, band]
         share = signal[:, band] / total
         unit = coefficients[:, band] / np.sqrt(total)
-        after = np.maximum(basis.positions[band] - late, 0) / basis.sampling_rate
+        after = (
+            np.maximum(basis.positions[band] - late, 0) / basis.sampling_rate
+        )
         # The tail resembles the part just above the floor most.
         emphasis = (0.02 + after / (after + 0.05)) * (1.2 - share**4)
         usable = np.isfinite(total) & (basis.positions[band] > onsets[:, None])
@@ -52,7 +58,8 @@ def find_clusters(
     z_squared = correlation**2 * signal_count
     # Chance gives 1 per band. A mode can make one band look correlated.
     evidence = (np.minimum(z_squared, 20) - 1).sum(axis=0)
-    related = evidence > 7 * np.sqrt(2 * basis.n_bands)
+    needed = np.where(same_room, 3, 7) * np.sqrt(2 * basis.n_bands)
+    related = evidence > needed
     n_clusters, labels = connected_components(related, directed=False)
     correlation = _smoothed(correlation, signal_count)
     noise_correlation = _smoothed(_normalised(noise_moment), noise_count)
@@ -63,8 +70,8 @@ def find_clusters(
             clusters.append(
                 Cluster(
                     channels,
-                    _positive_definite(correlation[pick]),
-                    _positive_definite(noise_correlation[pick]),
+                    _positive_definite(correlation[pick], 1e-6),
+                    _positive_definite(noise_correlation[pick], _SELF_NOISE),
                 )
             )
     return clusters
@@ -104,16 +111,17 @@ def _smoothed(correlation: Array, count: Array) -> Array:
     nearby /= mass + 1e-9
     # Shrink what chance explains, but not a correlation near 1.
     nearby *= nearby**2 / (nearby**2 + (1 - nearby**2) ** 2 / (mass + 1e-9))
-    own = count / (count + 30)
+    own = count / (count + 30 * (1.1 - correlation**2))
     return np.asarray(own * correlation + (1 - own) * nearby)
 
 
-def _positive_definite(correlation: Array) -> Array:
+def _positive_definite(correlation: Array, least: float) -> Array:
     np.einsum("...ii->...i", correlation)[...] = 1
     values, vectors = np.linalg.eigh(correlation)
     # Negative eigenvalues show how large the error of the small ones is.
-    least = np.maximum(-0.1 * values[:, :1], 1e-6)
-    values = np.maximum(values, least)[:, None]
+    values = np.maximum(values, np.maximum(-0.1 * values[:, :1], least))[
+        :, None
+    ]
     return _normalised((vectors * values) @ vectors.swapaxes(-1, -2))
 
 

@@ -11,26 +11,14 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.cells import cells_of, variance_along_bands
-from pyfar_rirflow._fast.decay import Decay
+from pyfar_rirflow._fast.cells import CELL_SIZE, cells_of, variance_along_bands
+from pyfar_rirflow._fast.decay import MAIN, Decay, bounded_exp
+from pyfar_rirflow._fast.events import Event, judge_events
 from pyfar_rirflow._fast.extent import Extent
 
 # Lengths in cells, and the power ratio that chance exceeds once in 1e7.
 _SCALES = ((1, 9.6), (4, 4.0), (16, 2.2))
 _DIRECT_SECONDS, _DIRECT_RATIO = 0.01, 2.5
-_FRAME_SECONDS = 0.01
-# How far the energy of an echo may exceed all that the decay has left.
-_BRIEF_ECHO_DB, _LASTING_ECHO_DB = 40, 20
-_UNSURE_DB = 5
-
-
-@dataclass(frozen=True)
-class Event:
-    """Something that stands out where the decay is under the floor."""
-
-    seconds: float
-    is_echo: bool
-    is_sure: bool
 
 
 @dataclass(frozen=True)
@@ -69,54 +57,42 @@ def find_excess(
     surplus *= signal + noise
 
     buried = np.flatnonzero((surplus > 0) & (time > reach) & (signal < noise))
+    energy = surplus[buried] * cells.sizes[buried] / noise[buried]
+    events = tuple(
+        judge_events(basis, decay, cells.bands[buried], time[buried], energy)
+    )
     is_foreign = np.zeros(time.size, bool)
-    events = []
-    echo_time, echo_energy = -np.inf, 0.0
-    for run in _runs(buried, time):
-        energy = surplus[run] * cells.sizes[run] / noise[run]
-        begin = float(time[run].min())
-        margin = _margin_db(basis, decay, cells.bands[run], time[run], energy)
-        is_weak = energy.sum() < 150  # a real floor has such moments
-        is_flutter = begin < echo_time + 0.2 and energy.sum() < 4 * echo_energy
-        is_echo = margin > (35 if is_weak else 0) or (is_flutter and not is_weak)
-        is_foreign[run] = not is_echo
-        if is_echo and not is_weak:
-            echo_time, echo_energy = float(time[run].max()), energy.sum()
-        if energy.sum() > 1000:
-            seconds = begin + extent.onset / basis.sampling_rate
-            is_sure = is_flutter or abs(margin) > _UNSURE_DB
-            events.append(Event(seconds, is_echo, is_sure))
+    for event in events:
+        is_foreign[buried[event.members]] = not event.is_rooms
+    added = np.where(is_foreign, 0, surplus)
+    for event in events:
+        if event.is_rooms and event.is_broad:
+            tail = _echo_tail(
+                basis, decay, time - event.seconds, ratio, signal + noise
+            )
+            np.maximum(added, tail, out=added)
     return Excess(
-        np.where(is_foreign, 0, surplus).astype(np.float32),
+        added.astype(np.float32),
         np.where(is_foreign, surplus, 0).astype(np.float32),
-        tuple(events),
+        events,
     )
 
 
-def _runs(cells: Array, time: Array) -> list[Array]:
-    """Group cells, across the bands, into stretches without a pause."""
-    if not cells.size:
-        return []
-    cells = cells[np.argsort(time[cells])]
-    pauses = np.flatnonzero(np.diff(time[cells]) > 2 * _FRAME_SECONDS)
-    return np.split(cells, pauses + 1)
+def _echo_tail(
+    basis: BandBasis, decay: Decay, time: Array, ratio: Array, fitted: Array
+) -> Array | float:
+    """Return the reverberation of an echo, which sinks under the floor too.
 
-
-def _margin_db(
-    basis: BandBasis, decay: Decay, bands: Array, time: Array, energy: Array
-) -> float:
-    """Return by how much an event is weak enough to be the room's own."""
-    frames = np.bincount(
-        ((time - time.min()) / _FRAME_SECONDS).astype(int), energy
-    )
-    duration = frames.sum() ** 2 / (frames**2).sum()
-    limit = np.interp(duration, [3, 8], [_BRIEF_ECHO_DB, _LASTING_ECHO_DB])
-    per_band = np.bincount(bands, energy, basis.n_bands) + 1e-30
-    begin = np.full((basis.n_bands, 1), time.min())
-    remaining = decay.remaining_energy(begin)[:, 0] / decay.noise
-    remaining *= basis.sampling_rate / basis.spacing
-    # Air takes the highs of an echo as it takes those of the decay, so the
-    # bands in which the room lasts longest speak for it.
-    involved = per_band > 1e-3 * per_band.max()
-    over = np.mean(remaining[involved] / per_band[involved])
-    return float(limit + 10 * np.log10(over))
+    ``time`` counts from the echo; ``ratio`` is power over ``fitted`` variance.
+    """
+    cells = cells_of(basis)
+    rates = np.repeat(decay.rates[:, MAIN], cells.per_band)
+    shape = bounded_exp(-rates * np.maximum(time, 0)) * (time > 0)
+    # Least squares, but not on the echo itself.
+    regressor = shape / fitted * (time > 0.03)
+    norm = np.bincount(cells.bands, regressor**2) + 1e-300
+    match = np.bincount(cells.bands, regressor * (ratio - 1))
+    deviations = match / np.sqrt(norm * 2 / CELL_SIZE)
+    if np.median(deviations) < 2:
+        return 0.0
+    return np.asarray(shape * np.maximum(match / norm, 0)[cells.bands])

@@ -56,6 +56,21 @@ def first_guess(objective: Objective, noise: Array) -> Decay:
     return objective.bounded(parameters, np.zeros(noise.shape, bool))
 
 
+def floor_guess(objective: Objective, decay: Decay, is_flat: Array) -> Decay:
+    """Turn the slopes of the flat bands into floors."""
+    parameters = decay.parameters.copy()
+    middle = objective.blocks.end_time[..., None] / 2
+    floor = np.log(decay.variance(middle)[..., 0] + decay.noise)
+    typical = np.median(parameters[..., RATE + MAIN], axis=1, keepdims=True)
+    for index, value in (
+        (NOISE, floor),
+        (LEVEL + MAIN, floor - 1),
+        (RATE + MAIN, typical),
+    ):
+        np.copyto(parameters[..., index], value, where=is_flat)
+    return objective.bounded(parameters, decay.has_slow)
+
+
 def second_slope_guess(objective: Objective, single: Decay) -> Decay:
     """Split each slope into two that cross in the visible range."""
     parameters = single.parameters.copy()

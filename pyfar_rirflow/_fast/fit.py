@@ -1,6 +1,6 @@
 """Fit the decay: one slope, a second where it shows, then the uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,15 +8,25 @@ from scipy.linalg import cholesky_banded, lapack
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.blocks import Blocks
-from pyfar_rirflow._fast.decay import SIXTY_DB, Decay
-from pyfar_rirflow._fast.first_guess import first_guess, second_slope_guess
+from pyfar_rirflow._fast.decay import MAIN, RATE, SIXTY_DB, Decay
+from pyfar_rirflow._fast.first_guess import (
+    first_guess,
+    floor_guess,
+    second_slope_guess,
+)
 from pyfar_rirflow._fast.hyperprior import room_hyperprior
 from pyfar_rirflow._fast.noise import rough_noise
 from pyfar_rirflow._fast.scoring import Objective, banded
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.sharing import same_room, share_rates
 
-P = dict(pen=4.0, nb=1.5, cost=0.6, cap=2., neg=1., own=7, n1=4, n2=6, n3=8, n4=5, infl=1.0, share=1)
+_LEAST_FALL_DB = 12
+# Log-likelihood gains that a second slope must bring: pooled, or in one band.
+_POOLED_GAIN, _OWN_GAIN = 5, 7
+_POOLED_OCTAVES = 1.5
+# The misfit of a real room is shared by blocks and bands, which the
+# likelihood takes as independent. With this factor, intervals cover on them.
+_WIDENING = 1.5
 
 
 @dataclass(frozen=True)
@@ -37,7 +47,7 @@ class DecayFit:
             self._cholesky, normal.reshape(-1, 1), uplo="L", trans="T"
         )[0].reshape(normal.shape)
         # Far from the mode, the approximation says nothing.
-        deviation = 2 * np.tanh(P["infl"] * deviation / 2)
+        deviation = 2 * np.tanh(_WIDENING * deviation / 2)
         return self.objective.bounded(
             parameters + deviation, self.decay.has_slow
         )
@@ -74,32 +84,57 @@ def fit_decay(
         (np.log(SIXTY_DB / longest), np.log(SIXTY_DB / shortest)),
     )
     decay = first_guess(objective, noise)
-    decay = objective.maximise(decay, P["n1"], rough=True)
-    decay = objective.maximise(decay, P["n2"])
+    decay = objective.maximise(decay, 4, rough=True)
+    decay = objective.maximise(decay, 6)
+    objective, decay = _tell_floors_from_slopes(objective, decay)
     pairs = same_room(objective, decay)
     if settings.max_slopes > 1:
         decay = _add_slow_slope(objective, decay, centres, pairs)
     if pairs.sum() > len(pairs) and decay.has_slow.any():
         decay = objective.maximise(decay, 3)
-    decay = (share_rates(objective, decay, pairs) if P["share"] else objective).maximise(decay, P["n4"])
+    decay = share_rates(objective, decay, pairs).maximise(decay, 5)
     return DecayFit(decay, objective, pairs)
+
+
+def _tell_floors_from_slopes(
+    objective: Objective, decay: Decay
+) -> tuple[Objective, Decay]:
+    """Where many bands reach a floor, what barely falls is a floor too."""
+    length = objective.blocks.end_time.max(axis=1, keepdims=True) + 1e-3
+    at_end = decay.variance(objective.blocks.end_time[..., None])[..., 0]
+    is_noisy = (at_end < decay.noise / 10).mean(axis=1, keepdims=True) > 0.4
+    lowest, highest = objective.log_rate_range
+    slowest = np.log(_LEAST_FALL_DB / 60 * SIXTY_DB / length)
+    slowest = np.where(is_noisy, np.clip(slowest, lowest, highest), lowest)
+    objective = replace(
+        objective, log_rate_range=(slowest[..., None], highest)
+    )
+    is_flat = decay.parameters[..., RATE + MAIN] < slowest
+    if is_flat.any():
+        decay = objective.maximise(floor_guess(objective, decay, is_flat), 6)
+    return objective, decay
 
 
 def _add_slow_slope(
     objective: Objective, single: Decay, centres: Array, pairs: Array
 ) -> Decay:
     """Keep a second slope in the bands where it is worth its parameters."""
-    double = objective.maximise(second_slope_guess(objective, single), P["n3"])
+    double = objective.maximise(second_slope_guess(objective, single), 8)
     precision = objective.block_precision(double)
-    gain = objective.loss(single, precision) - objective.loss(double, precision)
+    gain = objective.loss(single, precision) - objective.loss(
+        double, precision
+    )
     # A coupled room shows in neighbouring bands and in the other channels;
     # a mode shows in one band, and must be that much clearer.
     octaves = np.log2(centres)
-    nearness = np.exp(-0.5 * ((octaves - octaves[:, None]) / P["nb"]) ** 2)
-    pooled = pairs @ np.minimum(gain, P["cap"]) @ nearness
-    chance = P["cost"] * np.sqrt(np.outer(pairs.sum(1), (nearness**2).sum(0)))
-    has_slow = (pooled > P["pen"] + chance) & (pairs @ gain > -P["neg"] * pairs.sum(1)[:, None])
-    has_slow |= gain > P["own"]
+    nearness = np.exp(
+        -0.5 * ((octaves - octaves[:, None]) / _POOLED_OCTAVES) ** 2
+    )
+    pooled = pairs @ np.minimum(gain, 2) @ nearness
+    chance = 0.9 * np.sqrt(np.outer(pairs.sum(1), (nearness**2).sum(0)))
+    has_slow = pooled > np.maximum(_POOLED_GAIN, chance)
+    has_slow &= pairs @ (gain + 1) > 0
+    has_slow |= gain > _OWN_GAIN
     return Decay(
         np.where(has_slow[..., None], double.parameters, single.parameters),
         has_slow,

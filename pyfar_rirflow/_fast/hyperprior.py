@@ -22,12 +22,12 @@ from pyfar_rirflow._fast.decay import (
     Decay,
 )
 
-P = dict(
-    early_t=0.1, early_sd=0.8, main_t=0.7, main_sd=3.0, lvl_sd=8.0,
-    lk_early=1.0, lk_level=0.7, lk_rate=0.25, lk_erate=0.3, lk_noise=0.5,
-    lk_slevel=1.5, lk_srate=0.15, dof=3, air=0.45, air_f=2500., ref=1.0,
-    slow_mu=0.6, slow_sd=0.35, low=2, elvl_sd=3.0, lfd=0.0,
-)
+# All values are natural logarithms, or steps in them over one octave.
+_LINK_SPREADS = np.array([1.0, 0.7, 1.5, 0.3, 0.25, 0.15, 0.5])
+_LINK_DEGREES_OF_FREEDOM = 3
+_SLOWER_BY, _SLOWER_BY_SPREAD = 0.6, 0.35
+_AIR_STEP, _AIR_FROM_HZ = 0.45, 2500
+_FEW_MODES_UNDER_HZ = 400
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,10 @@ class Hyperprior:
         curvature = self.anchor_precision[..., None] * np.eye(N_PARAMETERS)
 
         steps = np.diff(parameters, axis=1) - self.drift
-        links = self.link_precision * (
-            (P["dof"] + 1) / (P["dof"] + self.link_precision * steps**2)
+        links = (
+            self.link_precision
+            * (_LINK_DEGREES_OF_FREEDOM + 1)
+            / (_LINK_DEGREES_OF_FREEDOM + self.link_precision * steps**2)
         )
         links[..., LEVEL + SLOW] *= has_slow[:, 1:] & has_slow[:, :-1]
         gradient[:, :-1] += links * steps
@@ -65,8 +67,8 @@ class Hyperprior:
         diagonal[:, 1:] += links
 
         main, slow = RATE + MAIN, RATE + SLOW
-        precision = P["slow_sd"] ** -2.0
-        miss = parameters[..., main] - parameters[..., slow] - P["slow_mu"]
+        precision = _SLOWER_BY_SPREAD**-2.0
+        miss = parameters[..., main] - parameters[..., slow] - _SLOWER_BY
         gradient[..., slow] += precision * miss
         gradient[..., main] -= precision * miss * has_slow
         curvature[..., slow, slow] += precision
@@ -92,25 +94,23 @@ def room_hyperprior(
     source = np.log(np.maximum(first_power - noise, 0.03 * noise))
     anchor, spread = np.zeros(shape), np.full(shape, np.inf)
     anchor[..., LEVEL:RATE] = source[..., None] + np.array([0.5, -1, -4])
-    spread[..., LEVEL:RATE] = P["elvl_sd"], P["lvl_sd"], 4.0
-    anchor[..., RATE + EARLY] = np.log(SIXTY_DB / P["early_t"])
-    spread[..., RATE + EARLY] = P["early_sd"]
-    anchor[..., RATE + MAIN] = np.log(SIXTY_DB / P["main_t"])
-    spread[..., RATE + MAIN] = P["main_sd"]
+    spread[..., LEVEL:RATE] = 3.0, 8.0, 4.0
+    anchor[..., RATE + EARLY] = np.log(SIXTY_DB / 0.1)
+    spread[..., RATE + EARLY] = 0.8
+    anchor[..., RATE + MAIN] = np.log(SIXTY_DB / 0.7)
+    spread[..., RATE + MAIN] = 3.0
     is_told = np.isfinite(noise_spread)
     anchor[..., NOISE] = np.log(np.where(is_told, expected_noise, noise / 20))
     spread[..., NOISE] = np.where(is_told, noise_spread, 6.0)
 
     octaves = np.diff(np.log2(centres))
     drift = np.zeros((shape[0], octaves.size, N_PARAMETERS))
-    drift[..., LEVEL:RATE] = P["ref"] * np.diff(source)[..., None]
+    drift[..., LEVEL:RATE] = np.diff(source)[..., None]
     # Air absorbs more with every octave.
-    air = P["air"] * octaves / (1 + (P["air_f"] / centres[1:]) ** 2)
-    drift[..., RATE + MAIN] = drift[..., RATE + SLOW] = air + P["lfd"] * octaves * (centres[1:] < 600)
+    air = _AIR_STEP * octaves / (1 + (_AIR_FROM_HZ / centres[1:]) ** 2)
+    drift[..., RATE + MAIN] = drift[..., RATE + SLOW] = air
     drift[..., NOISE] = np.diff(np.log(expected_noise))
-    per_octave = np.array(
-        [P["lk_early"], P["lk_level"], P["lk_slevel"], P["lk_erate"], P["lk_rate"], P["lk_srate"], P["lk_noise"]]
-    )
     # Few modes make the low bands of a room differ more.
-    variance = np.outer(octaves * np.where(centres[1:] < 400, P["low"], 1), per_octave**2)
+    distance = octaves * np.where(centres[1:] < _FEW_MODES_UNDER_HZ, 2, 1)
+    variance = np.outer(distance, _LINK_SPREADS**2)
     return Hyperprior(anchor, spread**-2.0, drift, 1 / variance)

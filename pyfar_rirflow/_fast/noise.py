@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import correlate1d
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.basis import BandBasis
 from pyfar_rirflow._fast.blocks import TINY_POWER, Blocks
+
+_PLATEAU_BLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -56,3 +59,31 @@ def rough_noise(blocks: Blocks) -> Array:
     quietest = np.where(count > 0, ceiling, np.inf).argmin(-1)[..., None]
     lowest = np.take_along_axis(power, quietest, -1)[..., 0]
     return np.where(count.any(axis=-1), lowest, blocks.first_power)
+
+
+def floor_end_times(blocks: Blocks) -> Array:
+    """Return when a band's floor gives way to silence, else infinity.
+
+    After the deconvolution of a sweep, each frequency has noise only for as
+    long as the recording went on after it. No room levels off and then drops.
+    """
+    level = 10 * np.log10(blocks.power)
+    windows = sliding_window_view(level, _PLATEAU_BLOCKS, axis=-1)
+    counts = sliding_window_view(blocks.count, _PLATEAU_BLOCKS, axis=-1)
+    lowest, highest = windows.min(axis=-1), windows.max(axis=-1)
+    start, end = (
+        blocks.time[..., : 1 - _PLATEAU_BLOCKS],
+        blocks.time[..., _PLATEAU_BLOCKS - 1 :],
+    )
+    fallen = 10 * np.log10(blocks.first_power)[..., None] - highest
+    last = (blocks.count > 0).cumsum(axis=-1).argmax(axis=-1)[..., None]
+    is_plateau = (
+        (counts.min(axis=-1) >= 30)
+        & (highest - lowest < 2.5)
+        # At its pace so far, the decay would have gone on falling.
+        & (fallen * (end - start) > 10 * start)
+        & (np.take_along_axis(level, last, -1) < lowest - 6)
+    )
+    found = is_plateau.any(axis=-1)
+    found &= correlate1d(1 * found, [1, 0, 1], mode="constant") > 0
+    return np.where(found, (end * is_plateau).max(axis=-1), np.inf)

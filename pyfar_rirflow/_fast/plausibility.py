@@ -42,15 +42,17 @@ def doubts(
         return (NO_DECAY,)
     if _unexplained_share(basis, samples, extent, excess, fit, index) > 0.5:
         return (NOT_A_DECAY,)
+    onset = extent.onset / basis.sampling_rate
     return tuple(
-        f"A sound at {event.seconds:.2f} s may be an echo or a disturbance; "
+        f"A sound at {onset + event.seconds:.2f} s may be an echo or a "
+        "disturbance; "
         + (
             "it was kept. If it is a disturbance, inpaint it first."
-            if event.is_echo
+            if event.is_rooms
             else "it was removed. Compare the result with the measurement."
         )
         for event in excess.events
-        if not event.is_sure
+        if event.is_doubtful
     )[:1]
 
 
@@ -58,7 +60,9 @@ def _contrast_db(basis: BandBasis, fit: DecayFit, index: int) -> float:
     """Return how far the first 50 ms stand over the end, in the best band."""
     blocks = fit.objective.blocks
     count, power = blocks.count[index], blocks.power[index]
-    late = count * (blocks.time[index] >= 0.6 * blocks.end_time[index, :, None])
+    late = count * (
+        blocks.time[index] >= 0.6 * blocks.end_time[index, :, None]
+    )
     # The geometric mean is little moved by a burst.
     floor = np.exp(
         (late * np.log(power)).sum(-1) / np.maximum(late.sum(-1), 1e-9)

@@ -24,6 +24,9 @@ from pyfar_rirflow._fast.fit import DecayFit
 from pyfar_rirflow._fast.tones import Tones
 from pyfar_rirflow._fast.wiener import wiener_draw
 
+# What stands out this soon after the onset is surely the room's own.
+EARLY_SECONDS = 0.03
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -70,6 +73,21 @@ class Room:
         variance += cells_of(basis).spread(channel.excess.signal)
         return variance
 
+    def smooth_variance(self, index: int, haste: float = 1) -> Array:
+        """Return it without what stands out later than the early part."""
+        basis, channel = self.basis, self.channels[index]
+        cells = cells_of(basis)
+        time = np.maximum(basis.positions - channel.extent.onset, 0)
+        time *= haste / basis.sampling_rate
+        variance = variance_along_bands(
+            self.fit.decay[index], time, basis.widths
+        )
+        is_early = (
+            cells.positions
+            < channel.extent.onset + EARLY_SECONDS * basis.sampling_rate
+        )
+        return variance + cells.spread(channel.excess.signal * is_early)
+
     def noise_variance(self, index: int, decay: Decay) -> Array:
         """Return their noise variance; it is infinite where unobserved."""
         basis, channel = self.basis, self.channels[index]
@@ -92,7 +110,12 @@ class Room:
             noise[~self.observed] = np.inf
         onsets = np.array([channel.extent.onset for channel in self.channels])
         return find_clusters(
-            self.basis, self.coefficients, signal, noise, onsets
+            self.basis,
+            self.coefficients,
+            signal,
+            noise,
+            onsets,
+            self.fit.same_room,
         )
 
     def draw(
@@ -139,21 +162,31 @@ class Room:
                 )
         return normal
 
-    def weighting(self, index: int, power: float = 1) -> Callable[[Array], Array]:
+    def weighting(
+        self, index: int, power: float = 1, haste: float = 1
+    ) -> Callable[[Array], Array]:
         """Return the symmetric map that takes a channel to its posterior mean.
 
         It is ``1 - (1 - w) ** power`` per coefficient: with a power of 1/2,
         what it leaves behind is white.
         """
         basis, decay = self.basis, self.fit.decay
-        snr = self.signal_variance(index, decay) / basis.spread(
+        snr = self.smooth_variance(index, haste) / basis.spread(
             decay.noise[index]
         )
         gain = 1 - (1 + snr) ** -power
-        gate = np.ones(basis.n_samples)
-        lead_in = self.channels[index].extent.lead_in_gate(basis.sampling_rate)
-        gate[: lead_in.size] = lead_in
-        return lambda x: gate * basis.synthesise(gain * basis.analyse(gate * x))
+        gate = self.channels[index].extent.lead_in_gate(basis.sampling_rate)
+
+        def apply(samples: Array) -> Array:
+            gated = samples.copy()
+            gated[: gate.size] *= gate
+            coefficients = basis.analyse(gated)
+            coefficients *= gain
+            result = basis.synthesise(coefficients)
+            result[: gate.size] *= gate
+            return result
+
+        return apply
 
     def to_samples(
         self, index: int, coefficients: Array, gain: Array | None = None

@@ -16,7 +16,10 @@ from pyfar_rirflow._fast.decay import (
 )
 from pyfar_rirflow._fast.hyperprior import Hyperprior
 
-P = dict(m0=0.25, m_early=0.8, m_tau=0.03, m_snr=0.08, m_noise=0.05, out=16.0, tol=0.02)
+# Blocks beyond four standard deviations lose their weight.
+_OUTLIER_DEVIANCE = 16
+_CONVERGED_GAIN = 0.02  # in log probability, for the worst band
+_LOWER = np.tril_indices(N_PARAMETERS)
 _LARGEST_STEP = np.array([2.0, 2.0, 2.0, 0.4, 0.4, 0.4, 2.0])
 
 
@@ -26,7 +29,7 @@ class Objective:
 
     blocks: Blocks
     hyperprior: Hyperprior
-    log_rate_range: tuple[float, float]
+    log_rate_range: tuple[Array | float, float]
 
     def block_precision(self, decay: Decay) -> Array:
         """Return how closely each block's log power should follow the model.
@@ -36,11 +39,10 @@ class Objective:
         """
         signal = decay.variance(self.blocks.time)
         noise = decay.noise[..., None]
-        misfit = (
-            P["m0"] ** 2
-            + (P["m_early"] * np.exp(-self.blocks.time / P["m_tau"])) ** 2
-            + (P["m_snr"] * np.minimum(np.log1p(signal / noise), 14)) ** 2
-        ) * (signal / (signal + noise)) ** 2 + P["m_noise"] ** 2
+        early = 0.8 * np.exp(-self.blocks.time / 0.03)
+        distant = 0.08 * np.minimum(np.log1p(signal / noise), 14)
+        share = signal / (signal + noise)
+        misfit = (0.25**2 + early**2 + distant**2) * share**2 + 0.05**2
         count = self.blocks.count
         return np.asarray(count / (2 + count * misfit))
 
@@ -48,11 +50,17 @@ class Objective:
         """Return each band's robust negative log-likelihood."""
         total = decay.variance(self.blocks.time) + decay.noise[..., None]
         deviance = _deviance(self.blocks.power / total, precision)
-        return np.asarray(P["out"] / 2 * np.arctan(deviance / P["out"]).sum(-1))
+        return np.asarray(
+            _OUTLIER_DEVIANCE
+            / 2
+            * np.arctan(deviance / _OUTLIER_DEVIANCE).sum(-1)
+        )
 
     def band_variances(self, decay: Decay) -> Array:
         """Return each parameter's variance, without the neighbours' help."""
-        _, curvature, links = self.linearise(decay, self.block_precision(decay))
+        _, curvature, links = self.linearise(
+            decay, self.block_precision(decay)
+        )
         diagonal = np.einsum("...ii->...i", curvature)
         diagonal[:, :-1] -= links
         diagonal[:, 1:] -= links
@@ -69,14 +77,16 @@ class Objective:
             gradient, curvature, links = self.linearise(
                 decay, precision, rough=rough
             )
-            np.einsum("...ii->...i", curvature)[...] += self._damping(decay, gradient)
+            np.einsum("...ii->...i", curvature)[...] += self._damping(
+                decay, gradient
+            )
             step = lapack.dpbsv(
                 banded(curvature, links), gradient.ravel(), lower=1
             )[1].reshape(gradient.shape)
             excess = np.abs(step / _LARGEST_STEP).max(axis=-1, keepdims=True)
             step *= moving[:, None, None] / np.maximum(excess, 1)
             decay = self.bounded(decay.parameters + step, decay.has_slow)
-            moving &= (step * gradient).sum(-1).max(-1) > P["tol"]
+            moving &= (step * gradient).sum(-1).max(-1) > _CONVERGED_GAIN
             if not moving.any():
                 break
         return decay
@@ -84,7 +94,9 @@ class Objective:
     def _damping(self, decay: Decay, gradient: Array) -> Array:
         """Shorten steps in flat directions, and hold rates at their limits."""
         damping = np.zeros_like(gradient) + 0.3 / _LARGEST_STEP**2
-        rates, push = (x[..., RATE:NOISE] for x in (decay.parameters, gradient))
+        rates, push = (
+            x[..., RATE:NOISE] for x in (decay.parameters, gradient)
+        )
         lowest, highest = self.log_rate_range
         held = np.where(push < 0, rates <= lowest, rates >= highest)
         damping[..., RATE:NOISE] += 1e6 * held
@@ -126,10 +138,12 @@ class Objective:
         deviance = _deviance(ratio, precision)
         if rough:
             residual = np.log(ratio) + 1 / np.maximum(self.blocks.count, 1)
-            weight = precision / (1 + precision * residual**2 / P["out"])
+            weight = precision / (
+                1 + precision * residual**2 / _OUTLIER_DEVIANCE
+            )
         else:
             residual = ratio - 1
-            weight = precision / (1 + (deviance / P["out"]) ** 2)
+            weight = precision / (1 + (deviance / _OUTLIER_DEVIANCE) ** 2)
         weighted = jacobian * weight[..., None, :]
         gradient, curvature, links = self.hyperprior.linearise(decay)
         gradient += (weighted @ residual[..., None])[..., 0]
@@ -149,6 +163,3 @@ def banded(curvature: Array, links: Array) -> Array:
     matrix[..., columns, rows - columns] = curvature[..., rows, columns]
     matrix[:, :-1, :, N_PARAMETERS] = -links
     return matrix.reshape(-1, N_PARAMETERS + 1).T
-
-
-_LOWER = np.tril_indices(N_PARAMETERS)

@@ -1,7 +1,8 @@
 """Settings of the default method."""
 
-import math
 from dataclasses import dataclass
+
+from pyfar_rirflow._core.numbers import rising_pair
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,19 +28,10 @@ class Fast:
     max_slopes: int = 2
 
     def __post_init__(self) -> None:
-        try:
-            shortest, longest = map(float, self.reverberation_time_range)
-        except (TypeError, ValueError):
-            shortest = longest = math.nan
-        if not 0 < shortest < longest < math.inf:
-            raise ValueError(
-                "reverberation_time_range must be (shortest, longest) in "
-                "seconds, positive and rising, not "
-                f"{self.reverberation_time_range!r}."
-            )
-        object.__setattr__(
-            self, "reverberation_time_range", (shortest, longest)
-        )
+        """Check the values, and store them as plain numbers."""
+        name = "reverberation_time_range"
+        limits = rising_pair(self.reverberation_time_range, name, 0.01, 100)
+        object.__setattr__(self, name, limits)
         if self.max_slopes not in (1, 2):
             raise ValueError(
                 f"max_slopes must be 1 or 2, not {self.max_slopes!r}."

@@ -39,7 +39,9 @@ def share_rates(objective: Objective, decay: Decay, pairs: Array) -> Objective:
     weight = 1 / (variances + 0.01)
     mean = over_room(weight * rates) / over_room(weight)
     # What exceeds chance is a real difference between the positions.
-    surplus = (rates - mean) ** 2 - variances * (1 - weight / over_room(weight))
+    surplus = (rates - mean) ** 2 - variances * (
+        1 - weight / over_room(weight)
+    )
     scatter = np.average(surplus, axis=1, weights=weight**2, keepdims=True)
     spread = (
         _LEAST_SCATTER**2

@@ -26,8 +26,8 @@ from pyfar_rirflow._fast.settings import Fast
 
 _NOT_CONTAINED = (
     "The recording does not seem to contain the excitation. Check that "
-    "system_output is the recording and system_input the excitation, that "
-    "both belong to one measurement, and that the recording starts first."
+    "the two are not swapped, that both belong to one measurement, and that "
+    "the recording starts first."
 )
 _TOO_SHORT = (
     "The response arrives after the requested length. Raise n_samples, or "
@@ -37,7 +37,7 @@ _STOPS_EARLY = (
     "The recording stops before the excitation has ended, so the last "
     "frequencies are missing from the response. Record for longer."
 )
-_SHORTEST_FIT_SECONDS = 0.25
+_SHORTEST_FIT_SECONDS, _SHORTEST_RESULT_SECONDS = 0.25, 0.02
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Setup:
         excitation, divided = prepare(played)
         duration, period = np.ptp(excitation.span), np.inf
         if n_recorded > 1.5 * duration:
-            clearest = (divided.max(axis=1) / divided.std(axis=1)).argmax() if len(divided) > 1 else 0
+            clearest = (np.ptp(divided, axis=1) / divided.std(axis=1)).argmax()
             lags = repetition_lags(
                 divided[clearest, :n_recorded], duration, self.sampling_rate
             )
@@ -88,25 +88,21 @@ def response_length(setup: Setup, recordings: Array, played: Array) -> int:
     )
     complete = n_recorded - measurement.excitation.span[1] + 1
     room = measurement.fit(divided)
-    decay, length = room.fit.decay, max(complete, room.basis.sampling_rate / 4)
+    decay, rate = room.fit.decay, setup.sampling_rate
+    length = max(complete, round(_SHORTEST_RESULT_SECONDS * rate))
     for channel, crossing, rates in zip(
-        room.channels, decay.crossing_time(), decay.rates, strict=True
+        room.channels,
+        decay.crossing_time(),
+        decay.rates[..., MAIN],
+        strict=True,
     ):
-        clear = crossing * rates[:, MAIN] > 3
-        if not clear.any():
-            continue
-        visible, whole = channel.extent.onset + setup.sampling_rate * (
-            np.quantile([crossing, SIXTY_DB / rates[:, MAIN]], 0.75, axis=1)
-            if clear.all()
-            else np.quantile(
-                [crossing[clear], SIXTY_DB / rates[clear, MAIN]], 0.75, axis=1
-            )
-        )
-        if min(visible, whole) > complete:
-            length = max(length, 1.2 * max(visible, whole) - 0.2 * channel.extent.onset)
+        is_clear = crossing * rates > 3
+        if is_clear.any():
+            times = crossing[is_clear], SIXTY_DB / rates[is_clear]
+            spans = rate * np.quantile(times, 0.75, axis=1)
+            if channel.extent.onset + spans.min() > complete:
+                length = max(length, channel.extent.onset + 1.2 * spans.max())
     latency = min(channel.extent.start for channel in room.channels)
-    if complete > 0 and length == room.basis.sampling_rate / 4:
-        length = max(complete, length)
     return int(min(length, n_recorded, latency + period))
 
 
@@ -131,7 +127,9 @@ def deconvolve(
         sides = None if clipped_sides is None else clipped_sides[index]
         measurement.doubts.clear()
         response = _mended_response(measurement, recording, robust, sides)
-        found = _timing_doubts(measurement, recording, divided[index], n_samples)
+        found = _timing_doubts(
+            measurement, recording, divided[index], n_samples
+        )
         doubts.append((*found, *measurement.doubts[:1]))
         if response is not None:
             divided[index, : basis.n_samples] = response[: basis.n_samples]
@@ -159,7 +157,9 @@ def _mended_response(
     if not measurement.excitation.is_smooth:
         if robust:
             recording = clean_broadband(measurement, recording, rng)
-        return measurement.noisy_response(recording, sides == 0 if is_clipped else None)[0]
+        return measurement.noisy_response(
+            recording, sides == 0 if is_clipped else None
+        )[0]
     if sides is not None and is_clipped:
         mended = declip_sweep(measurement, recording, sides, rng)
     elif robust:

@@ -65,6 +65,7 @@ class Excitation:
         )
         level = self._group_means(power) + 1e-20 * power.max()
         low, high = _excited_band(self._group_hz, level)
+        high = min(high, _top_edge(self._group_hz, level, high))
         if frequency_range:
             low = max(low, frequency_range[0])
             high = min(high, frequency_range[1])
@@ -149,7 +150,9 @@ class Excitation:
         ramp = np.arange(self.samples.size) * self.samples
         moment = (fft.rfft(ramp, self.n_fft) * self.spectrum.conj()).real
         power = self._group_means(np.abs(self.spectrum) ** 2) + 1e-200
-        return np.asarray(np.clip(self._group_means(moment) / power, *self.span))
+        return np.asarray(
+            np.clip(self._group_means(moment) / power, *self.span)
+        )
 
     def _filter(self, samples: Array, spectrum: Array) -> Array:
         product = fft.rfft(samples, self.n_fft) * spectrum
@@ -183,6 +186,17 @@ def _excited_band(frequencies: Array, power: Array) -> tuple[float, float]:
     low = 0.0 if below is None else 2 ** grid[core[0] - below]
     high = np.inf if above is None else 2 ** grid[core[-1] + above]
     return float(low), float(high)
+
+
+def _top_edge(frequencies: Array, power: Array, high: float) -> float:
+    """Find a fade-out that is too narrow for steps of a twelfth octave."""
+    top = min(high, frequencies[-1])
+    near = (frequencies > 0.85 * top) & (frequencies <= top)
+    if near.sum() < 8:
+        return high
+    smooth = uniform_filter1d(power[near], 4)
+    last = np.flatnonzero(smooth >= 0.25 * np.median(smooth))[-1]
+    return high if last == smooth.size - 1 else float(frequencies[near][last])
 
 
 def _edge(level: Array, per_octave: int) -> int | None:

@@ -33,7 +33,6 @@ class Inpainted:
     samples: Array
     missing: Array
     has_floor: Array
-    starts: Sequence[int]
 
     @property
     def noise_rms(self) -> Array:
@@ -57,9 +56,7 @@ class Inpainted:
                 continue
             signal, floor = self._variances(index, decay)
             prior = basis.synthesise(np.sqrt(signal) * normal[0, index])
-            gate = replace(channel.extent, start=self.starts[index]).lead_in_gate(
-                basis.sampling_rate
-            )
+            gate = channel.extent.lead_in_gate(basis.sampling_rate)
             prior[: gate.size] *= gate
             prior += basis.synthesise(np.sqrt(floor) * normal[1, index])
             prior += channel.tones.waveform(basis.n_samples)
@@ -75,9 +72,10 @@ class Inpainted:
         extent = room.channels[index].extent
         signal = room.signal_variance(index, decay)
         ringing = 4 * basis.spread(basis.spacing)
-        signal[basis.positions < self.starts[index] - ringing] = 0
-        floor = basis.spread(decay.noise[index] * self.has_floor[index])
-        level = local_level(room, index, decay, self.has_floor[index])
+        signal[basis.positions < extent.start - ringing] = 0
+        per_band = decay.noise[index] * self.has_floor[index]
+        level = local_level(room, index, decay, per_band)
+        floor = basis.spread(per_band)
         if not self.missing[index, extent.stop :].any():
             floor[basis.positions > extent.stop + ringing] = 0
         return signal * level, floor * level
@@ -96,18 +94,55 @@ def inpaint(
     brief = np.ones((1, round(_BRIEF_SECONDS * sampling_rate)), bool)
     lasting = binary_opening(missing, brief)
     filled = np.array(
-        [_bridged(*rows) for rows in zip(samples, missing, lasting, strict=True)]
+        [
+            _bridged(*rows)
+            for rows in zip(samples, missing, lasting, strict=True)
+        ]
     )
-    # Brief gaps are too many to leave out of the fit, so they are filled for
-    # it, better with each round.
-    scattered = (missing & ~lasting).mean() > 1e-3
-    rng = np.random.default_rng(0x1A9)
-    for is_last in [False] * 4 * int(scattered) + [True]:
-        room = analyse_room(filled, basis, settings, known, missing=lasting)
-        solution = _solution(room, samples, missing, lasting, known is not None)
-        if not is_last:
-            filled = np.where(lasting, filled, solution.draw(rng))
+    # A hard edge spreads the strong bands over the weak ones, and brief gaps
+    # are too many to leave out. So the fit is repeated on the filled signal.
+    n_fills = 4 if (missing & ~lasting).mean() > 1e-3 else 1
+    observed = np.array([_away_from(row, basis) for row in lasting])
+    rng, assumed = np.random.default_rng(0x1A9), None
+    for fills_left in range(n_fills, -1, -1):
+        room = analyse_room(
+            filled,
+            basis,
+            settings,
+            known,
+            present=~lasting,
+            observed=observed,
+            assumed_noise=assumed,
+        )
+        at_end = room.fit.decay.variance(
+            room.fit.objective.blocks.end_time[..., None]
+        )[..., 0]
+        has_floor = _has_floor(at_end, room.fit.decay.noise) | bool(known)
+        room = _with_hidden_onsets(room, missing, lasting)
+        solution = Inpainted(room, samples, missing, has_floor)
+        if fills_left:
+            filled = solution.draw(rng)
+        if fills_left == 1 and not has_floor.all():
+            noise_free = np.minimum(room.fit.decay.noise, at_end / 30)
+            peaks = np.abs(filled).max(axis=1) / [
+                c.scale for c in room.channels
+            ]
+            assumed = np.where(has_floor, room.fit.decay.noise, noise_free)
+            assumed /= peaks[:, None] ** 2
     return solution
+
+
+def _away_from(missing: Array, basis: BandBasis) -> Array:
+    """Return which coefficients hardly depend on the missing samples."""
+    before = np.concatenate([[0], np.cumsum(missing)])
+    reach = 1.5 * basis.spread(basis.spacing)
+    first, last = (
+        np.clip(basis.positions + side, 0, missing.size).astype(int)
+        for side in (-reach, reach)
+    )
+    return np.asarray(before[last] - before[first] <= 0.3 * reach) & (
+        last > first
+    )
 
 
 def _bridged(samples: Array, missing: Array, lasting: Array) -> Array:
@@ -119,28 +154,27 @@ def _bridged(samples: Array, missing: Array, lasting: Array) -> Array:
     return np.asarray(bridged)
 
 
-def _solution(
-    room: Room, samples: Array, missing: Array, lasting: Array, is_told: bool
-) -> Inpainted:
-    decay, rate = room.fit.decay, room.basis.sampling_rate
-    end = room.fit.objective.blocks.end_time[..., None]
-    # A decay that levels off a little is no floor, and must go on falling.
-    clear = decay.variance(end)[..., 0] < decay.noise / 30
-    has_floor = clear | (clear.mean(axis=1, keepdims=True) > 0.4) | is_told
-    has_floor &= clear.mean(axis=1, keepdims=True) > 0.15 - is_told
-    channels, starts = list(room.channels), []
+def _has_floor(at_end: Array, noise: Array) -> Array:
+    """Tell a floor from a decay that levels off a little, and falls on."""
+    is_clear = at_end < noise / 30
+    share = is_clear.mean(axis=1, keepdims=True)
+    return np.asarray((share > 0.4) | (is_clear & (share > 0.15)))
+
+
+def _with_hidden_onsets(room: Room, missing: Array, lasting: Array) -> Room:
+    """Let a response begin within a gap that borders on its onset."""
+    rate, channels = room.basis.sampling_rate, list(room.channels)
     for index, channel in enumerate(channels):
         start, onset = channel.extent.start, channel.extent.onset
-        near = slice(max(start - 1, 0), onset + round(0.001 * rate))
-        gap_before = lasting[index, near].any()
-        if gap_before or missing[index, max(onset - 1, 0) : onset + 2].all():
-            channels[index] = replace(
-                channel, doubts=(*channel.doubts, _HIDDEN_ONSET)
-            )
+        near = lasting[index, max(start - 1, 0) : onset + round(0.001 * rate)]
+        if near.any() or missing[index, max(onset - 1, 0) : onset + 2].all():
             start = max(start - round(_HIDDEN_ONSET_SECONDS * rate), 0)
-        starts.append(start)
-    room = replace(room, channels=channels)
-    return Inpainted(room, samples, missing, has_floor, starts)
+            channels[index] = replace(
+                channel,
+                extent=replace(channel.extent, start=start),
+                doubts=(*channel.doubts, _HIDDEN_ONSET),
+            )
+    return replace(room, channels=channels)
 
 
 def conditional_mean(

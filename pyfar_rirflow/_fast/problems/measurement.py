@@ -1,7 +1,7 @@
 """From recordings of a known excitation to a fitted `Room`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -41,7 +41,12 @@ class Measurement:
         return self.n_recorded < needed
 
     def fit(
-        self, responses: Array, noise: Sequence[KnownNoise] | None = None
+        self,
+        responses: Array,
+        noise: Sequence[KnownNoise] | None = None,
+        *,
+        max_slopes: int = 2,
+        observed: Array | None = None,
     ) -> Room:
         """Fit noisy responses; ``noise`` is that of the recordings."""
         excitation, basis = self.excitation, self.basis
@@ -51,15 +56,21 @@ class Measurement:
             arrival = (
                 excitation.last_arrival(basis)
                 if excitation.is_smooth
-                else np.full(basis.n_bands, np.dot(excitation.span, [0.7, 0.3]))
+                else np.full(
+                    basis.n_bands, np.dot(excitation.span, [0.7, 0.3])
+                )
             )
             until = self.n_recorded - arrival
         return analyse_room(
             responses[:, : basis.n_samples],
             basis,
-            self.settings,
+            replace(
+                self.settings,
+                max_slopes=min(max_slopes, self.settings.max_slopes),
+            ),
             noise and [known.scaled(gain) for known in noise],
             noise_colour=gain,
+            observed=observed,
             observed_until=until,
         )
 
@@ -83,7 +94,7 @@ class Measurement:
             return excitation.divide(weight * samples)[:n_samples]
 
         measured = noisy = divided(recording)
-        mean, floor = np.zeros(n_samples), np.inf
+        mean, floor = np.zeros(n_samples), 1e3
         for _ in range(_MAX_ROUNDS):
             room = self.fit(noisy[None])
             level = np.log(room.fit.decay.noise * room.channels[0].scale ** 2)
@@ -96,7 +107,12 @@ class Measurement:
                 dtype=float,
             )
             mean, _ = gmres(
-                system, smooth(measured), mean, rtol=1e-9, restart=12, maxiter=1
+                system,
+                smooth(measured),
+                mean,
+                rtol=1e-9,
+                restart=12,
+                maxiter=1,
             )
             noisy = mean + divided(recording - recorded(mean))
         else:
