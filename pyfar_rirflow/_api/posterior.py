@@ -76,12 +76,12 @@ class Posterior:
 
         The bands are octaves up to 355 Hz and third-octaves above.
         """
-        return self._basis.centres.copy()
+        return np.array(self._basis.centres)
 
     @property
     def band_edges(self) -> Array:
         """The limits of those bands in Hz; there is one more than bands."""
-        return self._basis.edges.copy()
+        return np.array(self._basis.edges)
 
     @property
     def onset(self) -> Array:
@@ -94,12 +94,12 @@ class Posterior:
 
         The second slope is the slower one, and NaN where there is none.
         """
-        return self._summary.times[..., :2].copy()
+        return self._slopes(self._summary.times)
 
     @property
     def decay_levels(self) -> Array:
         """The levels of the slopes at the onset, shaped as `decay_times`."""
-        return self._summary.levels[..., :2].copy()
+        return self._slopes(self._summary.levels)
 
     @property
     def noise_level(self) -> Array:
@@ -315,6 +315,10 @@ class Posterior:
             f"Channel {self._channel_names[0]}, in Hz, s and dB:\n{first}"
         )
 
+    def _slopes(self, per_term: Array) -> Array:
+        is_slope = np.arange(2) < self._summary.n_slopes[..., None]
+        return np.where(is_slope, per_term[..., :2], np.nan)
+
     def _shows_decay(self, octaves: Array) -> Array:
         """Return (channel, octave): whether any decay is above the noise."""
         within = np.abs(np.log2(self.frequencies / octaves[:, None])) < 0.5
@@ -348,7 +352,7 @@ class Posterior:
     @cached_property
     def _summary(self) -> Summary:
         shape = self._basis.n_bands, self._onsets.size
-        fields = [np.full(shape + s, np.nan) for s in [(3,)] * 2 + [()] * 3]
+        fields = [np.full(shape + s, np.nan) for s in [(3,)] * 2 + [()] * 4]
         for group, solution in self._solutions:
             for index, channel in enumerate(group):
                 found = summarise(solution.room, index)

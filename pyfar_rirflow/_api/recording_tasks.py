@@ -55,7 +55,7 @@ def deconvolution_task(
     groups = [
         group[played[group] == which]
         for group in sounding(
-            arguments.joint_groups(cshape, joint_axis), recordings.any(axis=1)
+            arguments.joint_groups(cshape, joint_axis), recordings
         )
         for which in np.unique(played[group])
     ]
@@ -75,7 +75,9 @@ def deconvolution_task(
     def solve(
         group: Array, given: Sequence[Array] | None, settings: Fast
     ) -> Solution:
-        sides = clipping and [clipping[i].sides(recordings[i]) for i in group]
+        sides = None
+        if clipping:
+            sides = [clipping[i].sides(recordings[i]) for i in group]
         return deconvolve(
             Setup(rate, band, settings),
             recordings[group],
@@ -128,7 +130,7 @@ def _paired(
     n_recorded = system_output.n_samples
     checks.check_limits(math.prod(cshape), n_recorded, "system_output")
     excitations = excitations.reshape(-1, system_input.n_samples)
-    if not np.ptp(excitations, axis=1).all():
+    if not np.all(excitations.any(axis=1)):
         raise ValueError(
             "system_input is silent in at least one channel. Pass the signal "
             "that was played, and only its channels that sound."

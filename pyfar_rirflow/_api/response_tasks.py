@@ -32,7 +32,7 @@ def denoising_task(
 
     return Task(
         _like(signal, "denoised; the decay under the noise is synthetic."),
-        sounding(joint_groups(signal.cshape, joint_axis), samples.any(axis=1)),
+        sounding(joint_groups(signal.cshape, joint_axis), samples),
         noise_per_channel(noise, signal, signal.cshape, "signal"),
         solve,
         lambda index, **options: _paper.denoise(samples[index], **options),
@@ -64,7 +64,7 @@ def inpainting_task(
     filled = missing.sum(axis=1).max() / rate
     return Task(
         _like(signal, f"inpainted; {filled:.3g} s of gaps are synthetic."),
-        sounding(joint_groups(signal.cshape, joint_axis), samples.any(axis=1)),
+        sounding(joint_groups(signal.cshape, joint_axis), samples),
         noise_per_channel(noise, signal, signal.cshape, "signal"),
         solve,
         sample_flow,

@@ -128,8 +128,9 @@ class Task:
         return given or 1e-6 * estimate  # the sampler divides by it
 
 
-def sounding(groups: Iterable[Array], has_sound: Array) -> list[Array]:
+def sounding(groups: Iterable[Array], samples: Array) -> list[Array]:
     """Leave the silent channels out of their groups."""
+    has_sound = np.asarray(samples.any(axis=1))
     kept = (group[has_sound[group]] for group in groups)
     return [group for group in kept if group.size]
 

@@ -1,179 +1,201 @@
 """From noisy responses to their `Room`: tidy, transform, fit, inspect."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast import plausibility
 from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.blocks import TINY_POWER, measure_blocks
-from pyfar_rirflow._fast.decay import NOISE, Decay
+from pyfar_rirflow._fast.blocks import measure_blocks
+from pyfar_rirflow._fast.decay import NOISE
 from pyfar_rirflow._fast.excess import find_excess
 from pyfar_rirflow._fast.extent import Extent, find_extent
-from pyfar_rirflow._fast.fit import fit_decay
-from pyfar_rirflow._fast.noise import KnownNoise, floor_end_times
+from pyfar_rirflow._fast.fit import DecayFit, fit_decay
+from pyfar_rirflow._fast.noise import (
+    KnownNoise,
+    expected_noise,
+    floor_end_times,
+)
 from pyfar_rirflow._fast.room import Channel, Room
+from pyfar_rirflow._fast.rounding import undo_rounding
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.tones import Tones, find_tones
 
 
-def analyse_room(
-    samples: Array,
-    basis: BandBasis,
-    settings: Fast,
-    noise: Sequence[KnownNoise] | None = None,
-    *,
-    noise_colour: Array | None = None,
-    present: Array | None = None,
-    observed: Array | None = None,
-    assumed_noise: Array | None = None,
-    observed_until: Array | None = None,
-) -> Room:
-    """Fit a group of channels, none of which is all zeros.
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """What an inverse problem knows about its noisy responses.
 
-    Parameters
+    Attributes
     ----------
+    noise
+        What the user gave for each channel.
     noise_colour
-        The band variances of the noise if it was white when recorded.
+        The band variances of noise that was white when it was recorded.
+    assumed_noise
+        Band variances to hold each channel's noise at.
     present, observed
         Which samples and which coefficients of each channel may be used.
-    assumed_noise
-        Band variances to hold each channel's noise at, relative to its peak.
     observed_until
         Per band, the sample from which there is no measurement.
     """
-    scales = np.maximum(samples.max(axis=1), -samples.min(axis=1))
-    coefficients = np.empty((len(samples), basis.size))
-    extents, tones = [], []
-    for index, (row, scale) in enumerate(zip(samples, scales, strict=True)):
-        usable = None if present is None else present[index]
-        tidied, extent, steady = _tidy(
-            row / scale, usable, basis.sampling_rate
-        )
-        coefficients[index] = basis.analyse(tidied)
-        extents.append(extent)
-        tones.append(steady)
 
-    if observed is not None:
-        coefficients *= observed
-    if observed_until is None:
-        observed_until = np.full(basis.n_bands, np.inf)
+    noise: Sequence[KnownNoise] | None = None
+    noise_colour: Array | float = 1.0
+    assumed_noise: Array | None = None
+    present: Array | None = None
+    observed: Array | None = None
+    observed_until: Array | float = np.inf
+
+
+@dataclass(frozen=True)
+class _Tidied:
+    """What was found in a channel before the fit."""
+
+    scale: float
+    extent: Extent
+    tones: Tones
+    noise: KnownNoise | None
+
+    @property
+    def is_told_clean(self) -> bool:
+        return self.noise is not None and not self.noise.power.any()
+
+
+def analyse_room(
+    samples: Array, basis: BandBasis, settings: Fast, conditions: Conditions
+) -> Room:
+    """Fit a group of channels, none of which is all zeros."""
+    coefficients, found = np.empty((len(samples), basis.size)), []
+    for index, row in enumerate(samples):
+        tidy, tidied = _tidy(row, index, conditions, basis.sampling_rate)
+        coefficients[index] = basis.analyse(tidy)
+        found.append(tidied)
+    if conditions.observed is not None:
+        coefficients *= conditions.observed
+
+    until = np.full(basis.n_bands, conditions.observed_until)
+    extents = [tidied.extent for tidied in found]
     blocks = measure_blocks(
-        basis, coefficients, extents, observed, observed_until
+        basis, coefficients, extents, conditions.observed, until
     )
     floor_ends = floor_end_times(blocks)
-    blocks = blocks.before(floor_ends)
-    told = [
-        _noise_besides_tones(noise[i].scaled(scales[i] ** -2), tones[i])
-        if noise
-        else None
-        for i in range(len(samples))
-    ]
-    colour = np.ones(basis.n_bands) if noise_colour is None else noise_colour
-    expected, spread = zip(
-        *(
-            _expected_noise(known, extent, colour)
-            for known, extent in zip(told, extents, strict=True)
-        ),
-        strict=True,
-    )
-    if assumed_noise is not None:
-        expected, spread = assumed_noise, np.full(assumed_noise.shape, 0.1)
     fit = fit_decay(
-        blocks, basis.centres, settings, np.array(expected), np.array(spread)
+        blocks.before(floor_ends),
+        basis.centres,
+        settings,
+        *_noise_prior(found, conditions, basis.n_bands),
     )
 
     channels = []
-    for index, (extent, known) in enumerate(zip(extents, told, strict=True)):
-        decay = fit.decay[index]
-        end = blocks.end_time[index, :, None]
-        has_floor = decay.variance(end)[:, 0] < 3 * decay.noise
-        excess = find_excess(basis, coefficients[index], decay, extent)
-        until = np.minimum(
-            observed_until,
-            extent.onset + basis.sampling_rate * floor_ends[index],
+    for index, tidied in enumerate(found):
+        ends = tidied.extent.onset + basis.sampling_rate * floor_ends[index]
+        scaled = samples[index] / tidied.scale
+        channel = _inspect(
+            basis,
+            scaled,
+            coefficients[index],
+            tidied,
+            fit,
+            index,
+            np.minimum(until, ends),
         )
-        is_cut = extent.trusted < basis.n_samples - 0.001 * basis.sampling_rate
-        if extent.rounding_noise or (is_cut and has_floor.mean() > 0.5):
-            until = np.minimum(until, extent.trusted)
-        doubts = plausibility.doubts(
-            basis, samples[index] / scales[index], extent, excess, fit, index
-        )
-        if plausibility.NO_DECAY in doubts:
-            has_floor[:], until = False, np.full(basis.n_bands, np.inf)
-            extent = replace(extent, start=0)
-            coefficients[index] = basis.analyse(samples[index] / scales[index])
-        elif known:
-            doubts += _impose_noise(decay, known, has_floor, basis)
-            has_floor[:] = known.power > 0
-        channels.append(
-            Channel(
-                scales[index],
-                extent,
-                tones[index],
-                excess,
-                plausibility.NO_DECAY not in doubts,
-                has_floor,
-                until,
-                doubts,
-            )
-        )
-    return Room(basis, coefficients, channels, fit, observed)
+        if not channel.has_decay or tidied.is_told_clean:  # it stays as it is
+            coefficients[index] = basis.analyse(scaled)
+        channels.append(channel)
+    return Room(basis, coefficients, channels, fit, conditions.observed)
 
 
 def _tidy(
-    samples: Array, present: Array | None, sampling_rate: float
-) -> tuple[Array, Extent, Tones]:
-    """Take out the offset, the hum and the lead-in, in place."""
+    samples: Array, index: int, conditions: Conditions, sampling_rate: float
+) -> tuple[Array, _Tidied]:
+    """Scale to a peak of 1; take out the offset, the hum and the lead-in."""
+    scale = max(samples.max(), -samples.min())
+    samples = samples / scale
     extent = find_extent(samples, sampling_rate)
+    extent = undo_rounding(samples, extent, sampling_rate)
+    present = None if conditions.present is None else conditions.present[index]
     tones = find_tones(samples, extent, present, sampling_rate)
     if tones != Tones():
         # Zero padding holds no hum.
-        waveform = tones.waveform(samples.size)
-        waveform[: int((samples != 0).argmax())] = waveform[extent.stop :] = 0
-        samples -= waveform
+        sounding = slice(int((samples != 0).argmax()), extent.stop)
+        samples[sounding] -= tones.waveform(samples.size)[sounding]
     if tones.sinusoids:  # which may have hidden the onset
         again = find_extent(samples, sampling_rate)
         trusted = max(extent.trusted, again.onset)
         extent = replace(
-            extent, start=again.start, onset=again.onset, trusted=trusted
+            again, trusted=trusted, rounding_noise=extent.rounding_noise
         )
     samples[: extent.start] *= extent.lead_in_gate(sampling_rate)
-    return samples, extent, tones
+    noise = None
+    if conditions.noise:
+        noise = conditions.noise[index].scaled(scale**-2).besides(tones.power)
+    return samples, _Tidied(scale, extent, tones, noise)
 
 
-def _noise_besides_tones(known: KnownNoise, tones: Tones) -> KnownNoise:
-    if known.has_colour or not known.power.all():
-        return known
-    return known.scaled(max(1 - tones.power / known.power.mean(), 0.01))
-
-
-def _expected_noise(
-    known: KnownNoise | None, extent: Extent, colour: Array
+def _noise_prior(
+    found: Sequence[_Tidied], conditions: Conditions, n_bands: int
 ) -> tuple[Array, Array]:
     """Return band variances, and how far off their logarithms may be."""
-    ones = np.ones_like(colour)
-    if known and known.power.all():
-        return known.power + TINY_POWER, ones * (1 if known.has_colour else 2)
-    if extent.rounding_noise:
-        return ones * extent.rounding_noise, ones
-    return colour, ones * np.inf
+    if (assumed := conditions.assumed_noise) is not None:
+        scales = np.array([[tidied.scale] for tidied in found])
+        return assumed / scales**2, np.full(assumed.shape, 0.1)
+    colour = np.full(n_bands, conditions.noise_colour)
+    priors = [expected_noise(x.noise, x.extent, colour) for x in found]
+    expected, spread = np.swapaxes(priors, 0, 1)
+    return expected, spread
 
 
-def _impose_noise(
-    decay: Decay, known: KnownNoise, has_floor: Array, basis: BandBasis
-) -> tuple[str, ...]:
-    """Give the fit the user's noise level; the fitted colour stays."""
-    if not known.power.all():
-        return ()
-    ratio = np.average(decay.noise / known.power, weights=basis.widths)
-    decay.parameters[:, NOISE] -= np.log(ratio)
-    if 1 / 4 < ratio < 4 or (ratio > 1 and not has_floor.any()):
-        return ()
-    return (
-        plausibility.NOISE_TOO_LOW
-        if ratio > 1
-        else plausibility.NOISE_TOO_HIGH,
+def _inspect(
+    basis: BandBasis,
+    samples: Array,
+    coefficients: Array,
+    tidied: _Tidied,
+    fit: DecayFit,
+    index: int,
+    until: Array,
+) -> Channel:
+    """Decide, from a channel's fit, what of it is to be replaced."""
+    extent, decay = tidied.extent, fit.decay[index]
+    end = fit.objective.blocks.end_time[index, :, None]
+    has_floor = decay.variance(end)[:, 0] < 3 * decay.noise
+    has_floor &= end[:, 0] > 0
+    excess = find_excess(basis, coefficients, decay, extent)
+    # A fade or padding continues the decay only where it hides a floor.
+    is_cut = extent.trusted < basis.n_samples - 0.001 * basis.sampling_rate
+    if extent.rounding_noise or (is_cut and has_floor.mean() > 0.5):
+        until = np.minimum(until, extent.trusted)
+
+    doubts = plausibility.doubts(
+        basis,
+        samples,
+        extent,
+        tidied.tones,
+        excess,
+        fit.objective.blocks,
+        index,
+    )
+    has_decay = plausibility.NO_DECAY not in doubts
+    if not has_decay or tidied.is_told_clean:
+        has_floor[:], until = False, np.full(basis.n_bands, np.inf)
+        extent = replace(extent, start=0)
+    elif tidied.noise:
+        # The user's level holds; the fitted colour stays.
+        ratio = np.average(
+            decay.noise / tidied.noise.power, weights=basis.widths
+        )
+        decay.parameters[:, NOISE] -= np.log(ratio)
+        doubts += plausibility.noise_doubts(ratio, has_floor)
+        has_floor[:] = True
+    return Channel(
+        tidied.scale,
+        extent,
+        tidied.tones,
+        excess,
+        has_decay,
+        has_floor,
+        until,
+        doubts,
     )

@@ -120,6 +120,11 @@ def _measure_channel(
     first = time < 0.05
     first[:, 0] = True
     first_power = (energy * first).sum(1) * basis.spacing / (0.05 * rate)
+    if observed is not None:  # a gap may hide the beginning
+        begin = np.where(count > 0, time, np.inf).min(axis=1, keepdims=True)
+        first = time < begin + 0.05
+        mean = (energy * first).sum(1) / np.maximum((count * first).sum(1), 1)
+        first_power = np.maximum(first_power, mean)
     return (
         (energy / np.maximum(count, 1))[:, 1:] + TINY_POWER,
         count[:, 1:],

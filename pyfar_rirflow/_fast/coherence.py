@@ -66,7 +66,7 @@ def find_clusters(
     clusters = []
     for label in range(n_clusters):
         if (channels := np.flatnonzero(labels == label)).size > 1:
-            pick = np.ix_(range(basis.n_bands), channels, channels)
+            pick = np.ix_(np.arange(basis.n_bands), channels, channels)
             clusters.append(
                 Cluster(
                     channels,

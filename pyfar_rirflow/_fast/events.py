@@ -16,7 +16,7 @@ from pyfar_rirflow._fast.decay import Decay
 
 _FRAME_SECONDS = 0.01
 # How far an event's energy may exceed all that the decay has left, in dB.
-_BRIEF_DB, _LASTING_DB, _FAINT_DB = 40, 20, 5
+_BRIEF_DB, _SUDDEN_DB, _SWELLING_DB, _FAINT_DB = 40, 35, 20, 5
 _UNSURE_DB = 5
 _FLUTTER_SECONDS = 0.2
 
@@ -27,7 +27,7 @@ class Event:
 
     seconds: float
     members: Array
-    is_broad: bool
+    is_sudden: bool
     is_rooms: bool
     is_doubtful: bool
 
@@ -41,8 +41,8 @@ def judge_events(
     """
     per_second = basis.sampling_rate / basis.spacing / decay.noise
 
-    def remaining(seconds: float) -> Array:
-        at = np.full((basis.n_bands, 1), seconds)
+    def remaining(seconds: Array | float) -> Array:
+        at = np.full(basis.n_bands, seconds)[:, None]
         return np.asarray(decay.remaining_energy(at)[:, 0] * per_second)
 
     whole, crossing = remaining(0), decay.crossing_time()
@@ -57,10 +57,14 @@ def judge_events(
         )
         duration = total**2 / (frames**2).sum()
         is_broad = involved.sum() >= 4 and total > 150
-        limit = np.interp(duration, [3, 8], [_BRIEF_DB, _LASTING_DB])
+        is_sudden = bool(is_broad and frames.argmax() < 2)
+        lasting = _SUDDEN_DB if is_sudden else _SWELLING_DB
+        limit = np.interp(duration, [3, 8], [_BRIEF_DB, lasting])
         # The bands in which the room lasts longest speak for an echo.
         average = np.mean if duration < 4 else np.median
-        share = average(remaining(begin)[involved] / per_band[involved])
+        begins = np.full(basis.n_bands, time[members].max())
+        np.minimum.at(begins, bands[members], time[members])
+        share = average(remaining(begins)[involved] / per_band[involved])
         margin = 10 * np.log10(share) + (limit if is_broad else _FAINT_DB)
 
         is_echo = is_broad and duration < 4
@@ -80,7 +84,7 @@ def judge_events(
         yield Event(
             begin,
             members,
-            bool(is_broad),
+            is_sudden,
             is_rooms,
             bool(matters and is_unsure),
         )

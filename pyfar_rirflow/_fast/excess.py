@@ -43,6 +43,7 @@ def find_excess(
     noise = np.repeat(decay.noise, cells.per_band)
     power = cells.means(coefficients**2)
     ratio = power / (signal + noise)
+    ratio[cells.positions > extent.trusted + basis.spacing[cells.bands]] = 1
 
     reach = 4 * np.repeat(basis.spacing, cells.per_band) / basis.sampling_rate
     stands_out = (ratio > _DIRECT_RATIO) & (time < _DIRECT_SECONDS + reach)
@@ -66,7 +67,7 @@ def find_excess(
         is_foreign[buried[event.members]] = not event.is_rooms
     added = np.where(is_foreign, 0, surplus)
     for event in events:
-        if event.is_rooms and event.is_broad:
+        if event.is_rooms and event.is_sudden:
             tail = _echo_tail(
                 basis, decay, time - event.seconds, ratio, signal + noise
             )

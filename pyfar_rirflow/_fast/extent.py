@@ -63,10 +63,8 @@ def find_extent(samples: Array, sampling_rate: float) -> Extent:
     if stop - first < 4 * size or not centred.any():
         return Extent(first, first, stop, stop)
     start, onset = _find_onset(centred[:stop], size)
-    trusted, rounding_noise = _rounded_off(samples[onset:stop], 10 * size)
-    if not rounding_noise:
-        trusted = _fade_start(centred[onset:stop], size)
-    return Extent(start, onset, onset + trusted, stop, rounding_noise)
+    trusted = onset + _fade_start(centred[onset:stop], size)
+    return Extent(max(start, first), onset, trusted, stop)
 
 
 def _find_onset(samples: Array, size: int) -> tuple[int, int]:
@@ -109,24 +107,6 @@ def _walk_back(loud: Array, frame: int, reach: int) -> int:
     return int(frames[pauses[-1] + 1 if pauses.size else 0])
 
 
-def _rounded_off(samples: Array, size: int) -> tuple[int, float]:
-    """Find where undithered integer storage starts to swallow the decay."""
-    levels = np.unique(np.abs(samples[-size:]))
-    if levels.size > 3 or levels[0] != 0 or samples.size < 4 * size:
-        return samples.size, 0.0
-    step = levels[1]
-    steps = samples[:: 1 + samples.size // 1000] / step
-    if np.abs(steps - steps.round()).max() > 0.01:
-        return samples.size, 0.0
-    power = uniform_filter1d(frame_powers(samples, size), 5) / step**2
-    # Under half a step, rounding is no longer added white noise.
-    swallowed = power < 0.25
-    if not swallowed[-1] or power[-1] > 0.5 * np.median(power[swallowed]):
-        if not swallowed[-1] or power[-1] > 0.02:
-            return samples.size, 0.0
-    return max(int(swallowed.argmax()), 1) * size, float(step**2 / 12)
-
-
 def _fade_start(samples: Array, size: int) -> int:
     """Find a fade-out. Decays and floors only ever level off; fades bend."""
     size = max(samples.size // _FADE_FRAMES, 4 * size)
@@ -149,6 +129,9 @@ def _fade_start(samples: Array, size: int) -> int:
     under = line - level
     doubt = 0.7 * scatter[flattest] * (level.size - middle)
     if under[-1] < 3 + doubt or under[-1] < under[-3] + 1.5:
+        return samples.size
+    # After an echo or a swell, the room resumes the slope that it had.
+    if slopes[0] < 0 and 0.7 < slopes[-1] / slopes[0] < 1.4:
         return samples.size
     on_line = np.flatnonzero(under < 0.3 + scatter[flattest])
     return max(int(on_line[-1]), flattest + window) * size

@@ -48,7 +48,7 @@ class Hyperprior:
     link_precision: Array
 
     def linearise(self, decay: Decay) -> tuple[Array, Array, Array]:
-        """Return the gradient, each band's curvature, and that of the links."""
+        """Return the gradient, and the curvature of bands and of links."""
         parameters, has_slow = decay.parameters, decay.has_slow
         gradient = self.anchor_precision * (self.anchor - parameters)
         curvature = self.anchor_precision[..., None] * np.eye(N_PARAMETERS)

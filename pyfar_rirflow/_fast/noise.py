@@ -1,5 +1,6 @@
 """What is known of the noise beforehand, and a first look at the floor."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from scipy.ndimage import correlate1d
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.basis import BandBasis
 from pyfar_rirflow._fast.blocks import TINY_POWER, Blocks
+from pyfar_rirflow._fast.extent import Extent
+from pyfar_rirflow._fast.tones import find_tones
 
 _PLATEAU_BLOCKS = 4
 
@@ -33,13 +36,43 @@ class KnownNoise:
         """Return the noise after a power gain, overall or per band."""
         return KnownNoise(self.power * gain, self.has_colour)
 
+    def besides(self, hum_power: float) -> "KnownNoise":
+        """Return what is left of a total once the hum is taken out."""
+        if self.has_colour or not self.power.all():
+            return self
+        return self.scaled(max(1 - hum_power / self.power.mean(), 0.01))
 
-def known_noise(given: Array, basis: BandBasis) -> KnownNoise:
-    """Describe an RMS amplitude (0-d) or a recording of noise (1-d)."""
+
+def known_noise(
+    given: Sequence[Array] | None, basis: BandBasis
+) -> list[KnownNoise] | None:
+    """Describe each channel's RMS amplitude (0-d) or recording (1-d)."""
+    return [_describe(each, basis) for each in given] if given else None
+
+
+def expected_noise(
+    known: KnownNoise | None, extent: Extent, colour: Array
+) -> tuple[Array, Array]:
+    """Return band variances, and how far off their logarithms may be."""
+    ones = np.ones_like(colour)
+    if known and known.power.all():
+        return known.power + TINY_POWER, ones * (1 if known.has_colour else 2)
+    if extent.rounding_noise:
+        return ones * extent.rounding_noise, ones
+    return colour, ones * np.inf
+
+
+def _describe(given: Array, basis: BandBasis) -> KnownNoise:
     if given.ndim == 0:
         return KnownNoise(np.full(basis.n_bands, float(given) ** 2), False)
     own = BandBasis(given.size, basis.sampling_rate)
-    power = own.band_means(own.analyse(given - given.mean()) ** 2)
+    # Hum is subtracted from the response, so it must not count as floor.
+    whole = Extent(0, 0, given.size, given.size)
+    given = given - given.mean()
+    given -= find_tones(given, whole, None, own.sampling_rate).waveform(
+        given.size
+    )
+    power = own.band_means(own.analyse(given) ** 2)
     power *= own.size / given.size
     if not power.all():
         return KnownNoise(np.full(basis.n_bands, power.mean()), False)

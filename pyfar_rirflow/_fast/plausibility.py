@@ -1,13 +1,15 @@
 """Reasons to doubt a fit, in words for the user."""
 
 import numpy as np
+from scipy import fft
+from scipy.signal.windows import tukey
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.cells import cells_of
+from pyfar_rirflow._fast.blocks import Blocks
 from pyfar_rirflow._fast.excess import Excess
 from pyfar_rirflow._fast.extent import Extent, frame_powers
-from pyfar_rirflow._fast.fit import DecayFit
+from pyfar_rirflow._fast.tones import Tones
 
 NO_DECAY = (
     "No decay stands above the noise, so nothing was restored. Check that "
@@ -20,12 +22,6 @@ NOT_A_DECAY = (
     "or music cannot be restored, several responses in a row need to be cut "
     "apart, and the recording of a sweep needs deconvolve."
 )
-NOISE_TOO_LOW, NOISE_TOO_HIGH = (
-    f"The given noise is more than 6 dB {side} the floor of the measurement. "
-    "It is an RMS amplitude in the signal's unit; leave it out to have it "
-    "estimated."
-    for side in ("under", "over")
-)
 _LEAST_CONTRAST_DB = 8
 
 
@@ -33,14 +29,20 @@ def doubts(
     basis: BandBasis,
     samples: Array,
     extent: Extent,
+    tones: Tones,
     excess: Excess,
-    fit: DecayFit,
+    blocks: Blocks,
     index: int,
 ) -> tuple[str, ...]:
-    """Inspect one channel of a fit."""
-    if _contrast_db(basis, fit, index) < _LEAST_CONTRAST_DB:
+    """Inspect one channel of a group."""
+    contrast = _contrast_db(basis, blocks, index, tones)
+    if contrast < _LEAST_CONTRAST_DB:
         return (NO_DECAY,)
-    if _unexplained_share(basis, samples, extent, excess, fit, index) > 0.5:
+    if (
+        _peaks_late(basis, blocks, index, is_faint=contrast < 20)
+        or _starts_out_of_step(samples, extent, basis.sampling_rate)
+        or _resurgent_share(samples, extent, basis.sampling_rate) > 0.25
+    ):
         return (NOT_A_DECAY,)
     onset = extent.onset / basis.sampling_rate
     return tuple(
@@ -56,9 +58,21 @@ def doubts(
     )[:1]
 
 
-def _contrast_db(basis: BandBasis, fit: DecayFit, index: int) -> float:
+def noise_doubts(ratio: float, has_floor: Array) -> tuple[str, ...]:
+    """Compare the fitted noise with the given one, by their power ratio."""
+    if 1 / 4 < ratio < 4 or (ratio > 1 and not has_floor.any()):
+        return ()
+    return (
+        f"The given noise is more than 6 dB {'under' if ratio > 1 else 'over'}"
+        " the floor of the measurement. It is an RMS amplitude in the "
+        "signal's unit; leave it out to have it estimated.",
+    )
+
+
+def _contrast_db(
+    basis: BandBasis, blocks: Blocks, index: int, tones: Tones
+) -> float:
     """Return how far the first 50 ms stand over the end, in the best band."""
-    blocks = fit.objective.blocks
     count, power = blocks.count[index], blocks.power[index]
     late = count * (
         blocks.time[index] >= 0.6 * blocks.end_time[index, :, None]
@@ -67,7 +81,7 @@ def _contrast_db(basis: BandBasis, fit: DecayFit, index: int) -> float:
     floor = np.exp(
         (late * np.log(power)).sum(-1) / np.maximum(late.sum(-1), 1e-9)
     )
-    contrast = blocks.first_power[index] / floor
+    contrast = blocks.first_power[index] / (floor + 1e-3 * tones.power)
     if not late.any():  # nothing follows the direct sound
         return np.inf
     # Narrow bands have few coefficients, and differ that much by chance.
@@ -76,30 +90,54 @@ def _contrast_db(basis: BandBasis, fit: DecayFit, index: int) -> float:
     return float(10 * np.log10(best + 1e-30))
 
 
-def _unexplained_share(
-    basis: BandBasis,
-    samples: Array,
-    extent: Extent,
-    excess: Excess,
-    fit: DecayFit,
-    index: int,
-) -> float:
-    """Return the share of the energy that no decay accounts for."""
-    cells, rate = cells_of(basis), basis.sampling_rate
-    decay = fit.decay[index]
-    late = cells.positions > extent.onset + 0.15 * rate
-    surplus = (excess.signal + excess.noise) * cells.sizes
-    stray = np.bincount(cells.bands, surplus * late)
-    own = np.bincount(cells.bands, surplus * ~late) + (
-        decay.remaining_energy(np.zeros((basis.n_bands, 1)))[:, 0]
-        * rate
-        / basis.spacing
+def _starts_out_of_step(
+    samples: Array, extent: Extent, sampling_rate: float
+) -> bool:
+    """Tell whether some octaves sound before the onset, as in a chirp."""
+    size = min(
+        extent.start, samples.size - extent.start, int(sampling_rate / 5)
     )
-    audible = np.maximum(own + stray - 100 * decay.noise, 0) > 0
-    in_bands = (stray / (own + stray))[audible].sum() / max(audible.sum(), 1)
-    lead_in = samples[: extent.start]
-    if lead_in.size < 0.05 * rate:
-        return float(in_bands)
-    power = frame_powers(lead_in, round(0.01 * rate))
-    before = (power.mean() - 2 * np.quantile(power, 0.2)) * lead_in.size
-    return float(max(in_bands, 1.5 * before / (own.sum() + abs(before))))
+    if size < 0.02 * sampling_rate:
+        return False
+    around = samples[extent.start - size : extent.start + size].reshape(
+        2, size
+    )
+    power = np.abs(fft.rfft(around * tukey(size, 0.05))) ** 2
+    octave = np.digitize(
+        fft.rfftfreq(size, 1 / sampling_rate), 177 * 2 ** np.arange(7)
+    )
+    before, after = (np.bincount(octave, each)[1:] for each in power)
+    return bool((before > 4 * after).sum() >= 2)
+
+
+def _peaks_late(
+    basis: BandBasis, blocks: Blocks, index: int, is_faint: bool
+) -> bool:
+    """Tell whether the bands are louder later on than at the onset."""
+    count, power = blocks.count[index], blocks.power[index]
+    first = blocks.first_power[index]
+    later = power * (blocks.time[index] > 0.08) / first[:, None]
+    if is_faint and ((later * (count >= 30)).max(axis=-1) > 3).mean() > 0.2:
+        return True
+    energy = (count * power).sum(axis=-1)
+    energy += first * 0.05 * basis.sampling_rate / basis.spacing
+    is_late = (later * (count >= 6)).max(axis=-1) > 10
+    return bool(energy[is_late].sum() > energy.sum() / 2)
+
+
+def _resurgent_share(
+    samples: Array, extent: Extent, sampling_rate: float
+) -> float:
+    """Return the share of the energy that comes early, or rises again."""
+    size = round(0.05 * sampling_rate)
+    # Differencing keeps an offset and rumble out.
+    change = np.diff(samples)
+    after = frame_powers(change[extent.start : extent.stop], size)
+    before = frame_powers(change[: extent.start], size)
+    floors = [np.quantile(x, 0.2) for x in (before, after) if x.size >= 4]
+    if not floors:
+        return 0.0
+    envelope = np.minimum.accumulate(after[1:])
+    stray = np.maximum(after[1:] - 4 * envelope, 0).sum()
+    stray += np.maximum(before - 4 * max(floors), 0).sum()
+    return float(stray / (after.sum() + before.sum() + 1e-300))

@@ -162,19 +162,12 @@ class Room:
                 )
         return normal
 
-    def weighting(
-        self, index: int, power: float = 1, haste: float = 1
+    def smoother(
+        self, index: int, haste: float = 1
     ) -> Callable[[Array], Array]:
-        """Return the symmetric map that takes a channel to its posterior mean.
-
-        It is ``1 - (1 - w) ** power`` per coefficient: with a power of 1/2,
-        what it leaves behind is white.
-        """
-        basis, decay = self.basis, self.fit.decay
-        snr = self.smooth_variance(index, haste) / basis.spread(
-            decay.noise[index]
-        )
-        gain = 1 - (1 + snr) ** -power
+        """Return the symmetric map from a channel to its posterior mean."""
+        basis, signal = self.basis, self.smooth_variance(index, haste)
+        gain = signal / (signal + basis.spread(self.fit.decay.noise[index]))
         gate = self.channels[index].extent.lead_in_gate(basis.sampling_rate)
 
         def apply(samples: Array) -> Array:

@@ -100,7 +100,7 @@ class Objective:
         lowest, highest = self.log_rate_range
         held = np.where(push < 0, rates <= lowest, rates >= highest)
         damping[..., RATE:NOISE] += 1e6 * held
-        return damping
+        return np.asarray(damping)
 
     def bounded(self, parameters: Array, has_slow: Array) -> Decay:
         """Keep parameters within what the settings and precision allow."""

@@ -53,6 +53,7 @@ def find_tones(
     first = extent.onset + skipped * size
     # A click or a cough would hide the tones.
     usable = np.repeat(1.0 * (whole & (power < 4 * level))[skipped:], size)
+    usable = np.trim_zeros(usable, "b")
     floor = samples[first : first + usable.size].copy()
     if floor.size < 4 * _PARTS:
         return Tones()
@@ -75,7 +76,9 @@ def find_tones(
 
 def _steady_offset(floor: Array, usable: Array) -> float:
     parts = _part_means(floor, usable)
-    return float(parts.mean()) if abs(parts.mean()) > 3 * parts.std() else 0.0
+    parts = parts[~np.isnan(parts)]
+    is_steady = parts.size > 1 and abs(parts.mean()) > 3 * parts.std()
+    return float(parts.mean()) if is_steady else 0.0
 
 
 def _phasor(frequency: float, n_samples: int) -> Array:
@@ -86,12 +89,13 @@ def _phasor(frequency: float, n_samples: int) -> Array:
 
 
 def _part_means(values: Array, usable: Array) -> Array:
-    """Return tapered means of a few equal parts."""
+    """Return tapered means of a few equal parts; NaN for an unusable one."""
     size = values.size // _PARTS
     taper = 1 - np.linspace(-1, 1, size + 2)[1:-1] ** 2
     weights = usable[: size * _PARTS].reshape(_PARTS, size)
     sums = (values[: size * _PARTS].reshape(_PARTS, size) * weights) @ taper
-    return np.asarray(sums / np.maximum(weights @ taper, 1e-9))
+    mass = weights @ taper
+    return np.where(mass > 0.1 * size, sums / np.maximum(mass, 1e-9), np.nan)
 
 
 def _spectral_peaks(floor: Array) -> Array:
@@ -114,12 +118,18 @@ def _steady_sinusoid(
     floor: Array, usable: Array, frequency: float
 ) -> tuple[float, complex] | None:
     """Refine a line; reject it if it drifts, or decays as a mode does."""
+    valid = np.flatnonzero(~np.isnan(_part_means(usable, usable)))
+    if valid.size < 3:
+        return None
+
+    def amplitudes() -> Array:
+        shifted = floor * _phasor(-frequency, floor.size)
+        return np.asarray(2 * _part_means(shifted, usable)[valid])
+
     for _ in range(2):
-        parts = _part_means(floor * _phasor(-frequency, floor.size), usable)
-        phases = np.unwrap(np.angle(parts))
-        turn = np.polyfit(np.arange(_PARTS), phases, 1)[0]
+        turn = np.polyfit(valid, np.unwrap(np.angle(amplitudes())), 1)[0]
         frequency += turn / (2 * np.pi * (floor.size // _PARTS))
-    parts = _part_means(floor * _phasor(-frequency, floor.size), usable)
+    parts = amplitudes()
     if parts.std() > 0.25 * abs(parts.mean()):
         return None
-    return frequency, complex(2 * parts.mean())
+    return frequency, complex(parts.mean())

@@ -13,41 +13,31 @@ from pyfar_rirflow._fast.room import Room
 # first fits take distortion for reverberation, and would leave it in place.
 _ROUNDS = ((15, 2.0), (20, 1.5), (20, 1.0), (25, 1.0))
 _COLOUR_RANGE = 10
-_Map = Callable[[Array], Array]
 
 
 def declip_sweep(
-    measurement: Measurement,
-    recording: Array,
-    sides: Array,
-    rng: np.random.Generator,
+    measurement: Measurement, recording: Array, sides: Array
 ) -> Array:
-    """Return a draw of the unclipped recording.
-
-    Fits alternate with the most probable samples. The last round draws them,
-    so that the result has its noise and its tail where it was clipped too.
-    """
+    """Return the most probable unclipped recording, refitting on the way."""
     clipped = np.flatnonzero(sides)
     signs = sides[clipped]
     scale = np.abs(recording).max()
     recording = recording / scale
     completed, overshoot = recording.copy(), np.zeros(clipped.size)
-    for number, (n_iterations, haste) in enumerate(_ROUNDS, 1):
+
+    def among_clipped(values: Array) -> Array:
+        # Single precision is faster, and far finer than the noise.
+        full = np.zeros(recording.size, np.float32)
+        full[clipped] = signs * values
+        return np.asarray(signs * precision(full)[clipped])
+
+    for n_iterations, haste in _ROUNDS:
         noisy = measurement.excitation.divide(completed)
         room = measurement.fit(noisy[None], max_slopes=1)
-        precision, root = _precision(measurement, room, haste)
-        pull = precision(completed)
-        if number == len(_ROUNDS):
-            pull -= root(rng.standard_normal(pull.size))
-
-        def among_clipped(values: Array, precision: _Map = precision) -> Array:
-            full = np.zeros(recording.size, np.float32)
-            full[clipped] = signs * values
-            return np.asarray(signs * precision(full)[clipped])
-
-        previous = overshoot
+        precision = _precision(measurement, room, haste)
+        gradient, previous = signs * precision(completed)[clipped], overshoot
         overshoot = minimise_nonnegative(
-            among_clipped, signs * pull[clipped], overshoot, n_iterations
+            among_clipped, gradient, overshoot, n_iterations
         )
         completed[clipped] = recording[clipped] + signs * overshoot
     if np.linalg.norm(overshoot - previous) > 0.25 * np.linalg.norm(completed):
@@ -57,39 +47,29 @@ def declip_sweep(
 
 def _precision(
     measurement: Measurement, room: Room, haste: float
-) -> tuple[_Map, _Map]:
-    """Return the inverse covariance of the recording, and a root of it."""
+) -> Callable[[Array], Array]:
+    """Return the inverse covariance of the recording."""
     excitation, n_samples = measurement.excitation, room.basis.n_samples
     n_fft = excitation.n_fft
     noise = measurement.recording_noise(
         room, fft.rfftfreq(n_fft, 1 / excitation.sampling_rate)
     )
     # More colour than this gains little, and slows the solver.
-    typical = np.median(noise)
-    noise = np.clip(noise, typical / _COLOUR_RANGE, typical * _COLOUR_RANGE)
+    noise = np.clip(noise / np.median(noise), 1 / _COLOUR_RANGE, _COLOUR_RANGE)
     whitening = np.exp(1j * np.angle(excitation.inverse)) / np.sqrt(noise)
-    # Single precision is twice as fast, and far finer than the noise.
     whitening = whitening.astype(np.complex64)
-    back = whitening.conj()
-
-    def to_recording(lags: Array, explain: _Map) -> Array:
-        lags[:n_samples] -= explain(lags[:n_samples])
-        return np.asarray(fft.irfft(fft.rfft(lags) * back, n_fft))
-
-    mean = room.weighting(0, 1, haste)
+    back, explained = whitening.conj(), room.smoother(0, haste)
 
     def precision(samples: Array) -> Array:
         lags = fft.irfft(fft.rfft(samples, n_fft) * whitening, n_fft)
-        return to_recording(lags, mean)
+        lags[:n_samples] -= explained(lags[:n_samples])
+        return np.asarray(fft.irfft(fft.rfft(lags) * back, n_fft))
 
-    def root(normal: Array) -> Array:
-        return to_recording(normal, room.weighting(0, 0.5, haste))
-
-    return precision, root
+    return precision
 
 
 def minimise_nonnegative(
-    hessian: _Map,
+    hessian: Callable[[Array], Array],
     gradient: Array,
     start: Array,
     n_iterations: int,

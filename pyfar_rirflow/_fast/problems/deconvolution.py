@@ -134,8 +134,7 @@ def deconvolve(
         if response is not None:
             divided[index, : basis.n_samples] = response[: basis.n_samples]
 
-    known = noise and [known_noise(given, basis) for given in noise]
-    room = measurement.fit(divided, known or None)
+    room = measurement.fit(divided, known_noise(noise, basis))
     channels = [
         _with_doubts(*pair) for pair in zip(room.channels, doubts, strict=True)
     ]
@@ -153,15 +152,15 @@ def _mended_response(
     """Return a better noisy response than plain division, if one is needed."""
     # The fit must not depend on the seed of the draws.
     rng = np.random.default_rng(0x5EED)
-    is_clipped = sides is not None and sides.any()
+    if sides is not None and not sides.any():
+        sides = None
     if not measurement.excitation.is_smooth:
         if robust:
             recording = clean_broadband(measurement, recording, rng)
-        return measurement.noisy_response(
-            recording, sides == 0 if is_clipped else None
-        )[0]
-    if sides is not None and is_clipped:
-        mended = declip_sweep(measurement, recording, sides, rng)
+        usable = None if sides is None else sides == 0
+        return measurement.noisy_response(recording, usable)[0]
+    if sides is not None:
+        mended = declip_sweep(measurement, recording, sides)
     elif robust:
         mended = clean_sweep(measurement, recording, rng)
     else:
@@ -202,5 +201,5 @@ def _with_doubts(channel: Channel, doubts: tuple[str, ...]) -> Channel:
     unlike = {plausibility.NO_DECAY, plausibility.NOT_A_DECAY}
     own = tuple(doubt for doubt in channel.doubts if doubt not in unlike)
     if own != channel.doubts and not {_TOO_SHORT, _NOT_CONTAINED} & {*doubts}:
-        doubts = (_NOT_CONTAINED, *doubts)
+        doubts = (_NOT_CONTAINED,)
     return replace(channel, doubts=(*doubts, *own))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.analysis import analyse_room
+from pyfar_rirflow._fast.analysis import Conditions, analyse_room
 from pyfar_rirflow._fast.basis import band_basis
 from pyfar_rirflow._fast.decay import Decay
 from pyfar_rirflow._fast.noise import known_noise
@@ -38,6 +38,6 @@ def denoise(
 ) -> Denoised:
     """Solve for a group of channels, (channel, sample)."""
     basis = band_basis(samples.shape[1], sampling_rate)
-    known = noise and [known_noise(given, basis) for given in noise]
-    room = analyse_room(samples, basis, settings, known or None)
+    conditions = Conditions(noise=known_noise(noise, basis))
+    room = analyse_room(samples, basis, settings, conditions)
     return Denoised(room, basis.n_samples, room.noise_rms())

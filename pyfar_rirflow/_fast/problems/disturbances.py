@@ -40,7 +40,7 @@ def clean_sweep(
     white = stft.stft(rng.standard_normal(recording.size))
 
     cleaned, observed = recording, None
-    for is_first in [True] + [False] * (_ROUNDS - 1):
+    for _ in range(_ROUNDS):
         room = measurement.fit(
             excitation.divide(cleaned)[None], max_slopes=1, observed=observed
         )
@@ -51,7 +51,9 @@ def clean_sweep(
         # Harmonic distortion, and all else outside the response, is harmless.
         start = room.channels[0].extent.start - stft.m_num / 2
         harmful = (lag > start) & (lag < basis.n_samples)
-        trust = _trust(power, signal, noise, harmful)
+        trust = _trust(
+            power, signal, noise, harmful, lag < start + 0.08 * stft.fs
+        )
         if trust is None:
             break
         variance = room.smooth_variance(0)
@@ -60,12 +62,8 @@ def clean_sweep(
         draw += np.sqrt(noise) * white
         change = (trust - 1) * spectrogram + np.sqrt(1 - trust) * draw
         cleaned = recording + stft.istft(change, k1=recording.size)
-        # The first fit has absorbed some of it. The second looks elsewhere.
-        observed = (
-            _in_calm_frames(measurement, room, stft, trust)
-            if is_first
-            else None
-        )
+        # The fit has absorbed some of it. The next one looks elsewhere.
+        observed = _in_calm_frames(measurement, room, stft, trust)
     return cleaned
 
 
@@ -123,7 +121,8 @@ def _energy_per_hop(room: Room, stft: ShortTimeFFT) -> Array:
     ).reshape(energy.shape)
     # An echo arrives in all bands at once; a disturbance falls on each band
     # at another lag.
-    is_rooms = (excess > energy).mean(axis=0) > 0.5
+    earlier = np.roll(excess, 3, axis=1)
+    is_rooms = (excess > energy + 4 * earlier).mean(axis=0) > 0.5
     is_rooms |= np.arange(n_hops) * stft.hop < onset + EARLY_SECONDS * stft.fs
     energy += excess * is_rooms
     band = np.searchsorted(basis.edges[1:-1], stft.f)
@@ -131,7 +130,11 @@ def _energy_per_hop(room: Room, stft: ShortTimeFFT) -> Array:
 
 
 def _trust(
-    power: Array, signal: Array, noise: Array, harmful: Array
+    power: Array,
+    signal: Array,
+    noise: Array,
+    harmful: Array,
+    is_early: Array | bool = False,
 ) -> Array | None:
     """Return the Wiener gain against disturbances, if there are any."""
     ratio = power / (signal + noise)
@@ -150,8 +153,10 @@ def _trust(
     if proven.sum() < 8:
         return None
     disturbed = binary_dilation(proven > 0, iterations=8)
+    # A false alarm does more harm to the early part than to diffuse sound.
+    found = (local > np.where(is_early & ~in_floor, 4, 1.8)) | (wide > 3)
+    found &= disturbed & harmful
     local = np.maximum(local, wide)
-    found = (local > np.where(in_floor, 1.8, 3)) & disturbed & harmful
     return (
         np.where(found, 1 / np.maximum(local, 1), 1) if found.any() else None
     )
@@ -164,7 +169,7 @@ def _in_calm_frames(
     basis = room.basis
     delay = basis.spread(measurement.excitation.delay(basis.centres))
     frame = ((basis.positions + delay) / stft.hop).astype(int) - stft.p_min
-    is_calm = (trust < 0.3).sum(axis=0) <= 2
+    is_calm = trust.min(axis=0) > 0.3
     early_end = room.channels[0].extent.onset + EARLY_SECONDS * stft.fs
     is_early = basis.positions < early_end
     return np.asarray(is_calm.take(frame, mode="clip") | is_early)[None]

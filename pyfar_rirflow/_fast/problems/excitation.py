@@ -18,8 +18,9 @@ _TAPER_OCTAVES = 1 / 3
 def active_span(samples: Array, sampling_rate: float) -> tuple[int, int]:
     """Return where an excitation sounds, without the silence around it."""
     size = round(0.005 * sampling_rate)
-    padded = np.pad(samples, (0, -samples.size % size))
-    power = frame_powers(padded - np.median(samples[::16]), size)
+    offset = samples.mean() if samples.size > 10 * size else 0
+    padded = np.pad(samples - offset, (0, -samples.size % size))
+    power = frame_powers(padded, size)
     loud = np.flatnonzero(power >= 1e-5 * power.max())
     start, stop = int(loud[0]) * size, int(loud[-1] + 1) * size
     last = int(np.flatnonzero(samples)[-1]) + 1

@@ -8,7 +8,7 @@ from scipy.ndimage import binary_opening
 from scipy.sparse.linalg import LinearOperator, cg
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.analysis import analyse_room
+from pyfar_rirflow._fast.analysis import Conditions, analyse_room
 from pyfar_rirflow._fast.basis import BandBasis, band_basis
 from pyfar_rirflow._fast.decay import Decay
 from pyfar_rirflow._fast.local_level import local_level
@@ -71,8 +71,13 @@ class Inpainted:
         room, basis = self.room, self.room.basis
         extent = room.channels[index].extent
         signal = room.signal_variance(index, decay)
+        # Before the start, there are only the tails of the basis functions.
         ringing = 4 * basis.spread(basis.spacing)
-        signal[basis.positions < extent.start - ringing] = 0
+        lead = (extent.start - basis.positions) / ringing
+        loudest = basis.spread(np.maximum.reduceat(signal, basis.bounds[:-1]))
+        signal = np.where(
+            lead > 0, loudest / (1 + 2 * np.abs(lead)) ** 6, signal
+        )
         per_band = decay.noise[index] * self.has_floor[index]
         level = local_level(room, index, decay, per_band)
         floor = basis.spread(per_band)
@@ -90,45 +95,33 @@ def inpaint(
 ) -> Inpainted:
     """Solve for a group of channels; both arrays are (channel, sample)."""
     basis = band_basis(samples.shape[1], sampling_rate)
-    known = (noise and [known_noise(given, basis) for given in noise]) or None
     brief = np.ones((1, round(_BRIEF_SECONDS * sampling_rate)), bool)
     lasting = binary_opening(missing, brief)
-    filled = np.array(
-        [
-            _bridged(*rows)
-            for rows in zip(samples, missing, lasting, strict=True)
-        ]
+    filled = np.array(list(map(_bridged, samples, missing, lasting)))
+    conditions = Conditions(
+        noise=known_noise(noise, basis),
+        present=~lasting,
+        observed=np.array([_away_from(row, basis) for row in lasting]),
     )
     # A hard edge spreads the strong bands over the weak ones, and brief gaps
     # are too many to leave out. So the fit is repeated on the filled signal.
     n_fills = 4 if (missing & ~lasting).mean() > 1e-3 else 1
-    observed = np.array([_away_from(row, basis) for row in lasting])
-    rng, assumed = np.random.default_rng(0x1A9), None
+    rng = np.random.default_rng(0x1A9)
     for fills_left in range(n_fills, -1, -1):
-        room = analyse_room(
-            filled,
-            basis,
-            settings,
-            known,
-            present=~lasting,
-            observed=observed,
-            assumed_noise=assumed,
-        )
-        at_end = room.fit.decay.variance(
-            room.fit.objective.blocks.end_time[..., None]
-        )[..., 0]
-        has_floor = _has_floor(at_end, room.fit.decay.noise) | bool(known)
+        room = analyse_room(filled, basis, settings, conditions)
         room = _with_hidden_onsets(room, missing, lasting)
+        decay, end = room.fit.decay, room.fit.objective.blocks.end_time
+        at_end = decay.variance(end[..., None])[..., 0]
+        has_floor = _has_floor(at_end, decay.noise) | bool(noise)
         solution = Inpainted(room, samples, missing, has_floor)
         if fills_left:
             filled = solution.draw(rng)
         if fills_left == 1 and not has_floor.all():
-            noise_free = np.minimum(room.fit.decay.noise, at_end / 30)
-            peaks = np.abs(filled).max(axis=1) / [
-                c.scale for c in room.channels
-            ]
-            assumed = np.where(has_floor, room.fit.decay.noise, noise_free)
-            assumed /= peaks[:, None] ** 2
+            # Where there is no floor, the slopes must explain everything.
+            ceiling = np.where(has_floor, np.inf, at_end / 30)
+            powers = np.array([[each.scale**2] for each in room.channels])
+            assumed = np.minimum(decay.noise, ceiling) * powers
+            conditions = replace(conditions, assumed_noise=assumed)
     return solution
 
 
@@ -140,9 +133,8 @@ def _away_from(missing: Array, basis: BandBasis) -> Array:
         np.clip(basis.positions + side, 0, missing.size).astype(int)
         for side in (-reach, reach)
     )
-    return np.asarray(before[last] - before[first] <= 0.3 * reach) & (
-        last > first
-    )
+    lacking = before[last] - before[first]
+    return np.asarray((lacking <= 0.3 * reach) & (last > first))
 
 
 def _bridged(samples: Array, missing: Array, lasting: Array) -> Array:

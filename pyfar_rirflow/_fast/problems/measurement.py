@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.analysis import analyse_room
+from pyfar_rirflow._fast.analysis import Conditions, analyse_room
 from pyfar_rirflow._fast.basis import BandBasis
 from pyfar_rirflow._fast.noise import KnownNoise
 from pyfar_rirflow._fast.problems.excitation import Excitation
@@ -51,7 +51,7 @@ class Measurement:
         """Fit noisy responses; ``noise`` is that of the recordings."""
         excitation, basis = self.excitation, self.basis
         gain = excitation.noise_gain(basis)
-        until = None
+        until: Array | float = np.inf
         if self.is_cut_short:
             arrival = (
                 excitation.last_arrival(basis)
@@ -61,18 +61,16 @@ class Measurement:
                 )
             )
             until = self.n_recorded - arrival
-        return analyse_room(
-            responses[:, : basis.n_samples],
-            basis,
-            replace(
-                self.settings,
-                max_slopes=min(max_slopes, self.settings.max_slopes),
-            ),
-            noise and [known.scaled(gain) for known in noise],
+        conditions = Conditions(
+            noise=noise and [known.scaled(gain) for known in noise],
             noise_colour=gain,
             observed=observed,
             observed_until=until,
         )
+        slopes = min(max_slopes, self.settings.max_slopes)
+        settings = replace(self.settings, max_slopes=slopes)
+        responses = responses[:, : basis.n_samples]
+        return analyse_room(responses, basis, settings, conditions)
 
     def noisy_response(
         self, recording: Array, usable: Array | None = None
@@ -94,13 +92,13 @@ class Measurement:
             return excitation.divide(weight * samples)[:n_samples]
 
         measured = noisy = divided(recording)
-        mean, floor = np.zeros(n_samples), 1e3
+        mean, floor = np.zeros(n_samples), np.array(1e3)
         for _ in range(_MAX_ROUNDS):
             room = self.fit(noisy[None])
             level = np.log(room.fit.decay.noise * room.channels[0].scale ** 2)
             if np.quantile(floor - level, 0.75) < 0.3:
                 break
-            floor, smooth = level, room.weighting(0)
+            floor, smooth = level, room.smoother(0)
             system = LinearOperator(
                 (n_samples, n_samples),
                 lambda x, smooth=smooth: x - smooth(x - divided(recorded(x))),

@@ -1,0 +1,190 @@
+"""The posterior object and its table."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pyfar as pf
+import pyrato
+import pytest
+from rooms import (
+    RATE,
+    bandpass,
+    level,
+    noisy,
+    record,
+    room,
+    signal,
+    sweep,
+    t30,
+)
+
+import pyfar_rirflow as rf
+
+TRUTH = room()
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return rf.posterior(signal([noisy(TRUTH), 0 * TRUTH]))
+
+
+@pytest.fixture(scope="module")
+def table(posterior):
+    return posterior.parameters(n_draws=20, seed=0)
+
+
+def test_the_model_is_the_known_one(posterior):
+    share = 10 * np.log10(np.diff(posterior.band_edges) / (RATE / 2))
+    wide = posterior.frequencies > 500
+    for found, expected, tolerance in (
+        (posterior.decay_times[:, 0, 0], 0.6, 0.07),
+        (posterior.decay_levels[:, 0, 0] - share, -20, 3),
+        (posterior.fitted_level([0.2025])[:, 0, 0] - share, -40, 1.5),
+        (posterior.noise_level[:, 0] - share, -60, 1.2),
+        (posterior.dynamic_range[:, 0], 40, 4),
+        (posterior.drawn_from[:, 0], 0.4, 0.04),
+    ):
+        np.testing.assert_allclose(found[wide], expected, atol=tolerance)
+    assert posterior.onset[0] == 40 / RATE
+    assert np.isnan(posterior.noise_level[:, 1]).all()
+    assert "decay_time" in repr(posterior)
+
+
+def test_a_clean_response_has_no_floor_and_nothing_drawn():
+    clean = rf.posterior(signal(TRUTH[:8000]))
+    assert np.isnan(clean.noise_level[5:]).all()
+    assert np.isinf(clean.drawn_from[5:]).all()
+
+
+def test_draws_and_their_mean(posterior):
+    draws = posterior.sample(30, seed=0)
+    assert draws.cshape == (30, 2)
+    assert draws == posterior.sample(30, seed=0)
+    mean = posterior.mean().time[0]
+    assert (
+        level(draws.time[:, 0].mean(0) - mean)
+        < level(draws.time[0, 0] - mean) - 12
+    )
+    assert level(mean - TRUTH) < level(draws.time[0, 0] - TRUTH) - 2
+
+
+def test_draws_carry_the_uncertainty_of_the_decay():
+    measured = signal(noisy(TRUTH, 1e-2))
+    drawn = rf.posterior(measured).sample(15, seed=0).time[:, 0]
+    fixed = [rf.denoise(measured, seed=s).time[0] for s in range(15)]
+    spreads = [
+        np.std([level(x[12000:]) for x in each]) for each in (drawn, fixed)
+    ]
+    assert spreads[0] > 3 * spreads[1]
+
+
+def test_intervals_of_t30_hold_the_truth():
+    held = 0
+    for seed in range(15):
+        truth = room(0.3, 0.5, seed=seed)
+        found = rf.posterior(signal(noisy(truth, 5e-3, seed + 50))).interval(
+            lambda draw: t30(draw.time[0]), n_draws=30, seed=seed
+        )
+        held += found.lower <= t30(truth) <= found.upper
+        assert found.upper - found.lower < 0.06
+    assert held >= 11
+
+
+def test_parameters_are_pyratos(table):
+    bands = pf.dsp.filter.fractional_octave_bands(
+        signal(TRUTH), 1, frequency_range=(63, 4000)
+    )
+    curves = pyrato.edc.schroeder_integration(signal(bands.time[:, 0, 40:]))
+    curves.time = curves.time / curves.time[:, :1]
+    parameters = pyrato.parameters
+    regression = parameters.reverberation_time_linear_regression
+    expected = {
+        name: regression(curves, name) for name in ("T20", "T30", "EDT")
+    } | {
+        "C50": parameters.clarity(curves, 50),
+        "C80": parameters.clarity(curves, 80),
+        "D50": parameters.definition(curves, 50),
+        "Ts": parameters.center_time(curves),
+    }
+    for name, values in expected.items():
+        rows = (table["parameter"] == name) & (table["channel"] == "0")
+        tolerance = {"atol": 0.3} if name[0] == "C" else {"rtol": 0.06}
+        np.testing.assert_allclose(
+            table["median"][rows], np.ravel(values), **tolerance
+        )
+        assert (table["lower"][rows] < table["upper"][rows]).all()
+    assert np.isnan(table["median"][table["channel"] == "1"]).all()
+
+
+def test_what_was_not_measured_is_not_reported():
+    dull = rf.posterior(signal(noisy(bandpass(TRUTH, 20, 900))))
+    table = dull.parameters(n_draws=5, seed=0)
+    assert np.isnan(table["median"][table["frequency"] == 4000]).all()
+    assert np.isfinite(table["median"][table["frequency"] == 500]).all()
+    table = rf.posterior(signal(TRUTH[:5000])).parameters(n_draws=2)
+    rows = table["frequency"] >= 500
+    assert np.isnan(
+        table["median"][rows & (table["parameter"] == "T30")]
+    ).all()
+    assert np.isfinite(
+        table["median"][rows & (table["parameter"] == "EDT")]
+    ).all()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["inpaint", "deconvolve", "deconvolve_robust", "deconvolve_clipped"],
+)
+def test_each_problem_has_a_posterior(name):
+    if name == "inpaint":
+        arguments = signal(TRUTH), (2000, 4000)
+    else:
+        arguments = signal(record(sweep(), TRUTH, 30)), signal(sweep())
+    found = getattr(rf, f"posterior_{name}")(*arguments).interval(
+        lambda draw: t30(draw.time[0]), n_draws=5, seed=0
+    )
+    assert found.median == pytest.approx(0.6, rel=0.04)
+    assert found.lower < found.upper
+
+
+def test_tables_go_into_files_and_data_frames(posterior, table, tmp_path):
+    table.to_csv(tmp_path / "hall.csv")
+    pd.testing.assert_frame_equal(
+        pd.read_csv(tmp_path / "hall.csv", dtype={"channel": str}),
+        pd.DataFrame(table),
+        check_dtype=False,
+    )
+    frame = pd.DataFrame(posterior.decay_table()).query("channel == '0'")
+    np.testing.assert_array_equal(
+        frame["noise_level"], posterior.noise_level[:, 0]
+    )
+
+
+def test_text_stays_text_in_a_csv_file():
+    text = io.StringIO()
+    rf.Table(
+        name=np.array(["=1+1", "a,b"]), value=np.array([-1.5, np.nan])
+    ).to_csv(text)
+    assert text.getvalue() == 'name,value\n\'=1+1,-1.5\n"a,b",\n'
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda p: p.sample(0), ValueError, "at least 1"),
+        (lambda p: p.sample(2.5), TypeError, "integer"),
+        (lambda p: p.sample(10**7), ValueError, "limit"),
+        (lambda p: p.parameters(level=90), ValueError, "level"),
+        (lambda p: p.parameters(n_draws=1), ValueError, "at least 2"),
+        (lambda p: p.interval(lambda draw: draw), TypeError, "real numbers"),
+        (
+            lambda _: rf.posterior(signal(TRUTH), method="paper"),
+            ValueError,
+            "fast",
+        ),
+    ],
+)
+def test_bad_arguments(posterior, call, error, message):
+    with pytest.raises(error, match=message):
+        call(posterior)

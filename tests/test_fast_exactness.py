@@ -1,0 +1,151 @@
+"""The default method against dense linear algebra."""
+
+import numpy as np
+import pytest
+from rooms import gaussian, noisy, room
+from scipy.linalg import block_diag
+from scipy.optimize import nnls
+
+from pyfar_rirflow._fast.basis import BandBasis
+from pyfar_rirflow._fast.coherence import joint_posterior
+from pyfar_rirflow._fast.decay import Decay
+from pyfar_rirflow._fast.problems.declipping import minimise_nonnegative
+from pyfar_rirflow._fast.problems.denoising import denoise
+from pyfar_rirflow._fast.problems.inpainting import conditional_mean
+from pyfar_rirflow._fast.scoring import banded
+from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._fast.wiener import wiener_draw
+
+
+@pytest.mark.parametrize(
+    ("n_samples", "rate"),
+    [(80, 4000), (161, 8000), (5003, 44100), (30011, 48000), (9000, 192000)],
+)
+def test_synthesis_is_the_adjoint_and_the_inverse(n_samples, rate):
+    basis = BandBasis(n_samples, rate)
+    x, c = gaussian(n_samples, 0), gaussian(basis.size, 1)
+    assert basis.analyse(x) @ c == pytest.approx(x @ basis.synthesise(c))
+    np.testing.assert_allclose(
+        basis.synthesise(basis.analyse(x)), x, atol=1e-12
+    )
+
+
+def test_a_tone_burst_lands_in_its_band_at_its_time():
+    basis = BandBasis(16000, 16000)
+    n = np.arange(16000)
+    burst = np.sin(2 * np.pi * n / 16) * np.exp(-(((n - 5000) / 300) ** 2))
+    energy = basis.analyse(burst) ** 2
+    band = basis.slices[np.abs(basis.centres - 1000).argmin()]
+    near = np.abs(basis.positions[band] - 5000) < 600
+    assert energy[band][near].sum() > 0.99 * energy.sum()
+
+
+@pytest.fixture(scope="module")
+def small():
+    samples = noisy(room(0.06, 0.1, 4000), 3e-3)
+    samples[:40] = gaussian(40, 5)  # no lead-in, which would be silenced
+    return samples, denoise(samples[None], 4000, None, Fast()).room
+
+
+def test_draws_have_the_dense_posteriors_mean_and_covariance(small):
+    samples, fitted = small
+    basis, channel = fitted.basis, fitted.channels[0]
+    assert channel.has_floor.all()
+    transform = basis.analyse(np.eye(samples.size))
+    prior, noise = (
+        transform
+        * variance(0, fitted.fit.decay)
+        @ transform.T
+        * channel.scale**2
+        for variance in (fitted.signal_variance, fitted.noise_variance)
+    )
+    gain = np.linalg.solve(prior + noise, prior).T
+    mean, covariance = gain @ samples, gain @ noise
+    np.testing.assert_allclose(fitted.draw(None)[0], mean, atol=1e-9)
+
+    rng = np.random.default_rng(0)
+    draws = np.array([fitted.draw(rng)[0] for _ in range(2000)])
+    spread = np.sqrt(np.diag(covariance))
+    assert np.abs((draws.mean(0) - mean) / spread).max() < 4.5 / 2000**0.5
+    error = (np.cov(draws.T) - covariance) / np.outer(spread, spread)
+    assert np.abs(error).max() < 6.5 / 2000**0.5
+
+
+def test_the_joint_posterior_is_the_dense_one():
+    correlation = np.array([[1, 0.9, -0.3], [0.9, 1, -0.2], [-0.3, -0.2, 1]])
+    of_noise = np.array([[1, -0.4, 0], [-0.4, 1, 0.2], [0, 0.2, 1]])
+    signal, noise = np.array([[2.0], [0.5], [9]]), np.array([[1.0], [3], [4]])
+    observed = gaussian((3, 1), 0)
+
+    def draw(normal):
+        separate = wiener_draw(observed, signal, noise, normal)
+        return joint_posterior(
+            correlation, of_noise, observed, signal, noise, normal, separate
+        )
+
+    prior = correlation * np.sqrt(signal * signal.T)
+    floor = of_noise * np.sqrt(noise * noise.T)
+    gain = prior @ np.linalg.inv(prior + floor)
+    mean = draw(np.zeros((3, 1)))
+    root = np.hstack([draw(unit[:, None]) - mean for unit in np.eye(3)])
+    np.testing.assert_allclose(mean, gain @ observed)
+    np.testing.assert_allclose(root @ root.T, prior - gain @ prior, atol=1e-7)
+
+
+def test_a_gap_gets_the_dense_conditional_mean(small):
+    samples, fitted = small
+    basis = fitted.basis
+    variance = fitted.signal_variance(0, fitted.fit.decay) + 1e-6
+    variance *= basis.spread(np.geomspace(10, 0.1, basis.n_bands))
+    transform = basis.analyse(np.eye(samples.size))
+    prior = transform * variance @ transform.T
+    gap = np.zeros(samples.size, bool)
+    gap[100:140] = gap[200:203] = True
+    expected = prior[gap][:, ~gap] @ np.linalg.solve(
+        prior[~gap][:, ~gap], samples[~gap]
+    )
+    found = conditional_mean(basis, variance, samples, gap)
+    assert np.abs(found - expected).max() < 1e-3 * np.abs(expected).max()
+
+
+def test_the_declipping_solver_finds_the_penalised_minimum():
+    matrix, target = gaussian((60, 20), 0), gaussian(60, 1)
+    hessian = matrix.T @ matrix
+    found = minimise_nonnegative(
+        hessian.__matmul__, -matrix.T @ target, np.zeros(20), 100
+    )
+    slope = hessian @ found - matrix.T @ target
+    np.testing.assert_allclose(slope[found > 0], 0, atol=1e-8)
+    stiffness = -slope[found < 0] / found[found < 0]
+    np.testing.assert_allclose(stiffness, stiffness[0], rtol=1e-6)
+    # The same problem with a slack variable for each violated bound.
+    weight = np.sqrt(stiffness[0]) * np.eye(20)
+    system = np.block([[matrix, -matrix], [0 * weight, weight]])
+    above, below = nnls(system, np.pad(target, (0, 20)))[0].reshape(2, 20)
+    np.testing.assert_allclose(found, above - below, atol=1e-6)
+
+
+def test_the_fits_gradient_matches_finite_differences(small):
+    objective, decay = small[1].fit.objective, small[1].fit.decay
+    decay = Decay(decay.parameters + 0.1, np.ones_like(decay.has_slow))
+    precision = objective.block_precision(decay)
+    gradient = objective.linearise(decay, precision)[0]
+    gradient -= objective.hyperprior.linearise(decay)[0]
+    for index, step in enumerate(1e-6 * np.eye(7)):
+        up, down = (
+            objective.loss(
+                Decay(decay.parameters + s, decay.has_slow), precision
+            )
+            for s in (step, -step)
+        )
+        np.testing.assert_allclose(
+            gradient[..., index], (down - up) / 2e-6, atol=1e-5
+        )
+
+
+def test_the_band_matrix_holds_the_dense_hessian():
+    roots, links = gaussian((1, 3, 7, 7), 0), gaussian((1, 2, 7), 1)
+    curvature = roots @ roots.swapaxes(-1, -2)
+    dense = block_diag(*curvature[0]) - np.diag(links.ravel(), -7)
+    for offset, row in enumerate(banded(curvature, links)):
+        np.testing.assert_allclose(row[: 21 - offset], np.diag(dense, -offset))
