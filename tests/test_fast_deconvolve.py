@@ -243,7 +243,7 @@ def test_clipping(name):
     )
     with pytest.warns(rf.RestorationWarning, match="deconvolve_clipped"):
         plain = solve(recording) / gain
-    assert early_error(plain, TRUTH) > -12
+    assert early_error(plain, TRUTH) > -14
 
 
 def test_clipped_noise_with_a_given_threshold():

@@ -7,14 +7,13 @@ from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
 from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.coherence import joint_posterior
 from pyfar_rirflow._fast.decay import Decay
 from pyfar_rirflow._fast.problems.declipping import minimise_nonnegative
 from pyfar_rirflow._fast.problems.denoising import denoise
 from pyfar_rirflow._fast.problems.inpainting import conditional_mean
 from pyfar_rirflow._fast.scoring import banded
 from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.wiener import wiener_draw
+from pyfar_rirflow._fast.wiener import joint_draw
 
 
 @pytest.mark.parametrize(
@@ -33,7 +32,9 @@ def test_synthesis_is_the_adjoint_and_the_inverse(n_samples, rate):
 def test_a_tone_burst_lands_in_its_band_at_its_time():
     basis = BandBasis(16000, 16000)
     n = np.arange(16000)
-    burst = np.sin(2 * np.pi * n / 16) * np.exp(-(((n - 5000) / 300) ** 2))
+    burst = np.sin(2 * np.pi * n * 1060 / 16000) * np.exp(
+        -(((n - 5000) / 300) ** 2)
+    )
     energy = basis.analyse(burst) ** 2
     band = basis.slices[np.abs(basis.centres - 1000).argmin()]
     near = np.abs(basis.positions[band] - 5000) < 600
@@ -78,10 +79,8 @@ def test_the_joint_posterior_is_the_dense_one():
     observed = gaussian((3, 1), 0)
 
     def draw(normal):
-        separate = wiener_draw(observed, signal, noise, normal)
-        return joint_posterior(
-            correlation, of_noise, observed, signal, noise, normal, separate
-        )
+        given = correlation, of_noise, observed, signal, noise, normal
+        return joint_draw(*(values[None] for values in given))[0]
 
     prior = correlation * np.sqrt(signal * signal.T)
     floor = of_noise * np.sqrt(noise * noise.T)

@@ -74,7 +74,7 @@ class Posterior:
     def frequencies(self) -> Array:
         """The middle of each band of the model in Hz.
 
-        The bands are octaves up to 355 Hz and third-octaves above.
+        The bands are octaves up to 355 Hz. Above, each octave has three.
         """
         return np.array(self._basis.centres)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyfar as pf
 from numpy.typing import ArrayLike
 
@@ -17,22 +18,30 @@ from pyfar_rirflow._fast.problems.inpainting import inpaint
 from pyfar_rirflow._fast.problems.solution import Solution
 from pyfar_rirflow._fast.settings import Fast
 
+_BATCH_CHANNELS, _BATCH_SAMPLES = 16, 2**19
+
 
 def denoising_task(
     signal: pf.Signal, noise: Noise, joint_axis: int | None
 ) -> Task:
     """Check the arguments of ``denoise``."""
     samples = time_data(signal).reshape(-1, signal.n_samples)
-    rate = signal.sampling_rate
+    rate, rows = signal.sampling_rate, joint_groups(signal.cshape, joint_axis)
+    labels = np.empty(len(samples), int)
+    labels[rows] = np.arange(len(rows))[:, None]
+    # Short responses are mostly overhead, which a batch of them shares.
+    per_batch = min(_BATCH_CHANNELS, _BATCH_SAMPLES // signal.n_samples)
+    step = max(per_batch // rows.shape[1], 1)
+    batches = [rows[i : i + step].ravel() for i in range(0, len(rows), step)]
 
     def solve(
         group: Array, given: Sequence[Array] | None, settings: Fast
     ) -> Solution:
-        return denoise(samples[group], rate, given, settings)
+        return denoise(samples[group], rate, given, settings, labels[group])
 
     return Task(
         _like(signal, "denoised; the decay under the noise is synthetic."),
-        sounding(joint_groups(signal.cshape, joint_axis), samples),
+        sounding(batches, samples),
         noise_per_channel(noise, signal, signal.cshape, "signal"),
         solve,
         lambda index, **options: _paper.denoise(samples[index], **options),

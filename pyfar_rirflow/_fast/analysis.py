@@ -32,6 +32,8 @@ class Conditions:
     ----------
     noise
         What the user gave for each channel.
+    measurements
+        A label per channel; only channels of one label may be related.
     noise_colour
         The band variances of noise that was white when it was recorded.
     assumed_noise
@@ -43,6 +45,7 @@ class Conditions:
     """
 
     noise: Sequence[KnownNoise] | None = None
+    measurements: Array | int = 0
     noise_colour: Array | float = 1.0
     assumed_noise: Array | None = None
     present: Array | None = None
@@ -82,10 +85,13 @@ def analyse_room(
         basis, coefficients, extents, conditions.observed, until
     )
     floor_ends = floor_end_times(blocks)
+    labels = np.full(len(samples), conditions.measurements)
+    together = labels == labels[:, None]
     fit = fit_decay(
         blocks.before(floor_ends),
         basis.centres,
         settings,
+        together,
         *_noise_prior(found, conditions, basis.n_bands),
     )
 
@@ -105,7 +111,9 @@ def analyse_room(
         if not channel.has_decay or tidied.is_told_clean:  # it stays as it is
             coefficients[index] = basis.analyse(scaled)
         channels.append(channel)
-    return Room(basis, coefficients, channels, fit, conditions.observed)
+    return Room(
+        basis, coefficients, channels, fit, together, conditions.observed
+    )
 
 
 def _tidy(

@@ -7,20 +7,14 @@ samples, and white noise stays white. So a prior that gives each coefficient
 its own variance has a posterior that is exact coefficient by coefficient.
 """
 
-import warnings
-from functools import cache, lru_cache
-from itertools import pairwise
+from functools import lru_cache
+from itertools import groupby, pairwise
 
 import numpy as np
-import pyfar as pf
 from scipy import fft
 
 from pyfar_rirflow._core.types import Array
-
-# Below, third-octaves would ring for longer than a dry room does.
-_THIRDS_FROM_HZ = 340
-_THIRDS_UP_TO_HZ = 23000
-_MIN_COEFFICIENTS = 8
+from pyfar_rirflow._fast.band_layout import band_bounds, crossover
 
 
 class BandBasis:
@@ -43,7 +37,7 @@ class BandBasis:
         self.n_samples = n_samples
         self.sampling_rate = sampling_rate
         self.size: int = fft.next_fast_len(n_samples, real=True)
-        self.bounds = _band_bounds(self.size, sampling_rate)
+        self.bounds = band_bounds(self.size, sampling_rate)
         self.widths = np.diff(self.bounds)
         self.n_bands = self.widths.size
         self.slices = [slice(*pair) for pair in pairwise(self.bounds)]
@@ -52,8 +46,12 @@ class BandBasis:
         self.centres = np.sqrt(
             np.maximum(self.edges[:-1], self.edges[1] / 2) * self.edges[1:]
         )
+        self._runs = [
+            [self.slices[band] for band in run]
+            for _, run in groupby(range(self.n_bands), self.widths.__getitem__)
+        ]
         self._folds = [
-            (edge, *_crossover(int(min(0.6 * lower, 0.4 * upper))))
+            (edge, *crossover(int(min(0.6 * lower, 0.4 * upper))))
             for edge, lower, upper in zip(
                 self.bounds[1:-1],
                 self.widths[:-1],
@@ -99,8 +97,10 @@ class BandBasis:
         return np.asarray(sums / self.widths)
 
     def _transform_bands(self, values: Array) -> None:
-        for band in self.slices:
-            values[..., band] = fft.dct(values[..., band], 4, norm="ortho")
+        for run in self._runs:  # of equally wide bands
+            part = values[..., run[0].start : run[-1].stop]
+            bands = part.reshape(*part.shape[:-1], len(run), -1)
+            part[...] = fft.dct(bands, 4, norm="ortho").reshape(part.shape)
 
     def _fold(self, spectrum: Array, direction: int) -> None:
         for edge, cosine, sine in self._folds:
@@ -117,69 +117,3 @@ class BandBasis:
 def band_basis(n_samples: int, sampling_rate: float) -> BandBasis:
     """Return the basis, which many channels and files share."""
     return BandBasis(n_samples, sampling_rate)
-
-
-@cache
-def _edges_hz() -> Array:
-    exact = pf.constants.fractional_octave_frequencies_exact
-    octaves, thirds = (exact(n, (16, 200000))[2] for n in (1, 3))
-    inside = (thirds > _THIRDS_FROM_HZ * 1.1) & (thirds < _THIRDS_UP_TO_HZ)
-    outside = (octaves < _THIRDS_FROM_HZ * 1.1) | (octaves > _THIRDS_UP_TO_HZ)
-    return np.sort(np.concatenate([octaves[outside], thirds[inside]]))
-
-
-def _band_bounds(size: int, sampling_rate: float) -> Array:
-    """Round the band edges so that each band has a quick transform."""
-    bounds = [0]
-    for edge in _edges_hz() * 2 * size / sampling_rate:
-        width = round(edge) - bounds[-1]
-        if width < _MIN_COEFFICIENTS:
-            continue
-        if size - edge < max(_MIN_COEFFICIENTS, 0.1 * edge):
-            break
-        bounds.append(bounds[-1] + _smoothest(width, width // 50))
-    if len(bounds) > 1:
-        width, both = bounds[-1] - bounds[-2], size - bounds[-2]
-        bounds[-1] = bounds[-2] + _smoothest(width, width // 20, both)
-    return np.array([*bounds, size])
-
-
-def _smoothest(width: int, slack: int, total: int | None = None) -> int:
-    """Find the width nearby, and the rest of a total, with small factors."""
-    slack = min(slack, 2000)
-    widths = np.arange(width - slack, width + slack + 1)
-    rests = np.array([widths] if total is None else [widths, total - widths])
-    cost = np.zeros_like(rests)
-    for prime in (2, 3, 5, 7, 11, 13):
-        while (divides := rests % prime == 0).any():
-            rests[divides] //= prime
-            cost[divides] += prime
-    cost = (cost + rests).sum(axis=0) + 0.1 * np.abs(widths - width) / (
-        slack + 1
-    )
-    return int(widths[cost.argmin()])
-
-
-def _crossover(half_width: int) -> tuple[Array, Array]:
-    """Return the weights of a bin's own band and of the one beyond."""
-    offsets, angles = _crossover_angles()
-    angle = np.interp(
-        (np.arange(half_width) + 0.5) / half_width, offsets, angles
-    )
-    return np.cos(angle), np.sin(angle)
-
-
-@cache
-def _crossover_angles() -> tuple[Array, Array]:
-    """Read the shape of a crossover from pyfar's filter bank."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        bank = pf.dsp.filter.reconstructing_fractional_octave_bands(
-            None, 1, (1000, 2000), n_samples=2**14, sampling_rate=2**13
-        )
-    bank = bank[0] if isinstance(bank, tuple) else bank
-    low, high = np.abs(fft.rfft(np.squeeze(bank.coefficients)))
-    angles = np.arctan2(low, high)[np.abs(low - high).argmin() :]
-    angles = angles[: np.argmax(angles < 2e-5) + 1]
-    angles = (angles - angles[-1]) * (np.pi / 4) / (angles[0] - angles[-1])
-    return np.linspace(0, 1, angles.size), angles

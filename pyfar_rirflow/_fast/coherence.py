@@ -1,4 +1,4 @@
-"""The correlation between channels, and the posterior that keeps it."""
+"""Measure the correlation between channels."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,18 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.basis import BandBasis
 
 _MIXING_SECONDS = 0.05  # before this, single reflections set the correlation
-_CLEAR_SNR = 100  # above this, a channel has nothing to learn from others
-_MAX_CHUNKS = 24
 # No mix of channels counts as quieter than this share of the noise. Else
 # the posterior would trust it, and amplify whatever the model lacks there.
 _SELF_NOISE = 0.1
 
 
 @dataclass(frozen=True)
-class Cluster:
-    """Channels that are correlated; matrices are (band, channel, channel)."""
+class Clusters:
+    """Sets of correlated channels, all of one size.
+
+    ``channels`` is (set, channel); the correlation matrices of the signal and
+    of the noise are (band, set, channel, channel).
+    """
 
     channels: Array
     signal: Array
@@ -33,7 +35,8 @@ def find_clusters(
     noise: Array,
     onsets: Array,
     same_room: Array,
-) -> list[Cluster]:
+    together: Array,
+) -> list[Clusters]:
     """Measure the correlation of the late reverberation and of the floor.
 
     ``signal`` and ``noise`` are the variances of the coefficients.
@@ -59,21 +62,22 @@ def find_clusters(
     # Chance gives 1 per band. A mode can make one band look correlated.
     evidence = (np.minimum(z_squared, 20) - 1).sum(axis=0)
     needed = np.where(same_room, 3, 7) * np.sqrt(2 * basis.n_bands)
-    related = evidence > needed
-    n_clusters, labels = connected_components(related, directed=False)
+    related = (evidence > needed) & together
+    _, labels = connected_components(related, directed=False)
     correlation = _smoothed(correlation, signal_count)
     noise_correlation = _smoothed(_normalised(noise_moment), noise_count)
-    clusters = []
-    for label in range(n_clusters):
-        if (channels := np.flatnonzero(labels == label)).size > 1:
-            pick = np.ix_(np.arange(basis.n_bands), channels, channels)
-            clusters.append(
-                Cluster(
-                    channels,
-                    _positive_definite(correlation[pick], 1e-6),
-                    _positive_definite(noise_correlation[pick], _SELF_NOISE),
-                )
+    clusters, sizes = [], np.bincount(labels)
+    for size in np.unique(sizes[sizes > 1]):
+        sets = np.flatnonzero(sizes == size)
+        channels = np.array([np.flatnonzero(labels == each) for each in sets])
+        pick = slice(None), channels[:, :, None], channels[:, None]
+        clusters.append(
+            Clusters(
+                channels,
+                _positive_definite(correlation[pick], 1e-6),
+                _positive_definite(noise_correlation[pick], _SELF_NOISE),
             )
+        )
     return clusters
 
 
@@ -119,50 +123,7 @@ def _positive_definite(correlation: Array, least: float) -> Array:
     np.einsum("...ii->...i", correlation)[...] = 1
     values, vectors = np.linalg.eigh(correlation)
     # Negative eigenvalues show how large the error of the small ones is.
-    values = np.maximum(values, np.maximum(-0.1 * values[:, :1], least))[
-        :, None
+    values = np.maximum(values, np.maximum(-0.1 * values[..., :1], least))[
+        ..., None, :
     ]
     return _normalised((vectors * values) @ vectors.swapaxes(-1, -2))
-
-
-def joint_posterior(
-    correlation: Array,
-    noise_correlation: Array,
-    observed: Array,
-    signal: Array,
-    noise: Array,
-    normal: Array,
-    separate: Array,
-) -> Array:
-    """Draw one band of a cluster; arrays are (channel, coefficient).
-
-    ``separate`` is the draw that ignores the other channels, which is used
-    where a channel is clear of the noise. Elsewhere the ratio of noise to
-    signal is held over short chunks, and each has its exact matrices.
-    """
-    snr = signal / noise
-    unit = np.linalg.cholesky(correlation) @ normal
-    between = np.flatnonzero(
-        (snr.max(axis=0) > 1e-3) & (snr.min(axis=0) < _CLEAR_SNR)
-    )
-    if between.size:
-        size = -(-between.size // _MAX_CHUNKS)
-        chunks = np.pad(between, (0, -between.size % size), mode="edge")
-        chunks = chunks.reshape(-1, size)
-        log_snr = np.log(np.clip(snr[:, chunks], 1e-6, 1e6))
-        ratio = np.exp(-log_snr.mean(axis=-1) / 2).T
-        disturbance = noise_correlation * ratio[:, None] * ratio[..., None]
-        gain = np.linalg.solve(correlation + disturbance, correlation)
-        gain = gain.swapaxes(-1, -2)
-        covariance = gain @ disturbance
-        covariance = (covariance + covariance.swapaxes(-1, -2)) / 2
-        root = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(unit)))
-        # This is observed / sqrt(signal) where the chunk's ratio holds, and
-        # stays bounded where a disturbance raises the noise.
-        whitened = observed[:, chunks] / np.sqrt(
-            signal[:, chunks] + noise[:, chunks]
-        )
-        scaled = whitened.swapaxes(0, 1) * np.sqrt(1 + ratio**2)[..., None]
-        drawn = gain @ scaled + root @ normal[:, chunks].swapaxes(0, 1)
-        unit[:, chunks] = drawn.swapaxes(0, 1)
-    return np.where(snr < _CLEAR_SNR, np.sqrt(signal) * unit, separate)

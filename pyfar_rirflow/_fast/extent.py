@@ -130,8 +130,10 @@ def _fade_start(samples: Array, size: int) -> int:
     doubt = 0.7 * scatter[flattest] * (level.size - middle)
     if under[-1] < 3 + doubt or under[-1] < under[-3] + 1.5:
         return samples.size
-    # After an echo or a swell, the room resumes the slope that it had.
-    if slopes[0] < 0 and 0.7 < slopes[-1] / slopes[0] < 1.4:
-        return samples.size
     on_line = np.flatnonzero(under < 0.3 + scatter[flattest])
-    return max(int(on_line[-1]), flattest + window) * size
+    trusted = max(int(on_line[-1]), flattest + window)
+    # A room may level off too, at an echo or a swell, but briefly and early.
+    is_brief = (np.abs(under) < 1).sum() < 1.5 * window
+    if trusted < (0.75 if is_brief else 0.35) * level.size:
+        return samples.size
+    return trusted * size

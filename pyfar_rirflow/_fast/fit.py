@@ -65,11 +65,13 @@ def fit_decay(
     blocks: Blocks,
     centres: Array,
     settings: Fast,
+    together: Array,
     expected_noise: Array,
     noise_spread: Array,
 ) -> DecayFit:
     """Fit all bands of a group of channels.
 
+    ``together`` marks the pairs of channels that may be in one room.
     ``expected_noise`` is a variance per channel and band, and ``noise_spread``
     how far off its logarithm may be. If that is infinite, only the colour
     counts.
@@ -87,11 +89,11 @@ def fit_decay(
     decay = objective.maximise(decay, 4, rough=True)
     decay = objective.maximise(decay, 6)
     objective, decay = _tell_floors_from_slopes(objective, decay)
-    pairs = same_room(objective, decay)
+    pairs = same_room(objective, decay) & together
     if settings.max_slopes > 1:
         decay = _add_slow_slope(objective, decay, centres, pairs)
-    if pairs.sum() > len(pairs) and decay.has_slow.any():
-        decay = objective.maximise(decay, 3)
+    will_share = (pairs.sum(axis=1) > 1) & decay.has_slow.any(axis=1)
+    decay = objective.maximise(decay, 3, only=will_share)
     decay = share_rates(objective, decay, pairs).maximise(decay, 5)
     return DecayFit(decay, objective, pairs)
 
@@ -110,8 +112,8 @@ def _tell_floors_from_slopes(
         objective, log_rate_range=(slowest[..., None], highest)
     )
     is_flat = decay.parameters[..., RATE + MAIN] < slowest
-    if is_flat.any():
-        decay = objective.maximise(floor_guess(objective, decay, is_flat), 6)
+    decay = floor_guess(objective, decay, is_flat)
+    decay = objective.maximise(decay, 6, only=is_flat.sum(axis=1) > 0)
     return objective, decay
 
 

@@ -86,7 +86,8 @@ def _contrast_db(
         return np.inf
     # Narrow bands have few coefficients, and differ that much by chance.
     chance = 1 + 100 / np.diff(basis.edges) + 10 / np.maximum(late.sum(-1), 1)
-    best = np.max(contrast / chance * late.any(axis=-1))
+    usable = late.any(axis=-1) & (basis.edges[1:] > 60)  # rumble drifts
+    best = np.max(contrast / chance * usable)
     return float(10 * np.log10(best + 1e-30))
 
 

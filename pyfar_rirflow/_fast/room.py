@@ -13,16 +13,15 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.basis import BandBasis
 from pyfar_rirflow._fast.cells import cells_of, variance_along_bands
 from pyfar_rirflow._fast.coherence import (
-    Cluster,
+    Clusters,
     find_clusters,
-    joint_posterior,
 )
 from pyfar_rirflow._fast.decay import Decay
 from pyfar_rirflow._fast.excess import Excess
 from pyfar_rirflow._fast.extent import Extent
 from pyfar_rirflow._fast.fit import DecayFit
 from pyfar_rirflow._fast.tones import Tones
-from pyfar_rirflow._fast.wiener import wiener_draw
+from pyfar_rirflow._fast.wiener import joint_draw, wiener_draw
 
 # What stands out this soon after the onset is surely the room's own.
 EARLY_SECONDS = 0.03
@@ -56,12 +55,16 @@ class Channel:
 
 @dataclass(frozen=True)
 class Room:
-    """A group of channels: their coefficients and their fitted model."""
+    """A group of channels: their coefficients and their fitted model.
+
+    ``together`` marks the pairs of channels that may be related.
+    """
 
     basis: BandBasis
     coefficients: Array
     channels: Sequence[Channel]
     fit: DecayFit
+    together: Array
     observed: Array | None = None
 
     def signal_variance(self, index: int, decay: Decay) -> Array:
@@ -101,11 +104,12 @@ class Room:
         return variance
 
     @cached_property
-    def clusters(self) -> list[Cluster]:
+    def clusters(self) -> list[Clusters]:
         """The sets of channels whose tails are correlated."""
-        if len(self.channels) == 1:
+        if self.together.sum() == len(self.channels):
             return []
-        signal, noise = self._variances(range(len(self.channels)), None)
+        everyone = np.arange(len(self.channels))
+        signal, noise = self._variances(everyone, self.fit.decay)
         if self.observed is not None:
             noise[~self.observed] = np.inf
         onsets = np.array([channel.extent.onset for channel in self.channels])
@@ -116,6 +120,7 @@ class Room:
             noise,
             onsets,
             self.fit.same_room,
+            self.together,
         )
 
     def draw(
@@ -128,16 +133,35 @@ class Room:
 
         ``decay`` replaces the fitted one; ``gain`` is per frequency.
         """
+        decay = decay or self.fit.decay
         result = np.empty((len(self.channels), self.basis.n_samples))
-        clustered = {i for c in self.clusters for i in c.channels}
-        parts: list[tuple[Sequence[int], Cluster | None]] = [
-            ([i], None) for i in range(len(result)) if i not in clustered
-        ]
-        parts += [(list(c.channels), c) for c in self.clusters]
-        for indices, cluster in parts:
-            drawn = self._draw_coefficients(indices, cluster, rng, decay)
-            for index, row in zip(indices, drawn, strict=True):
-                result[index] = self.to_samples(index, row, gain)
+
+        def normal(*shape: int) -> Array:
+            return rng.standard_normal(shape) if rng else np.zeros(shape)
+
+        clustered = {i for each in self.clusters for i in each.channels.flat}
+        for index in sorted(set(range(len(result))) - clustered):
+            drawn = wiener_draw(
+                self.coefficients[index],
+                self.signal_variance(index, decay),
+                self.noise_variance(index, decay),
+                normal(self.basis.size),
+            )
+            result[index] = self.to_samples(index, drawn, gain)
+        for clusters in self.clusters:
+            signal, noise = self._variances(clusters.channels, decay)
+            drawn = self.coefficients[clusters.channels]
+            for number, band in enumerate(self.basis.slices):
+                drawn[..., band] = joint_draw(
+                    clusters.signal[number],
+                    clusters.noise[number],
+                    drawn[..., band],
+                    signal[..., band],
+                    noise[..., band],
+                    normal(*drawn[..., band].shape),
+                )
+            for where, channel in np.ndenumerate(clusters.channels):
+                result[channel] = self.to_samples(channel, drawn[where], gain)
         return result
 
     def noise_rms(self, gain: Array | float = 1) -> Array:
@@ -191,32 +215,9 @@ class Room:
         samples[: gate.size] *= gate
         return samples
 
-    def _variances(
-        self, indices: Sequence[int], decay: Decay | None
-    ) -> tuple[Array, Array]:
-        decay = decay or self.fit.decay
-        signal, noise = np.empty((2, len(indices), self.basis.size))
-        for row, index in enumerate(indices):
-            signal[row] = self.signal_variance(index, decay)
-            noise[row] = self.noise_variance(index, decay)
+    def _variances(self, channels: Array, decay: Decay) -> tuple[Array, Array]:
+        signal, noise = np.empty((2, *channels.shape, self.basis.size))
+        for where, index in np.ndenumerate(channels):
+            signal[where] = self.signal_variance(index, decay)
+            noise[where] = self.noise_variance(index, decay)
         return signal, noise
-
-    def _draw_coefficients(
-        self,
-        indices: Sequence[int],
-        cluster: Cluster | None,
-        rng: np.random.Generator | None,
-        decay: Decay | None,
-    ) -> Array:
-        signal, noise = self._variances(indices, decay)
-        drawn = self.coefficients[indices]
-        for number, band in enumerate(self.basis.slices):
-            given = drawn[:, band], signal[:, band], noise[:, band]
-            shape = given[0].shape
-            normal = rng.standard_normal(shape) if rng else np.zeros(shape)
-            result = wiener_draw(*given, normal)
-            if cluster:
-                matrices = cluster.signal[number], cluster.noise[number]
-                result = joint_posterior(*matrices, *given, normal, result)
-            drawn[:, band] = result
-        return drawn

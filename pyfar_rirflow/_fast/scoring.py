@@ -67,11 +67,18 @@ class Objective:
         return np.asarray(np.einsum("...ii->...i", np.linalg.inv(curvature)))
 
     def maximise(
-        self, decay: Decay, n_steps: int, *, rough: bool = False
+        self,
+        decay: Decay,
+        n_steps: int,
+        *,
+        rough: bool = False,
+        only: Array | bool = True,
     ) -> Decay:
         """Climb from `decay`; each channel stops when it has converged."""
-        moving = np.ones(len(decay.parameters), bool)
+        moving = np.full(len(decay.parameters), only)
         for index in range(n_steps):
+            if not moving.any():
+                break
             if index % 3 == 0:
                 precision = self.block_precision(decay)
             gradient, curvature, links = self.linearise(
@@ -87,8 +94,6 @@ class Objective:
             step *= moving[:, None, None] / np.maximum(excess, 1)
             decay = self.bounded(decay.parameters + step, decay.has_slow)
             moving &= (step * gradient).sum(-1).max(-1) > _CONVERGED_GAIN
-            if not moving.any():
-                break
         return decay
 
     def _damping(self, decay: Decay, gradient: Array) -> Array:

@@ -58,9 +58,10 @@ def find_tones(
     if floor.size < 4 * _PARTS:
         return Tones()
 
-    offset = _steady_offset(floor, usable)
     if floor.size < _MIN_SECONDS * sampling_rate:
-        return Tones(offset)
+        # Over so short a time, a low mode looks much like an offset.
+        return Tones(_steady_offset(floor, usable, margin=10))
+    offset = _steady_offset(floor, usable)
     floor -= offset
     sinusoids = []
     for guess in _spectral_peaks(floor * usable):
@@ -74,10 +75,10 @@ def find_tones(
     return Tones(offset, tuple(sinusoids))
 
 
-def _steady_offset(floor: Array, usable: Array) -> float:
+def _steady_offset(floor: Array, usable: Array, margin: float = 3) -> float:
     parts = _part_means(floor, usable)
     parts = parts[~np.isnan(parts)]
-    is_steady = parts.size > 1 and abs(parts.mean()) > 3 * parts.std()
+    is_steady = parts.size > 1 and abs(parts.mean()) > margin * parts.std()
     return float(parts.mean()) if is_steady else 0.0
 
 

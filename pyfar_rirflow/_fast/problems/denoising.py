@@ -35,9 +35,15 @@ def denoise(
     sampling_rate: float,
     noise: Sequence[Array] | None,
     settings: Fast,
+    measurements: Array | int = 0,
 ) -> Denoised:
-    """Solve for a group of channels, (channel, sample)."""
+    """Solve for a group of channels, (channel, sample).
+
+    Channels with different labels in ``measurements`` stay independent.
+    """
     basis = band_basis(samples.shape[1], sampling_rate)
-    conditions = Conditions(noise=known_noise(noise, basis))
+    conditions = Conditions(
+        noise=known_noise(noise, basis), measurements=measurements
+    )
     room = analyse_room(samples, basis, settings, conditions)
     return Denoised(room, basis.n_samples, room.noise_rms())

@@ -1,0 +1,176 @@
+"""Measure speed and memory on synthetic rooms, as ratios.
+
+Run it on a quiet machine::
+
+    python examples/benchmark.py [--only PART]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyfar as pf
+from scipy import fft
+
+import pyfar_rirflow as rf
+
+RATE = 48000
+Rows = Iterator[tuple[str, float]]
+
+
+def seconds(*jobs: Callable[[], object], repeats: int = 5) -> np.ndarray:
+    """Return the median times of jobs that take turns, after a warm-up."""
+    times = np.zeros((repeats + 1, len(jobs)))
+    for row, column in np.ndindex(times.shape):
+        start = time.perf_counter()
+        jobs[column]()
+        times[row, column] = time.perf_counter() - start
+    return np.median(times[1:], axis=0)
+
+
+def measured(duration: float, n_channels: int = 1) -> pf.Signal:
+    """Return a noisy room whose channels are correlated, as an array's are."""
+    room = rf.synthetic.room(
+        min(duration / 2, 2), duration=duration, n_channels=n_channels, seed=1
+    )
+    room.time = (room.time + room.time[0]) / 2
+    return rf.synthetic.add_noise(room, 30, seed=2)
+
+
+def peak_memory(signal: pf.Signal) -> int:
+    """Return the most bytes that denoising allocates at once."""
+    tracemalloc.start()
+    rf.denoise(signal, seed=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def functions() -> Rows:
+    """Time the default method on 2 s, beside band-wise TruncShape."""
+    noisy, room = measured(2), rf.synthetic.room(1, duration=2, seed=1)
+    sweep = pf.signals.exponential_sweep_time(
+        RATE, (20, RATE / 2), sampling_rate=RATE
+    )
+    clean = pf.dsp.convolve(sweep, room).time[0]
+    noise = clean.std() / 30 * np.random.default_rng(0).normal(size=clean.size)
+    door = np.zeros(clean.size)
+    door[36000:48000] = 15 * noise[:12000] * np.hanning(12000)
+    limit = np.abs(clean).max() / 4
+    jobs = {"denoise": partial(rf.denoise, noisy)}
+    for name, samples in {
+        "deconvolve": clean + noise,
+        "deconvolve_robust": clean + noise + door,
+        "deconvolve_clipped": (clean + noise).clip(-limit, limit),
+    }.items():
+        jobs[name] = partial(
+            getattr(rf, name),
+            pf.Signal(samples, RATE),
+            sweep,
+            n_samples=room.n_samples,
+        )
+    baseline = partial(rf.baselines.truncshape, noisy, bands=True)
+    for name, job in jobs.items():
+        ours, theirs = seconds(job, baseline)
+        yield f"{name}, ms", 1e3 * ours
+        yield f"{name} / band-wise TruncShape", ours / theirs
+
+
+def growth() -> Rows:
+    """Measure memory, and what ten times the input costs."""
+    large = measured(10, 25)
+    yield "memory / input, 25 x 10 s", peak_memory(large) / large.time.nbytes
+    for name, pair in {
+        "length": (measured(2), measured(20)),
+        "channels": (measured(2, 2), measured(2, 20)),
+    }.items():
+        one, ten = seconds(*(partial(rf.denoise, each) for each in pair))
+        yield f"time at ten times the {name}", ten / one
+        one, ten = map(peak_memory, pair)
+        yield f"memory at ten times the {name}", ten / one
+
+
+def sofa() -> Rows:
+    """Time 720 pairs of 0.5 s, beside one response."""
+    pair = measured(0.5, 2)
+    whole = pf.Signal(np.tile(pair.time, (720, 1, 1)), RATE)
+    (one,) = seconds(partial(rf.denoise, pair[0]), repeats=50)
+    start = time.perf_counter()
+    rf.denoise(whole)
+    per_channel = (time.perf_counter() - start) / 1440
+    yield "720 x 2 responses: time per channel / one alone", per_channel / one
+
+
+def workers() -> Rows:
+    """Time a folder of 200 stereo files of 2 s."""
+    with tempfile.TemporaryDirectory() as name:
+        source, target = Path(name, "in"), Path(name, "out")
+        source.mkdir()
+        signal = measured(2, 2)
+        for number in range(200):
+            path = source / f"{number}.wav"
+            pf.io.write_audio(signal, str(path), subtype="FLOAT")
+        run = partial(rf.batch, rf.denoise, source, target, overwrite=True)
+        one, two = seconds(
+            *(partial(run, n_jobs=n) for n in (1, 2)), repeats=2
+        )
+    yield "200 files: speed of two workers / one", one / two
+
+
+def paper() -> Rows:
+    """Time 1000 steps, beside the FFTs and random numbers that they need."""
+    noisy, rng = measured(0.5), np.random.default_rng(0)
+    n_bands = 8  # the octaves from 125 Hz to 16 kHz
+    n_fft = fft.next_fast_len(noisy.n_samples + 2048, real=True)
+
+    def bare() -> None:
+        for _ in range(1000):
+            spectrum = fft.rfft(rng.standard_normal(noisy.n_samples), n_fft)
+            fft.irfft(np.broadcast_to(spectrum, (n_bands, spectrum.size)))
+            rng.standard_normal(noisy.n_samples)
+
+    job = partial(rf.denoise, noisy, method="paper")
+    ours, least = seconds(job, bare, repeats=2)
+    yield "paper / its FFTs and random numbers", ours / least
+
+
+def imports() -> Rows:
+    """Time the import in fresh interpreters."""
+    script = (
+        "from time import perf_counter as now; a = now(); "
+        "import pyfar, pyrato; b = now(); import pyfar_rirflow; "
+        "print((now() - b) / (b - a))"
+    )
+    # An installed package has its byte code.
+    env = {k: v for k, v in os.environ.items() if "BYTECODE" not in k}
+    shares = [
+        float(subprocess.check_output([sys.executable, "-c", script], env=env))
+        for _ in range(7)
+    ]
+    yield "import, % added to pyfar and pyrato", 100 * float(np.median(shares))
+
+
+def main() -> None:
+    """Print the chosen measurements."""
+    parts = [functions, growth, sofa, workers, paper, imports]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=[part.__name__ for part in parts])
+    only = parser.parse_args().only
+    warnings.simplefilter("ignore", rf.RestorationWarning)  # Lundeby may fail
+    for part in parts:
+        if only in (None, part.__name__):
+            for name, figure in part():
+                print(f"{name:50}{figure:8.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
