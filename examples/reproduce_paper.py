@@ -2,7 +2,7 @@
 
 Writes reproduction.csv and the paper's kinds of figure. The scores of each
 group of methods are kept in the output folder, so that one group can be run
-again alone. With 30 rooms, the group `paper` takes about a quarter of an hour.
+again alone. With 30 rooms, the group `paper` takes about 20 minutes.
 """
 
 import argparse
@@ -255,7 +255,14 @@ def panels(scores, path, xlabel, ylabel, draw):
     for ax, experiment in zip(axes.flat, shown, strict=True):
         draw(ax, scores[experiment])
         ax.set_title(experiment)
-        ax.legend(fontsize="small")
+    lines, _ = axes[0, 0].get_legend_handles_labels()
+    labels = [
+        line.get_label().replace(
+            "untreated", "untreated, L2, Huber or L2Declip"
+        )
+        for line in lines
+    ]
+    figure.legend(lines, labels, loc="outside upper center", ncols=5)
     figure.supxlabel(xlabel)
     figure.supylabel(ylabel)
     figure.savefig(path, dpi=80)
