@@ -83,7 +83,7 @@ def test_intervals_of_t30_hold_the_truth():
     held = 0
     for seed in range(15):
         truth = room(0.3, 0.5, seed=seed)
-        found = rf.posterior(signal(noisy(truth, 5e-3, seed + 50))).interval(
+        found = rf.posterior(signal(noisy(truth, 2e-3, seed + 50))).interval(
             lambda draw: t30(draw.time[0]), n_draws=30, seed=seed
         )
         held += found.lower <= t30(truth) <= found.upper

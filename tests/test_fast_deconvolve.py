@@ -302,7 +302,7 @@ def test_a_recording_that_stops_within_the_sweep_is_doubted():
 
 def test_a_hopeless_recording_does_not_pass_for_solved():
     limit = 0.004 * np.abs(RECORDING).max()
-    with pytest.warns(rf.RestorationWarning, match="converge|clipped|contain"):
+    with pytest.warns(rf.RestorationWarning, match="Nearly all"):
         solve(RECORDING.clip(-limit, limit), function=rf.deconvolve_clipped)
 
 

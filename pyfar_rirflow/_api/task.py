@@ -11,6 +11,7 @@ import pyfar as pf
 
 from pyfar_rirflow._core.doubts import warn
 from pyfar_rirflow._core.types import Array, Seed
+from pyfar_rirflow._fast.problems.measurement import NOT_CONVERGED
 from pyfar_rirflow._fast.problems.solution import Solution
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._paper import Paper
@@ -71,7 +72,7 @@ class Task:
     sample_flow: Callable[..., Array]
 
     def solutions(
-        self, settings: Fast, progress: bool
+        self, settings: Fast, progress: bool, irrelevant: str = ""
     ) -> Iterator[tuple[Array, Solution]]:
         """Solve group after group, and then warn once of each doubt."""
         if not self.groups:
@@ -83,7 +84,7 @@ class Task:
             for index, found in zip(
                 group, solution.room.channels, strict=True
             ):
-                for doubt in found.doubts:
+                for doubt in filter(irrelevant.__ne__, found.doubts):
                     doubts[doubt].append(self.output.channel_name(index))
             yield group, solution
         for doubt, names in doubts.items():
@@ -104,7 +105,7 @@ class Task:
         # The paper's method needs the noise level, and gains the checks.
         levels = {
             int(index): self._noise_rms(index, estimate)
-            for group, solution in self.solutions(Fast(), progress=False)
+            for group, solution in self.solutions(Fast(), False, NOT_CONVERGED)
             for index, estimate in zip(group, solution.noise_rms, strict=True)
         }
         steps = range(len(levels) * settings.steps)

@@ -11,7 +11,7 @@ from pyfar_rirflow._fast.basis import BandBasis
 from pyfar_rirflow._fast.blocks import measure_blocks
 from pyfar_rirflow._fast.decay import NOISE
 from pyfar_rirflow._fast.excess import find_excess
-from pyfar_rirflow._fast.extent import Extent, find_extent
+from pyfar_rirflow._fast.extent import Extent, clear_lead_in, find_extent
 from pyfar_rirflow._fast.fit import DecayFit, fit_decay
 from pyfar_rirflow._fast.noise import (
     KnownNoise,
@@ -136,7 +136,7 @@ def _tidy(
         extent = replace(
             again, trusted=trusted, rounding_noise=extent.rounding_noise
         )
-    samples[: extent.start] *= extent.lead_in_gate(sampling_rate)
+    clear_lead_in(samples, extent, sampling_rate)
     noise = None
     if conditions.noise:
         noise = conditions.noise[index].scaled(scale**-2).besides(tones.power)

@@ -57,7 +57,10 @@ def judge_events(
         )
         duration = total**2 / (frames**2).sum()
         is_broad = involved.sum() >= 4 and total > 150
-        is_sudden = bool(is_broad and frames.argmax() < 2)
+        # The long cells of low bands begin before the sound does.
+        rise = int(np.argmax(frames > 0.05 * frames.max()))
+        is_sudden = bool(is_broad and frames.argmax() < rise + 2)
+        begin += rise * _FRAME_SECONDS
         lasting = _SUDDEN_DB if is_sudden else _SWELLING_DB
         limit = np.interp(duration, [3, 8], [_BRIEF_DB, lasting])
         # The bands in which the room lasts longest speak for an echo.

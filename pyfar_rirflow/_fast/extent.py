@@ -67,6 +67,19 @@ def find_extent(samples: Array, sampling_rate: float) -> Extent:
     return Extent(max(start, first), onset, trusted, stop)
 
 
+def clear_lead_in(
+    samples: Array, extent: Extent, sampling_rate: float
+) -> None:
+    """Silence the lead-in in place, but leave no step where there is rumble."""
+    lead_in = samples[: extent.start]
+    last = lead_in[-round(sampling_rate * _FRAME_SECONDS) :]
+    held: Array | float = 0.0
+    if last.size and abs(last.mean()) > 2 * last.std():
+        seconds = np.arange(lead_in.size, 0, -1) / sampling_rate
+        held = last.mean() * np.exp(-(np.minimum(seconds / 0.05, 10) ** 2))
+    lead_in[:] = held + (lead_in - held) * extent.lead_in_gate(sampling_rate)
+
+
 def _find_onset(samples: Array, size: int) -> tuple[int, int]:
     power = frame_powers(np.pad(samples, (0, -samples.size % size)), size)
     # A click can outdo the direct sound, but not the room's first 50 ms.

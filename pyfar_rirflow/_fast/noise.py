@@ -90,7 +90,8 @@ def rough_noise(blocks: Blocks) -> Array:
     power = energy / np.maximum(count, 1) + TINY_POWER
     ceiling = power * (1 + 3 * np.sqrt(2 / np.maximum(count, 1)))
     quietest = np.where(count > 0, ceiling, np.inf).argmin(-1)[..., None]
-    lowest = np.take_along_axis(power, quietest, -1)[..., 0]
+    # The least of many noisy levels is too low, by about their scatter.
+    lowest = np.take_along_axis((power + ceiling) / 2, quietest, -1)[..., 0]
     return np.where(count.any(axis=-1), lowest, blocks.first_power)
 
 

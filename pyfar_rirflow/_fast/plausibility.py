@@ -60,7 +60,7 @@ def doubts(
 
 def noise_doubts(ratio: float, has_floor: Array) -> tuple[str, ...]:
     """Compare the fitted noise with the given one, by their power ratio."""
-    if 1 / 4 < ratio < 4 or (ratio > 1 and not has_floor.any()):
+    if 1 / 4 < ratio < 4 or (ratio > 1 and has_floor.mean() < 0.75):
         return ()
     return (
         f"The given noise is more than 6 dB {'under' if ratio > 1 else 'over'}"
@@ -72,7 +72,7 @@ def noise_doubts(ratio: float, has_floor: Array) -> tuple[str, ...]:
 def _contrast_db(
     basis: BandBasis, blocks: Blocks, index: int, tones: Tones
 ) -> float:
-    """Return how far the first 50 ms stand over the end, in the best band."""
+    """Return how far the first 50 ms stand over the end, in two bands."""
     count, power = blocks.count[index], blocks.power[index]
     late = count * (
         blocks.time[index] >= 0.6 * blocks.end_time[index, :, None]
@@ -87,7 +87,7 @@ def _contrast_db(
     # Narrow bands have few coefficients, and differ that much by chance.
     chance = 1 + 100 / np.diff(basis.edges) + 10 / np.maximum(late.sum(-1), 1)
     usable = late.any(axis=-1) & (basis.edges[1:] > 60)  # rumble drifts
-    best = np.max(contrast / chance * usable)
+    best = np.sort(contrast / chance * usable)[-2:][0]
     return float(10 * np.log10(best + 1e-30))
 
 

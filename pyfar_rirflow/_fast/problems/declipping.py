@@ -11,7 +11,7 @@ from pyfar_rirflow._fast.room import Room
 
 # Per round: iterations, and by how much the fitted decay is hastened. The
 # first fits take distortion for reverberation, and would leave it in place.
-_ROUNDS = ((15, 2.0), (20, 1.5), (20, 1.0), (25, 1.0))
+_ROUNDS = ((15, 2.0), (20, 1.5), (15, 1.0), (15, 1.0))
 _COLOUR_RANGE = 10
 
 

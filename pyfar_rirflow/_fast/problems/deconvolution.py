@@ -37,6 +37,11 @@ _STOPS_EARLY = (
     "The recording stops before the excitation has ended, so the last "
     "frequencies are missing from the response. Record for longer."
 )
+_TOO_CLIPPED = (
+    "Nearly all of the recording is clipped, so the level and the decay of "
+    "the result are guesses. Record again with less gain."
+)
+_MOST_CLIPPED = 0.85  # of the excitation's length
 _SHORTEST_FIT_SECONDS, _SHORTEST_RESULT_SECONDS = 0.25, 0.02
 
 
@@ -154,6 +159,10 @@ def _mended_response(
     rng = np.random.default_rng(0x5EED)
     if sides is not None and not sides.any():
         sides = None
+    if sides is not None:
+        duration = np.ptp(measurement.excitation.span)
+        if np.count_nonzero(sides) > _MOST_CLIPPED * duration:
+            measurement.doubts.append(_TOO_CLIPPED)
     if not measurement.excitation.is_smooth:
         if robust:
             recording = clean_broadband(measurement, recording, rng)

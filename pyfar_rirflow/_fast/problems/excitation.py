@@ -196,7 +196,7 @@ def _top_edge(frequencies: Array, power: Array, high: float) -> float:
     if near.sum() < 8:
         return high
     smooth = uniform_filter1d(power[near], 4)
-    last = np.flatnonzero(smooth >= 0.25 * np.median(smooth))[-1]
+    last = np.flatnonzero(smooth >= 0.02 * np.median(smooth))[-1]
     return high if last == smooth.size - 1 else float(frequencies[near][last])
 
 

@@ -106,7 +106,6 @@ def inpaint(
     # A hard edge spreads the strong bands over the weak ones, and brief gaps
     # are too many to leave out. So the fit is repeated on the filled signal.
     n_fills = 4 if (missing & ~lasting).mean() > 1e-3 else 1
-    rng = np.random.default_rng(0x1A9)
     for fills_left in range(n_fills, -1, -1):
         room = analyse_room(filled, basis, settings, conditions)
         room = _with_hidden_onsets(room, missing, lasting)
@@ -115,7 +114,7 @@ def inpaint(
         has_floor = _has_floor(at_end, decay.noise) | bool(noise)
         solution = Inpainted(room, samples, missing, has_floor)
         if fills_left:
-            filled = solution.draw(rng)
+            filled = solution.draw(None)
         if fills_left == 1 and not has_floor.all():
             # Where there is no floor, the slopes must explain everything.
             ceiling = np.where(has_floor, np.inf, at_end / 30)
