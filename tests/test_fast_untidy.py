@@ -75,6 +75,18 @@ def test_untidy_tail(name):
     assert_nearly_tidy(restore(UNTIDY[name]))
 
 
+def test_a_fade_that_hides_the_floor_invents_no_slow_tail():
+    restored = restore(
+        MEASURED[:12000] * np.minimum(np.linspace(2, 0, 12000), 1)
+    )
+    assert edc_error(restored, TRUTH[:12000]) < 2
+
+
+def test_rounding_of_a_sparse_early_part_is_not_taken_for_truncation():
+    truth = rf.synthetic.room(1.0, sampling_rate=RATE, seed=3).time[0]
+    assert edc_error(restore(np.round(truth * 128) / 128), truth) < 2
+
+
 def test_rumble():
     rumble = sosfilt(butter(4, 25, fs=RATE, output="sos"), gaussian(48000, 3))
     restored = restore(MEASURED + 0.01 * rumble[24000:] / rumble.std())

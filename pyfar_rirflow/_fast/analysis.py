@@ -92,6 +92,8 @@ def analyse_room(
         basis.centres,
         settings,
         together,
+        # A floor that is tilted by a fade would pass for a second slope.
+        np.array([not extent.fades_early for extent in extents]),
         *_noise_prior(found, conditions, basis.n_bands),
     )
 
@@ -173,7 +175,7 @@ def _inspect(
     excess = find_excess(basis, coefficients, decay, extent)
     # A fade or padding continues the decay only where it hides a floor.
     is_cut = extent.trusted < basis.n_samples - 0.001 * basis.sampling_rate
-    if extent.rounding_noise or (is_cut and has_floor.mean() > 0.5):
+    if extent.rounding_noise or (is_cut and has_floor.mean() > 0.25):
         until = np.minimum(until, extent.trusted)
 
     doubts = plausibility.doubts(

@@ -17,7 +17,7 @@ from pyfar_rirflow._fast.decay import Decay
 _FRAME_SECONDS = 0.01
 # How far an event's energy may exceed all that the decay has left, in dB.
 _BRIEF_DB, _SUDDEN_DB, _SWELLING_DB, _FAINT_DB = 40, 35, 20, 5
-_UNSURE_DB = 5
+_UNSURE_DB = -5, 15
 _FLUTTER_SECONDS = 0.2
 
 
@@ -61,7 +61,13 @@ def judge_events(
         rise = int(np.argmax(frames > 0.05 * frames.max()))
         is_sudden = bool(is_broad and frames.argmax() < rise + 2)
         begin += rise * _FRAME_SECONDS
-        lasting = _SUDDEN_DB if is_sudden else _SWELLING_DB
+        # A door is sudden too, but it does not sound like the source.
+        colour = (
+            10 * np.log10((per_band + 10) / whole)[whole >= np.median(whole)]
+        )
+        lasting = (
+            _SUDDEN_DB if is_sudden and colour.std() < 4 else _SWELLING_DB
+        )
         limit = np.interp(duration, [3, 8], [_BRIEF_DB, lasting])
         # The bands in which the room lasts longest speak for an echo.
         average = np.mean if duration < 4 else np.median
@@ -83,7 +89,7 @@ def judge_events(
         if is_rooms and is_echo:
             echo_time, echo_energy = float(time[members].max()), total
         matters = is_broad and total > max(1e3, 1e-4 * whole[involved].sum())
-        is_unsure = abs(margin) < _UNSURE_DB and not is_flutter
+        is_unsure = _UNSURE_DB[0] < margin < _UNSURE_DB[1] and not is_flutter
         yield Event(
             begin,
             members,

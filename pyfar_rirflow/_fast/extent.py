@@ -28,6 +28,8 @@ class Extent:
         From here on a fade or rounding has lowered the level.
     stop
         The start of the trailing zeros.
+    fades_early
+        Whether a fade may tilt the floor even before `trusted`.
     rounding_noise
         The variance that rounding added, where it cut the tail off; else 0.
     """
@@ -36,6 +38,7 @@ class Extent:
     onset: int
     trusted: int
     stop: int
+    fades_early: bool = False
     rounding_noise: float = 0.0
 
     def lead_in_gate(self, sampling_rate: float) -> Array:
@@ -63,14 +66,14 @@ def find_extent(samples: Array, sampling_rate: float) -> Extent:
     if stop - first < 4 * size or not centred.any():
         return Extent(first, first, stop, stop)
     start, onset = _find_onset(centred[:stop], size)
-    trusted = onset + _fade_start(centred[onset:stop], size)
-    return Extent(max(start, first), onset, trusted, stop)
+    length, fades_early = _fade_start(centred[onset:stop], size)
+    return Extent(max(start, first), onset, onset + length, stop, fades_early)
 
 
 def clear_lead_in(
     samples: Array, extent: Extent, sampling_rate: float
 ) -> None:
-    """Silence the lead-in in place, but leave no step where there is rumble."""
+    """Silence the lead-in in place, but leave no step in a rumble."""
     lead_in = samples[: extent.start]
     last = lead_in[-round(sampling_rate * _FRAME_SECONDS) :]
     held: Array | float = 0.0
@@ -120,14 +123,17 @@ def _walk_back(loud: Array, frame: int, reach: int) -> int:
     return int(frames[pauses[-1] + 1 if pauses.size else 0])
 
 
-def _fade_start(samples: Array, size: int) -> int:
-    """Find a fade-out. Decays and floors only ever level off; fades bend."""
+def _fade_start(samples: Array, size: int) -> tuple[int, bool]:
+    """Find a fade-out, and tell whether it began before the level settled.
+
+    Decays and floors only ever level off; a fade bends downwards.
+    """
     size = max(samples.size // _FADE_FRAMES, 4 * size)
     # Differencing keeps rumble, which fluctuates most, from deciding.
     power = frame_powers(np.diff(samples), size)
     window = max(power.size // 8, 4)
     if power.size < 3 * window:
-        return samples.size
+        return samples.size, False
     level = 10 * np.log10(power + 1e-300)
     times = np.arange(window) - (window - 1) / 2
     windows = np.lib.stride_tricks.sliding_window_view(level[1:-1], window)
@@ -142,11 +148,12 @@ def _fade_start(samples: Array, size: int) -> int:
     under = line - level
     doubt = 0.7 * scatter[flattest] * (level.size - middle)
     if under[-1] < 3 + doubt or under[-1] < under[-3] + 1.5:
-        return samples.size
+        return samples.size, False
     on_line = np.flatnonzero(under < 0.3 + scatter[flattest])
     trusted = max(int(on_line[-1]), flattest + window)
     # A room may level off too, at an echo or a swell, but briefly and early.
     is_brief = (np.abs(under) < 1).sum() < 1.5 * window
-    if trusted < (0.75 if is_brief else 0.35) * level.size:
-        return samples.size
-    return trusted * size
+    plunges = level[-2] - level[-1] > max(5, -2 * slopes[-1])
+    if trusted < (0.75 if is_brief and not plunges else 0.35) * level.size:
+        return samples.size, False
+    return trusted * size, bool(slopes[flattest] < -0.25)

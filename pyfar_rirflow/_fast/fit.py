@@ -66,12 +66,14 @@ def fit_decay(
     centres: Array,
     settings: Fast,
     together: Array,
+    may_bend: Array,
     expected_noise: Array,
     noise_spread: Array,
 ) -> DecayFit:
     """Fit all bands of a group of channels.
 
-    ``together`` marks the pairs of channels that may be in one room.
+    ``together`` marks the pairs of channels that may be in one room,
+    and ``may_bend`` the channels that may have a second slope.
     ``expected_noise`` is a variance per channel and band, and ``noise_spread``
     how far off its logarithm may be. If that is infinite, only the colour
     counts.
@@ -91,7 +93,7 @@ def fit_decay(
     objective, decay = _tell_floors_from_slopes(objective, decay)
     pairs = same_room(objective, decay) & together
     if settings.max_slopes > 1:
-        decay = _add_slow_slope(objective, decay, centres, pairs)
+        decay = _add_slow_slope(objective, decay, centres, pairs, may_bend)
     will_share = (pairs.sum(axis=1) > 1) & decay.has_slow.any(axis=1)
     decay = objective.maximise(decay, 3, only=will_share)
     decay = share_rates(objective, decay, pairs).maximise(decay, 5)
@@ -118,7 +120,11 @@ def _tell_floors_from_slopes(
 
 
 def _add_slow_slope(
-    objective: Objective, single: Decay, centres: Array, pairs: Array
+    objective: Objective,
+    single: Decay,
+    centres: Array,
+    pairs: Array,
+    may_bend: Array,
 ) -> Decay:
     """Keep a second slope in the bands where it is worth its parameters."""
     double = objective.maximise(second_slope_guess(objective, single), 8)
@@ -137,6 +143,7 @@ def _add_slow_slope(
     has_slow = pooled > np.maximum(_POOLED_GAIN, chance)
     has_slow &= pairs @ (gain + 1) > 0
     has_slow |= gain > _OWN_GAIN
+    has_slow &= may_bend[:, None]
     return Decay(
         np.where(has_slow[..., None], double.parameters, single.parameters),
         has_slow,

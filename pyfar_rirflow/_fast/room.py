@@ -213,6 +213,8 @@ class Room:
         samples = self.basis.synthesise(coefficients, gain) * channel.scale
         gate = channel.extent.lead_in_gate(self.basis.sampling_rate)
         samples[: gate.size] *= gate
+        if channel.observed_until.min() > channel.extent.stop:
+            samples[channel.extent.stop :] = 0  # padding that is not continued
         return samples
 
     def _variances(self, channels: Array, decay: Decay) -> tuple[Array, Array]:

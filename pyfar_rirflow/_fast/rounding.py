@@ -37,11 +37,15 @@ def undo_rounding(
         return extent
     response[:] = steps * step
     trusted = extent.onset + max(int((power < lost).argmax()), 1) * size
-    return replace(extent, trusted=trusted, rounding_noise=step**2 / 12)
+    return replace(
+        extent, trusted=trusted, fades_early=False, rounding_noise=step**2 / 12
+    )
 
 
 def _is_truncated(steps: Array, size: int) -> bool:
     """Tell rounding towards zero, which makes zeros twice as common."""
-    is_busy = np.repeat(frame_powers(steps, size) > 4, size)
-    small = np.abs(steps[: is_busy.size][is_busy])
-    return bool((small == 0).sum() > 0.8 * (small == 1).sum() + 5)
+    power = frame_powers(steps, size)
+    # The last frames of a few steps: earlier ones may be sparse reflections.
+    frames = np.flatnonzero((power > 1) & (power < 6))[-4:]
+    small = np.abs(steps[: power.size * size].reshape(-1, size)[frames])
+    return bool((small == 0).sum() > (small == 1).sum())
