@@ -329,3 +329,18 @@ def test_bad_arguments(change, error, message):
     }
     with pytest.raises(error, match=message):
         rf.deconvolve_clipped(**arguments | change)
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "name"),
+    [
+        ("measurement._MAX_ROUNDS", 1, "white noise"),
+        ("declipping._ROUNDS", ((15, 2.0),), "exponential sweep"),
+    ],
+)
+def test_a_solver_that_is_cut_short_warns(monkeypatch, limit, value, name):
+    monkeypatch.setattr(f"pyfar_rirflow._fast.problems.{limit}", value)
+    recording = record(EXCITATIONS[name], TRUTH)
+    recording = recording.clip(-recording.std(), recording.std())
+    with pytest.warns(rf.RestorationWarning, match="did not converge"):
+        solve(recording, EXCITATIONS[name], rf.deconvolve_clipped)

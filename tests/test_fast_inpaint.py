@@ -125,3 +125,11 @@ def test_a_hidden_direct_sound_is_doubted(gap, rms):
 def test_bad_gaps(gaps, options, error, message):
     with pytest.raises(error, match=message):
         fill(TRUTH, gaps, **options)
+
+
+def test_a_solver_that_is_cut_short_warns(monkeypatch):
+    monkeypatch.setattr("pyfar_rirflow._fast.conditioning._MAX_ITERATIONS", 1)
+    mask = np.random.default_rng(0).random(TRUTH.size) < 0.5
+    mask[:100] = False
+    with pytest.warns(rf.RestorationWarning, match="did not converge"):
+        fill(noisy(bandpass(TRUTH, 50, 500), 1e-6), mask)

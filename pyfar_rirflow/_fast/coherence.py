@@ -10,6 +10,7 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.basis import BandBasis
 
 _MIXING_SECONDS = 0.05  # before this, single reflections set the correlation
+_FLOOR_COEFFICIENTS = 2000
 # No mix of channels counts as quieter than this share of the noise. Else
 # the posterior would trust it, and amplify whatever the model lacks there.
 _SELF_NOISE = 0.1
@@ -44,15 +45,19 @@ def find_clusters(
     late = onsets[:, None] + _MIXING_SECONDS * basis.sampling_rate
     moments = []
     for band in basis.slices:
-        total = signal[:, band] + noise[:, band]
-        share = signal[:, band] / total
-        unit = coefficients[:, band] / np.sqrt(total)
-        after = (
-            np.maximum(basis.positions[band] - late, 0) / basis.sampling_rate
-        )
+        # The floor is long, and a part of it tells as much as the whole.
+        is_visible = (signal[:, band] > 0.01 * noise[:, band]).any(axis=0)
+        stride = 1 + is_visible.size // _FLOOR_COEFFICIENTS
+        is_visible[::stride] = True
+        chosen = band.start + np.flatnonzero(is_visible)
+        positions = basis.positions[chosen]
+        total = signal[:, chosen] + noise[:, chosen]
+        share = signal[:, chosen] / total
+        unit = coefficients[:, chosen] / np.sqrt(total)
+        after = np.maximum(positions - late, 0) / basis.sampling_rate
         # The tail resembles the part just above the floor most.
-        emphasis = (0.02 + after / (after + 0.05)) * (1.2 - share**4)
-        usable = np.isfinite(total) & (basis.positions[band] > onsets[:, None])
+        emphasis = (0.02 + after / (after + 0.05)) * (1.2 - (share**2) ** 2)
+        usable = np.isfinite(total) & (positions > onsets[:, None])
         moments.append(_moments(unit, share, emphasis * usable, usable))
     signal_moment, signal_count, noise_moment, noise_count = map(
         np.array, zip(*moments, strict=True)

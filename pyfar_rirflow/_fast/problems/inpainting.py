@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import binary_opening
-from scipy.sparse.linalg import LinearOperator, cg
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.analysis import Conditions, analyse_room
 from pyfar_rirflow._fast.basis import BandBasis, band_basis
+from pyfar_rirflow._fast.conditioning import conditional_mean
 from pyfar_rirflow._fast.decay import Decay
 from pyfar_rirflow._fast.local_level import local_level
 from pyfar_rirflow._fast.noise import known_noise
@@ -22,7 +22,6 @@ _HIDDEN_ONSET = (
 )
 _HIDDEN_ONSET_SECONDS = 0.1  # how much of such a gap is filled
 _BRIEF_SECONDS = 0.001
-_MAX_ITERATIONS = 60
 
 
 @dataclass(frozen=True)
@@ -166,36 +165,3 @@ def _with_hidden_onsets(room: Room, missing: Array, lasting: Array) -> Room:
                 doubts=(*channel.doubts, _HIDDEN_ONSET),
             )
     return replace(room, channels=channels)
-
-
-def conditional_mean(
-    basis: BandBasis, variance: Array, samples: Array, missing: Array
-) -> Array:
-    """Return the mean of the missing samples, given the others.
-
-    ``variance`` is that of the coefficients. The covariance of the gaps
-    inverts their precision except near the edges, so it preconditions well.
-    """
-    # The tails of the basis functions must not count as observations.
-    variance = variance + 1e-10 * variance.max()
-
-    def within_gaps(weights: Array) -> LinearOperator:
-        def apply(values: Array) -> Array:
-            full = np.zeros(missing.size)
-            full[missing] = values
-            return np.asarray(filtered(weights, full)[missing])
-
-        return LinearOperator((missing.sum(),) * 2, apply, dtype=float)
-
-    def filtered(weights: Array, values: Array) -> Array:
-        return basis.synthesise(weights * basis.analyse(values))
-
-    pull = filtered(1 / variance, np.where(missing, 0, samples))[missing]
-    mean, _ = cg(
-        within_gaps(1 / variance),
-        -pull,
-        rtol=1e-5,
-        maxiter=_MAX_ITERATIONS,
-        M=within_gaps(variance),
-    )
-    return np.asarray(mean)
