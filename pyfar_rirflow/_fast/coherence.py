@@ -46,7 +46,7 @@ def find_clusters(
     moments = []
     for band in basis.slices:
         # The floor is long, and a part of it tells as much as the whole.
-        is_visible = (signal[:, band] > 0.01 * noise[:, band]).any(axis=0)
+        is_visible = (signal[:, band] > 0.01 * noise[:, band]).sum(axis=0) > 0
         stride = 1 + is_visible.size // _FLOOR_COEFFICIENTS
         is_visible[::stride] = True
         chosen = band.start + np.flatnonzero(is_visible)
