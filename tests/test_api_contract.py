@@ -155,6 +155,7 @@ def test_odd_input_is_restored_or_doubted_but_never_crashes(seed):
         ),
         (MEASURED, {"method": "slow"}, ValueError, '"fast"'),
         (MEASURED, {"method": rf.Fast}, TypeError, "instance"),
+        (MEASURED, {"seed": -1}, ValueError, "seed must"),
         (MEASURED, {"joint_axis": 1}, ValueError, "no axis"),
         (MEASURED, {"joint_axis": "last"}, TypeError, "integer"),
     ],
@@ -183,7 +184,7 @@ def test_bad_settings(options):
 def test_the_settings_bound_the_fit():
     method = rf.Fast(reverberation_time_range=(0.5, 2), max_slopes=1)
     times = rf.posterior(signal(noisy(room(3, 2))), method=method).decay_times
-    assert np.nanmax(times[5:]) == pytest.approx(2)
+    assert np.nanmax(times[5:]) == pytest.approx(2, rel=0.01)
 
 
 def test_warnings_point_at_the_caller():

@@ -344,3 +344,45 @@ def test_a_solver_that_is_cut_short_warns(monkeypatch, limit, value, name):
     recording = recording.clip(-recording.std(), recording.std())
     with pytest.warns(rf.RestorationWarning, match="did not converge"):
         solve(recording, EXCITATIONS[name], rf.deconvolve_clipped)
+
+
+def test_repeated_noise_passed_whole_leaves_no_ghost():
+    played = np.tile(NOISE[:RATE], 3)
+    response = solve(record(played, TRUTH, 30), played, n_samples=None)
+    assert response.size <= RATE
+    assert_restored(response)
+
+
+def test_robust_leaves_a_sound_early_part_alone():
+    clean = record(SWEEP, TRUTH, 50)
+    recording = clean + burst(clean.size, 6000, 0.25, clean.std() / 10)
+    plain, robust = (
+        early_error(
+            *(
+                bandpass(x, 100, 400)
+                for x in (solve(recording, function=f), TRUTH)
+            )
+        )
+        for f in (rf.deconvolve, rf.deconvolve_robust)
+    )
+    assert robust < plain + 2
+
+
+def test_distortion_is_no_disturbance():
+    played = sweep(2, (20, 2600))
+    harmonic = 0.1 * (played**2 - 0.5) * tukey(played.size, 0.1)
+    recording = record(played + harmonic, TRUTH, 60)
+    np.testing.assert_array_equal(
+        solve(recording, played, rf.deconvolve_robust),
+        solve(recording, played),
+    )
+
+
+def test_a_disturbance_throughout_is_doubted():
+    recording = RECORDING + sum(
+        burst(RECORDING.size, start, 0.15, RECORDING.std(), start)
+        for start in range(0, 15000, 2500)
+    )
+    with pytest.warns(rf.RestorationWarning) as caught:
+        solve(recording, function=rf.deconvolve_robust)
+    assert any("most of the sweep" in str(each.message) for each in caught)

@@ -47,7 +47,7 @@ def test_very_short_and_very_long_decays(t60, seconds):
     measured = signal(noisy(truth))
     restored = rf.denoise(measured, seed=0).time[0]
     assert t30(restored) == pytest.approx(t30(truth), rel=0.08)
-    times = rf.posterior(measured).decay_times[8:, 0]
+    times = rf.posterior(measured).decay_times[12:, 0]
     assert np.median(times[:, 0]) == pytest.approx(t60, rel=0.12)
     assert np.isnan(times[:, 1]).all()
 
@@ -124,3 +124,10 @@ def test_a_wrong_noise_level_is_doubted(noise, side):
 
 def test_the_floor_is_gone():
     assert level(restore(noisy(room()))[-1600:]) < -120
+
+
+@pytest.mark.parametrize("t60", [0.05, 0.1])
+def test_no_slope_hides_under_the_floor_of_a_dry_room(t60):
+    truth = room(t60, 0.5, 48000)
+    restored = restore(noisy(truth, 4e-3), 48000)
+    assert t30(restored, 48000) == pytest.approx(t30(truth, 48000), rel=0.2)

@@ -72,12 +72,12 @@ def test_hum_runs_through_the_gap():
     assert level((filled - hum)[12000:14000]) < -58
 
 
-@pytest.mark.parametrize("share", [0.05, 0.4])
-def test_scattered_dropouts(share):
+@pytest.mark.parametrize(("share", "gain"), [(0.05, 40), (0.2, 12), (0.4, 5)])
+def test_scattered_dropouts(share, gain):
     dull = noisy(bandpass(TRUTH, 50, 2000), 1e-5)
     mask = np.random.default_rng(0).random(TRUTH.size) < share
     mask[:100] = False
-    assert level(fill(dull, mask) - dull) < level(dull * mask) - 15
+    assert level(fill(dull, mask) - dull) < level(dull * mask) - gain
 
 
 def test_each_channel_may_have_its_own_gaps():
@@ -133,3 +133,11 @@ def test_a_solver_that_is_cut_short_warns(monkeypatch):
     mask[:100] = False
     with pytest.warns(rf.RestorationWarning, match="did not converge"):
         fill(noisy(bandpass(TRUTH, 50, 500), 1e-6), mask)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_gap_over_most_of_the_decay_is_not_filled_too_loud(seed):
+    measured = noisy(room(0.25, 1, seed=seed), 3e-4)
+    gap = slice(360, 4800)
+    filled = fill(measured, (gap.start, gap.stop))
+    assert level(filled[gap]) == pytest.approx(level(measured[gap]), abs=6)

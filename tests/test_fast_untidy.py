@@ -1,5 +1,7 @@
 """Untidy measurements give nearly what the tidy one gives."""
 
+import warnings
+
 import numpy as np
 import pytest
 from rooms import (
@@ -222,3 +224,30 @@ def test_noise_alone_comes_back_as_it_was():
         restored = restore([MEASURED, gaussian(TRUTH.size, 4)])
     np.testing.assert_allclose(restored[1], gaussian(TRUTH.size, 4), atol=1e-9)
     assert_nearly_tidy(restored[0])
+
+
+def test_a_removed_sound_is_named_in_the_comment():
+    restored = rf.denoise(signal(UNTIDY["click"]), seed=0)
+    assert restored.comment.endswith("Removed sounds at about 1 s.")
+
+
+def test_a_cough_that_outlasts_a_dry_response_is_not_taken_for_it():
+    truth = room(0.15, 1.5)
+    truth[41:] /= 10
+    measured = noisy(truth, 1e-4) + burst(truth.size, 16000, 0.25, 0.01)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rf.RestorationWarning)
+        restored = restore(measured)
+    assert early_error(restored, truth) < -30
+    assert level(restored[16000:]) < -100
+
+
+def test_a_reverberation_lost_in_rounding_is_doubted():
+    with pytest.warns(rf.RestorationWarning, match="as float"):
+        restore(np.round(32 * TRUTH) / 32)
+
+
+def test_rounding_of_a_dull_room_invents_no_slow_highs():
+    truth = bandpass(TRUTH, 50, 1000) + 0.1 * room(0.15, 1.5, seed=4)
+    restored = restore(np.round(2000 * truth) / 2000)
+    assert edc_error(restored, truth, centres=(500, 4000)) < 2

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pyfar_rirflow._api.checks import check_same_rate, time_data
 from pyfar_rirflow._core.doubts import warn
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._core.types import Array, Seed
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._paper import Paper
 
@@ -41,6 +41,17 @@ def fast_settings(method: object) -> Fast:
             "method, call the restoration with several seeds."
         )
     return settings
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """Return the generator of a seed."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "seed must be None, an integer that is not negative, or a "
+            f"numpy.random.Generator, not {seed!r}."
+        ) from None
 
 
 def real_array(value: Any, name: str, expected: str) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 import pyfar as pf
 from numpy.typing import ArrayLike
 
+from pyfar_rirflow._api.arguments import generator
 from pyfar_rirflow._api.checks import check_limits, positive_integer
 from pyfar_rirflow._api.parameters import (
     UNITS,
@@ -328,7 +329,7 @@ class Posterior:
     def _draws(
         self, n_draws: int, seed: Seed, progress: bool
     ) -> Iterator[Array]:
-        rng = np.random.default_rng(seed)
+        rng = generator(seed)
         for _ in with_progress(range(n_draws), progress, "draw"):
             samples = self._output.zeros()
             for group, solution in self._solutions:

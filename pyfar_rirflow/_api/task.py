@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 import pyfar as pf
 
+from pyfar_rirflow._api.arguments import generator
 from pyfar_rirflow._core.doubts import warn
 from pyfar_rirflow._core.types import Array, Seed
 from pyfar_rirflow._fast.problems.measurement import NOT_CONVERGED
@@ -96,11 +97,17 @@ class Task:
         self, settings: Fast | Paper, seed: Seed, progress: bool
     ) -> pf.Signal:
         """Return one draw."""
-        rng, samples = np.random.default_rng(seed), self.output.zeros()
+        rng, samples = generator(seed), self.output.zeros()
         if isinstance(settings, Fast):
+            removed = set()
             for group, solution in self.solutions(settings, progress):
                 samples[group] = solution.draw(rng)
-            return self.output.signal(samples, "fast")
+                removed |= {round(t, 1) for t in solution.removed_sounds}
+            restored = self.output.signal(samples, "fast")
+            if removed:
+                times = ", ".join(f"{t:g}" for t in sorted(removed)[:10])
+                restored.comment += f" Removed sounds at about {times} s."
+            return restored
 
         # The paper's method needs the noise level, and gains the checks.
         levels = {

@@ -76,14 +76,14 @@ def analyse_room(
         tidy, tidied = _tidy(row, index, conditions, basis.sampling_rate)
         coefficients[index] = basis.analyse(tidy)
         found.append(tidied)
-    if conditions.observed is not None:
-        coefficients *= conditions.observed
 
     until = np.full(basis.n_bands, conditions.observed_until)
     extents = [tidied.extent for tidied in found]
     blocks = measure_blocks(
         basis, coefficients, extents, conditions.observed, until
     )
+    if conditions.observed is not None:
+        coefficients *= conditions.observed
     floor_ends = floor_end_times(blocks)
     labels = np.full(len(samples), conditions.measurements)
     together = labels == labels[:, None]
@@ -92,8 +92,13 @@ def analyse_room(
         basis.centres,
         settings,
         together,
-        # A floor that is tilted by a fade would pass for a second slope.
-        np.array([not extent.fades_early for extent in extents]),
+        # A floor tilted by a fade or by rounding would pass for a slope.
+        np.array(
+            [
+                not (extent.fades_early or extent.rounding_noise)
+                for extent in extents
+            ]
+        ),
         *_noise_prior(found, conditions, basis.n_bands),
     )
 

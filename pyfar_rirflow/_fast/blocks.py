@@ -109,17 +109,16 @@ def _measure_channel(
         total = np.add.reduceat(values, indices.ravel())
         return np.asarray(total.reshape(indices.shape)[:, :-1] * filled)
 
-    if observed is None:
-        energy = sums(coefficients**2)
-        middle = (indices[:, 1:] + indices[:, :-1]) / 2
-        position = (middle - basis.bounds[:-1, None]) * spacing
-    else:
+    energy = sums(coefficients**2)
+    middle = (indices[:, 1:] + indices[:, :-1]) / 2
+    position = (middle - basis.bounds[:-1, None]) * spacing
+    first = position < extent.onset + 0.05 * rate
+    first[:, 0] = True
+    first_power = (energy * first).sum(1) * basis.spacing / (0.05 * rate)
+    if observed is not None:
         energy, count = sums(coefficients**2 * observed), sums(1.0 * observed)
         position = sums(basis.positions * observed) / np.maximum(count, 1)
     time = np.maximum(position - extent.onset, 0) / rate
-    first = time < 0.05
-    first[:, 0] = True
-    first_power = (energy * first).sum(1) * basis.spacing / (0.05 * rate)
     if observed is not None:  # a gap may hide the beginning
         begin = np.where(count > 0, time, np.inf).min(axis=1, keepdims=True)
         first = time < begin + 0.05

@@ -66,8 +66,8 @@ def find_clusters(
     z_squared = correlation**2 * signal_count
     # Chance gives 1 per band. A mode can make one band look correlated.
     evidence = (np.minimum(z_squared, 20) - 1).sum(axis=0)
-    needed = np.where(same_room, 3, 7) * np.sqrt(2 * basis.n_bands)
-    related = (evidence > needed) & together
+    is_clear = evidence > 7 * np.sqrt(2 * basis.n_bands)
+    related = same_room | (is_clear & together)
     _, labels = connected_components(related, directed=False)
     correlation = _smoothed(correlation, signal_count)
     noise_correlation = _smoothed(_normalised(noise_moment), noise_count)

@@ -29,6 +29,7 @@ class Event:
     members: Array
     is_sudden: bool
     is_rooms: bool
+    matters: bool
     is_doubtful: bool
 
 
@@ -69,11 +70,13 @@ def judge_events(
             _SUDDEN_DB if is_sudden and colour.std() < 4 else _SWELLING_DB
         )
         limit = np.interp(duration, [3, 8], [_BRIEF_DB, lasting])
-        # The bands in which the room lasts longest speak for an echo.
-        average = np.mean if duration < 4 else np.median
         begins = np.full(basis.n_bands, time[members].max())
         np.minimum.at(begins, bands[members], time[members])
-        share = average(remaining(begins)[involved] / per_band[involved])
+        shares = remaining(begins)[involved] / per_band[involved]
+        # The bands in which the room lasts longest speak for an echo, unless
+        # it has highs that the air would long have taken.
+        share = np.mean(shares) if duration < 4 else np.median(shares)
+        share = min(share, 1e4 * np.quantile(shares, 0.25))
         margin = 10 * np.log10(share) + (limit if is_broad else _FAINT_DB)
 
         is_echo = is_broad and duration < 4
@@ -95,6 +98,7 @@ def judge_events(
             members,
             is_sudden,
             is_rooms,
+            bool(matters),
             bool(matters and is_unsure),
         )
 

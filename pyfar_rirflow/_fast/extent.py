@@ -85,9 +85,11 @@ def clear_lead_in(
 
 def _find_onset(samples: Array, size: int) -> tuple[int, int]:
     power = frame_powers(np.pad(samples, (0, -samples.size % size)), size)
-    # A click can outdo the direct sound, but not the room's first 50 ms.
-    sustained = uniform_filter1d(np.sqrt(power), 50, mode="constant")
-    loudest = int(sustained.argmax())
+    # A click or a cough may outdo the response, but they mostly come later.
+    sustained = uniform_filter1d(power, 50, mode="constant")
+    sustained -= np.quantile(sustained, 0.2)
+    loudest = int(np.argmax(sustained >= 0.15 * sustained.max()))
+    loudest += int(sustained[loudest : loudest + 50].argmax())
     first = max(loudest - 50, 0)
     peak = power[first : loudest + 50].max()
     first += int(power[first : loudest + 50].argmax())

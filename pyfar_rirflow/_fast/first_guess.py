@@ -71,6 +71,17 @@ def floor_guess(objective: Objective, decay: Decay, is_flat: Array) -> Decay:
     return objective.bounded(parameters, decay.has_slow)
 
 
+def dry_guess(objective: Objective, decay: Decay) -> Decay:
+    """Make the early term the slope."""
+    parameters = decay.parameters.copy()
+    for kind in (LEVEL, RATE):
+        parameters[..., kind + MAIN] = parameters[..., kind + EARLY]
+    parameters[..., LEVEL + EARLY] -= 2
+    parameters[..., RATE + EARLY] += 0.5
+    parameters[..., RATE + SLOW] = parameters[..., RATE + MAIN] - 0.5
+    return objective.bounded(parameters, decay.has_slow)
+
+
 def second_slope_guess(objective: Objective, single: Decay) -> Decay:
     """Split each slope into two that cross in the visible range."""
     parameters = single.parameters.copy()

@@ -8,8 +8,17 @@ from scipy.linalg import cholesky_banded, lapack
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.blocks import Blocks
-from pyfar_rirflow._fast.decay import MAIN, RATE, SIXTY_DB, Decay
+from pyfar_rirflow._fast.decay import (
+    EARLY,
+    LEVEL,
+    MAIN,
+    NOISE,
+    RATE,
+    SIXTY_DB,
+    Decay,
+)
 from pyfar_rirflow._fast.first_guess import (
+    dry_guess,
     first_guess,
     floor_guess,
     second_slope_guess,
@@ -22,16 +31,17 @@ from pyfar_rirflow._fast.sharing import same_room, share_rates
 
 _LEAST_FALL_DB = 12
 # Log-likelihood gains that a second slope must bring: pooled, or in one band.
-_POOLED_GAIN, _OWN_GAIN = 5, 7
+_POOLED_GAIN, _OWN_GAIN = 4, 7
 _POOLED_OCTAVES = 1.5
 # The misfit of a real room is shared by blocks and bands, which the
 # likelihood takes as independent. With this factor, intervals cover on them.
 _WIDENING = 1.5
+_SKEW = 0.2  # the shift of the log rate, per unit of its variance
 
 
 @dataclass(frozen=True)
 class DecayFit:
-    """The most probable decay of a group of channels, and its uncertainty."""
+    """The estimated decay of a group of channels, and its uncertainty."""
 
     decay: Decay
     objective: Objective
@@ -91,13 +101,27 @@ def fit_decay(
     decay = objective.maximise(decay, 4, rough=True)
     decay = objective.maximise(decay, 6)
     objective, decay = _tell_floors_from_slopes(objective, decay)
+    objective, decay = _drop_unseen_slope(objective, decay)
     pairs = same_room(objective, decay) & together
     if settings.max_slopes > 1:
         decay = _add_slow_slope(objective, decay, centres, pairs, may_bend)
     will_share = (pairs.sum(axis=1) > 1) & decay.has_slow.any(axis=1)
     decay = objective.maximise(decay, 3, only=will_share)
     decay = share_rates(objective, decay, pairs).maximise(decay, 5)
-    return DecayFit(decay, objective, pairs)
+    return DecayFit(_towards_median(objective, decay, pairs), objective, pairs)
+
+
+def _towards_median(objective: Objective, mode: Decay, pairs: Array) -> Decay:
+    """Allow for the skew of a barely visible slope's posterior.
+
+    A slower slope would show in the floor, but a faster one hides as well.
+    """
+    variance = objective.band_variances(mode)[..., RATE + MAIN]
+    parameters = mode.parameters.copy()
+    parameters[..., RATE + MAIN] += _SKEW / np.maximum(
+        pairs @ (1 / variance), 1
+    )
+    return objective.bounded(parameters, mode.has_slow)
 
 
 def _tell_floors_from_slopes(
@@ -117,6 +141,33 @@ def _tell_floors_from_slopes(
     decay = floor_guess(objective, decay, is_flat)
     decay = objective.maximise(decay, 6, only=is_flat.sum(axis=1) > 0)
     return objective, decay
+
+
+def _drop_unseen_slope(
+    objective: Objective, decay: Decay
+) -> tuple[Objective, Decay]:
+    """In a dry room, keep the main term from hiding under the floor."""
+    height = decay.parameters[..., LEVEL + MAIN] - decay.parameters[..., NOISE]
+    is_unseen = np.median(height, axis=1) < 4
+    if not is_unseen.any():
+        return objective, decay
+
+    def as_fast_as_early(channels: Array) -> Objective:
+        where = channels, slice(None), RATE + MAIN
+        rates = decay.parameters[channels, :, RATE + EARLY]
+        prior = objective.hyperprior.anchored(where, rates, 0.2**-2)
+        return replace(objective, hyperprior=prior)
+
+    dry = as_fast_as_early(is_unseen).maximise(
+        dry_guess(objective, decay), 6, only=is_unseen
+    )
+    precision = objective.block_precision(decay)
+    cost = objective.loss(dry, precision) - objective.loss(decay, precision)
+    is_dry = is_unseen & (cost.sum(axis=1) < _POOLED_GAIN)
+    parameters = np.where(
+        is_dry[:, None, None], dry.parameters, decay.parameters
+    )
+    return as_fast_as_early(is_dry), Decay(parameters, decay.has_slow)
 
 
 def _add_slow_slope(
@@ -139,7 +190,7 @@ def _add_slow_slope(
         -0.5 * ((octaves - octaves[:, None]) / _POOLED_OCTAVES) ** 2
     )
     pooled = pairs @ np.minimum(gain, 2) @ nearness
-    chance = 0.9 * np.sqrt(np.outer(pairs.sum(1), (nearness**2).sum(0)))
+    chance = 0.7 * np.sqrt(np.outer(pairs.sum(1), (nearness**2).sum(0)))
     has_slow = pooled > np.maximum(_POOLED_GAIN, chance)
     has_slow &= pairs @ (gain + 1) > 0
     has_slow |= gain > _OWN_GAIN

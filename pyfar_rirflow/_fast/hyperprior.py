@@ -5,7 +5,8 @@ between neighbouring bands have heavy tails, so that a band which really
 differs (a loudspeaker's cut-off, a mode) does not pull the others along.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,14 @@ class Hyperprior:
     anchor_precision: Array
     drift: Array
     link_precision: Array
+
+    def anchored(
+        self, where: tuple[Any, ...], values: Array, precision: Array | float
+    ) -> "Hyperprior":
+        """Return a copy with other anchors at an index."""
+        anchor, precisions = self.anchor.copy(), self.anchor_precision.copy()
+        anchor[where], precisions[where] = values, precision
+        return replace(self, anchor=anchor, anchor_precision=precisions)
 
     def linearise(self, decay: Decay) -> tuple[Array, Array, Array]:
         """Return the gradient, and the curvature of bands and of links."""

@@ -58,7 +58,7 @@ def expected_noise(
     if known and known.power.all():
         return known.power + TINY_POWER, ones * (1 if known.has_colour else 2)
     if extent.rounding_noise:
-        return ones * extent.rounding_noise, ones
+        return ones * extent.rounding_noise, ones * 0.02
     return colour, ones * np.inf
 
 

@@ -22,6 +22,11 @@ NOT_A_DECAY = (
     "or music cannot be restored, several responses in a row need to be cut "
     "apart, and the recording of a sweep needs deconvolve."
 )
+_TOO_FEW_BITS = (
+    "The reverberation is only a step or two of the file's integer format "
+    "high, so the restored decay is a guess. Export it again as float."
+)
+_LEAST_STEPS = 3
 _LEAST_CONTRAST_DB = 8
 
 
@@ -44,6 +49,11 @@ def doubts(
         or _resurgent_share(samples, extent, basis.sampling_rate) > 0.25
     ):
         return (NOT_A_DECAY,)
+    if extent.rounding_noise:
+        after = extent.onset + round(0.02 * basis.sampling_rate)
+        early = samples[after : 2 * after - extent.onset]
+        if np.mean(early**2) < _LEAST_STEPS**2 * 12 * extent.rounding_noise:
+            return (_TOO_FEW_BITS,)
     onset = extent.onset / basis.sampling_rate
     return tuple(
         f"A sound at {onset + event.seconds:.2f} s may be an echo or a "

@@ -52,6 +52,14 @@ class Channel:
     observed_until: Array
     doubts: tuple[str, ...]
 
+    def removed_sounds(self, sampling_rate: float) -> list[float]:
+        """Return the times of the loud sounds that count as disturbances."""
+        return [
+            self.extent.onset / sampling_rate + event.seconds
+            for event in self.excess.events
+            if event.matters and not event.is_rooms and self.has_decay
+        ]
+
 
 @dataclass(frozen=True)
 class Room:

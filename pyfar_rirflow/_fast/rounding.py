@@ -16,7 +16,7 @@ def undo_rounding(
     size = round(0.01 * sampling_rate)
     response = samples[extent.onset : extent.stop]
     levels = np.unique(response[-size:])
-    if not 1 < levels.size <= 3 or response.size < 8 * size:
+    if not 1 < levels.size <= 3 or response.size < 4 * size:
         return extent
     step = np.diff(levels).min()
     steps = response / step
@@ -33,10 +33,14 @@ def undo_rounding(
         lost = 0.25
     power = uniform_filter1d(frame_powers(steps, size), 5)
     # A floor of real noise dithers itself, and lasts to the end.
-    if power[-1] > (0.3 if lost == 0.6 else 0.02 + lost / 10):
+    is_padded = extent.stop < samples.size - 2 * size
+    if power[-1] > (0.3 if lost == 0.6 or is_padded else 0.02 + lost / 10):
         return extent
     response[:] = steps * step
-    trusted = extent.onset + max(int((power < lost).argmax()), 1) * size
+    trusted = (
+        extent.onset
+        + max(int((power < max(lost, power[-1] * 1.01)).argmax()), 3) * size
+    )
     return replace(
         extent, trusted=trusted, fades_early=False, rounding_noise=step**2 / 12
     )

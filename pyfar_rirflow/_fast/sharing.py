@@ -48,11 +48,9 @@ def share_rates(objective: Objective, decay: Decay, pairs: Array) -> Objective:
         + np.maximum(scatter, 0)
         + np.maximum(surplus - 4 * variances, 0)
     )
-    prior = objective.hyperprior
-    anchor, precision = prior.anchor.copy(), prior.anchor_precision.copy()
-    anchor[in_company, :, which] = mean[in_company]
-    precision[in_company, :, which] = 1 / spread[in_company]
-    return replace(
-        objective,
-        hyperprior=replace(prior, anchor=anchor, anchor_precision=precision),
+    prior = objective.hyperprior.anchored(
+        (in_company, slice(None), which),
+        mean[in_company],
+        1 / spread[in_company],
     )
+    return replace(objective, hyperprior=prior)

@@ -20,7 +20,11 @@ from pyfar_rirflow._fast.problems.disturbances import (
 )
 from pyfar_rirflow._fast.problems.excitation import Excitation
 from pyfar_rirflow._fast.problems.measurement import Measurement
-from pyfar_rirflow._fast.problems.repetitions import repeated, repetition_lags
+from pyfar_rirflow._fast.problems.repetitions import (
+    own_period,
+    repeated,
+    repetition_lags,
+)
 from pyfar_rirflow._fast.room import Channel
 from pyfar_rirflow._fast.settings import Fast
 
@@ -73,6 +77,10 @@ class Setup:
 
         excitation, divided = prepare(played)
         duration, period = np.ptp(excitation.span), np.inf
+        if not excitation.is_smooth:
+            period = own_period(
+                excitation.spectrum, excitation.n_fft, self.sampling_rate
+            )
         if n_recorded > 1.5 * duration:
             clearest = (np.ptp(divided, axis=1) / divided.std(axis=1)).argmax()
             lags = repetition_lags(
@@ -80,7 +88,7 @@ class Setup:
             )
             if lags.size > 1:
                 excitation, divided = prepare(repeated(played, lags))
-                period = np.diff(lags).min()
+                period = min(period, np.diff(lags).min())
         measurement = Measurement(excitation, basis, self.settings, n_recorded)
         return measurement, divided, period
 
@@ -92,6 +100,13 @@ def response_length(setup: Setup, recordings: Array, played: Array) -> int:
         recordings, played, n_recorded
     )
     complete = n_recorded - measurement.excitation.span[1] + 1
+    longest = n_recorded
+    if period < n_recorded:
+        # A period later, the division holds a ghost of the response.
+        peak = np.abs(divided[:, :n_recorded]).argmax(axis=1).min()
+        longest = int(min(peak + 0.98 * period, n_recorded))
+        basis = band_basis(longest, setup.sampling_rate)
+        measurement = replace(measurement, basis=basis)
     room = measurement.fit(divided)
     decay, rate = room.fit.decay, setup.sampling_rate
     length = max(complete, round(_SHORTEST_RESULT_SECONDS * rate))
@@ -107,8 +122,7 @@ def response_length(setup: Setup, recordings: Array, played: Array) -> int:
             spans = rate * np.quantile(times, 0.75, axis=1)
             if channel.extent.onset + spans.min() > complete:
                 length = max(length, channel.extent.onset + 1.2 * spans.max())
-    latency = min(channel.extent.start for channel in room.channels)
-    return int(min(length, n_recorded, latency + period))
+    return int(min(length, longest))
 
 
 def deconvolve(
@@ -185,7 +199,10 @@ def _timing_doubts(
     size = round(0.005 * excitation.sampling_rate)
     power = frame_powers(divided, size)
     peak = int(power.argmax())
-    if not excitation.is_smooth and _runs_backwards(excitation, recording):
+    starts_late = peak * size > excitation.n_fft - np.ptp(excitation.span) / 2
+    if starts_late or (
+        not excitation.is_smooth and _runs_backwards(excitation, recording)
+    ):
         return (_NOT_CONTAINED,)
     if power[: n_samples // size + 1].max() < 0.1 * power[peak]:
         is_late = peak * size < measurement.n_recorded - excitation.span[1]

@@ -23,6 +23,12 @@ class Denoised:
     noise_rms: Array
     gain: Array | None = None
 
+    @property
+    def removed_sounds(self) -> list[float]:
+        """See `Solution`."""
+        rate = self.room.basis.sampling_rate
+        return [t for c in self.room.channels for t in c.removed_sounds(rate)]
+
     def draw(
         self, rng: np.random.Generator | None, decay: Decay | None = None
     ) -> Array:

@@ -7,17 +7,24 @@ Both functions return the very array they were given if it is undisturbed.
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import binary_dilation, maximum_filter, uniform_filter
+from scipy.ndimage import maximum_filter, uniform_filter
 from scipy.signal import ShortTimeFFT, fftconvolve
 from scipy.signal.windows import hann
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.cells import cells_of
 from pyfar_rirflow._fast.problems.measurement import Measurement
+from pyfar_rirflow._fast.problems.surplus import Surplus
 from pyfar_rirflow._fast.room import EARLY_SECONDS, Room
 
 _FRAME_SECONDS = 0.032
 _ROUNDS = 3
+_HARMONICS = 8
+_MOSTLY_DISTURBED = (
+    "The disturbance lasts for most of the sweep. Some of it may remain and "
+    "lengthen the decay, at low frequencies above all. Record again if you "
+    "can."
+)
 
 
 def clean_sweep(
@@ -35,26 +42,46 @@ def clean_sweep(
     played = np.zeros(recording.size)
     played[: excitation.samples.size] = excitation.samples[: recording.size]
     sweep = np.abs(stft.stft(played)) ** 2
-    lag = stft.t(recording.size) * stft.fs - excitation.delay(stft.f)[:, None]
+    times = stft.t(recording.size) * stft.fs
+    lag = times - excitation.delay(stft.f)[:, None]
+    low, high = excitation.passband
+    is_excited = ((stft.f >= low) & (stft.f <= high))[:, None]
+    before_harmonics = (
+        times < excitation.delay(stft.f / _HARMONICS)[:, None] - stft.m_num
+    )
     normal = rng.standard_normal(basis.size)
     white = stft.stft(rng.standard_normal(recording.size))
 
-    cleaned, observed = recording, None
+    cleaned, observed, during_sweep = recording, None, 0.0
     for _ in range(_ROUNDS):
         room = measurement.fit(
             excitation.divide(cleaned)[None], max_slopes=1, observed=observed
         )
-        signal = fftconvolve(sweep, _energy_per_hop(room, stft), axes=1)
-        # The direct sound falls between two hops.
-        signal = maximum_filter(np.abs(signal[:, : sweep.shape[1]]), (1, 3))
+        energy = _energy_per_hop(room, stft)
+        early_hops = (
+            room.channels[0].extent.onset + 0.08 * stft.fs
+        ) / stft.hop
+        signal, early = (
+            _expected_power(sweep, part)
+            for part in (energy, energy[:, : int(early_hops) + 1])
+        )
         noise = measurement.recording_noise(room, stft.f)[:, None]
         # Harmonic distortion, and all else outside the response, is harmless.
         start = room.channels[0].extent.start - stft.m_num / 2
-        harmful = (lag > start) & (lag < basis.n_samples)
-        trust = _trust(
-            power, signal, noise, harmful, lag < start + 0.08 * stft.fs
-        )
-        if trust is None:
+        harmful = (lag > start) & (lag < basis.n_samples) & is_excited
+        surplus = Surplus.measure(power, signal, noise)
+        # Harmonics prove nothing, but unlike a door they last all the sweep.
+        if not (
+            surplus.disturbed_frames(harmful | before_harmonics).any()
+            or surplus.bursts_within(
+                (lag < start) & ~before_harmonics & is_excited
+            )
+        ):
+            break
+        disturbed = surplus.disturbed_frames(True)
+        is_early = (early > 0.1 * signal) & (signal > noise)
+        trust = surplus.trust(disturbed & harmful, is_early)
+        if trust.min() == 1:
             break
         variance = room.smooth_variance(0)
         response = room.to_samples(0, np.sqrt(variance) * normal)
@@ -62,8 +89,13 @@ def clean_sweep(
         draw += np.sqrt(noise) * white
         change = (trust - 1) * spectrogram + np.sqrt(1 - trust) * draw
         cleaned = recording + stft.istft(change, k1=recording.size)
-        # The fit has absorbed some of it. The next one looks elsewhere.
-        observed = _in_calm_frames(measurement, room, stft, trust)
+        # The fit has absorbed some of it, so the next one looks elsewhere:
+        # first well away from it, then only beside what was taken out.
+        avoided = disturbed if observed is None else trust.min(axis=0) < 0.3
+        observed = _in_calm_frames(measurement, room, stft, avoided)
+        during_sweep = disturbed[times < excitation.span[1]].mean()
+    if during_sweep > 0.7:
+        measurement.doubts.append(_MOSTLY_DISTURBED)
     return cleaned
 
 
@@ -84,8 +116,9 @@ def clean_broadband(
         power = np.abs(spectrogram) ** 2
         # The median of an exponential distribution is ln 2 of its mean.
         noise = np.median(power, axis=1, keepdims=True) / np.log(2) + 1e-100
-        trust = _trust(power, 0 * power, noise, np.ones(power.shape, bool))
-        if trust is None:
+        surplus = Surplus.measure(power, 0 * power, noise)
+        trust = surplus.trust(surplus.disturbed_frames(True), False)
+        if trust.min() == 1:
             break
         change = (trust - 1) * spectrogram
         change += np.sqrt((1 - trust) * noise) * white
@@ -99,6 +132,13 @@ def _transform(sampling_rate: float, n_samples: int) -> ShortTimeFFT:
     hop = fft.next_fast_len(hop, real=True)
     window = hann(4 * hop, sym=False)
     return ShortTimeFFT(window / np.linalg.norm(window), hop, sampling_rate)
+
+
+def _expected_power(sweep: Array, energy: Array) -> Array:
+    """Return the spectrogram that a sweep's and a response's should give."""
+    power = np.abs(fftconvolve(sweep, energy, axes=1)[:, : sweep.shape[1]])
+    # The direct sound falls between two hops.
+    return np.asarray(maximum_filter(power, (1, 3)))
 
 
 def _energy_per_hop(room: Room, stft: ShortTimeFFT) -> Array:
@@ -129,47 +169,13 @@ def _energy_per_hop(room: Room, stft: ShortTimeFFT) -> Array:
     return np.asarray(uniform_filter(energy[band], (3, 1)) * channel.scale**2)
 
 
-def _trust(
-    power: Array,
-    signal: Array,
-    noise: Array,
-    harmful: Array,
-    is_early: Array | bool = False,
-) -> Array | None:
-    """Return the Wiener gain against disturbances, if there are any."""
-    ratio = power / (signal + noise)
-    # Hum is loud in its bins at all times.
-    ratio /= np.maximum(np.median(ratio, axis=1, keepdims=True), 1)
-    local = uniform_filter(ratio, (3, 5))
-    wide = uniform_filter(np.minimum(ratio, 10), (21, 3))
-    # A room deviates from its fit. Proof needs a place where it is silent.
-    in_floor = signal < noise
-    is_silent = ~maximum_filter(signal > 0.1 * noise, (3, 7))
-    certain = ((local > 8) | (wide > 3)) & is_silent
-    # Harmonics are thin lines, and last as long as the sweep does.
-    proven = (certain & harmful).sum(axis=0) + (certain & (wide > 6)).sum(
-        axis=0
-    )
-    if proven.sum() < 8:
-        return None
-    disturbed = binary_dilation(proven > 0, iterations=8)
-    # A false alarm does more harm to the early part than to diffuse sound.
-    found = (local > np.where(is_early & ~in_floor, 4, 1.8)) | (wide > 3)
-    found &= disturbed & harmful
-    local = np.maximum(local, wide)
-    return (
-        np.where(found, 1 / np.maximum(local, 1), 1) if found.any() else None
-    )
-
-
 def _in_calm_frames(
-    measurement: Measurement, room: Room, stft: ShortTimeFFT, trust: Array
+    measurement: Measurement, room: Room, stft: ShortTimeFFT, disturbed: Array
 ) -> Array:
     """Return which coefficients were recorded while nothing disturbed."""
     basis = room.basis
     delay = basis.spread(measurement.excitation.delay(basis.centres))
     frame = ((basis.positions + delay) / stft.hop).astype(int) - stft.p_min
-    is_calm = trust.min(axis=0) > 0.3
     early_end = room.channels[0].extent.onset + EARLY_SECONDS * stft.fs
     is_early = basis.positions < early_end
-    return np.asarray(is_calm.take(frame, mode="clip") | is_early)[None]
+    return np.asarray(~disturbed.take(frame, mode="clip") | is_early)[None]

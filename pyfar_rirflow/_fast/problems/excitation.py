@@ -70,6 +70,11 @@ class Excitation:
         if frequency_range:
             low = max(low, frequency_range[0])
             high = min(high, frequency_range[1])
+        if not low < high and not frequency_range:
+            raise ValueError(
+                "system_input holds a single frequency. A response needs a "
+                "broadband excitation, such as a sweep or noise."
+            )
         if not low < high:
             raise ValueError(
                 "system_input has no energy within frequency_range. Widen "
@@ -138,12 +143,18 @@ class Excitation:
 
     def delay(self, frequencies: Array) -> Array:
         """Return the sample at which a sweep passes each frequency."""
-        return np.asarray(np.interp(frequencies, self._group_hz, self._delays))
+        return np.asarray(
+            np.interp(
+                np.clip(frequencies, *self.passband),
+                self._group_hz,
+                self._delays,
+            )
+        )
 
     def last_arrival(self, basis: BandBasis) -> Array:
         """Return the sample by which a sweep has left each band."""
         lower, upper = 0.93 * basis.edges[:-1], 1.07 * basis.edges[1:]
-        across = np.clip(np.linspace(lower, upper, 8), *self.passband)
+        across = np.linspace(lower, upper, 8)
         return np.asarray(self.delay(across).max(axis=0))
 
     @cached_property

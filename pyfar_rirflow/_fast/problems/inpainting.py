@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import binary_opening
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.analysis import Conditions, analyse_room
 from pyfar_rirflow._fast.basis import BandBasis, band_basis
-from pyfar_rirflow._fast.conditioning import conditional_mean
+from pyfar_rirflow._fast.conditioning import conditional_mean, lasting_gaps
 from pyfar_rirflow._fast.decay import Decay
 from pyfar_rirflow._fast.local_level import local_level
 from pyfar_rirflow._fast.noise import known_noise
@@ -21,7 +20,6 @@ _HIDDEN_ONSET = (
     "be recovered; the gap was filled with reverberation."
 )
 _HIDDEN_ONSET_SECONDS = 0.1  # how much of such a gap is filled
-_BRIEF_SECONDS = 0.001
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,11 @@ class Inpainted:
     def noise_rms(self) -> Array:
         """See `Solution`."""
         return self.room.noise_rms()
+
+    @property
+    def removed_sounds(self) -> list[float]:
+        """See `Solution`; all that was observed stays."""
+        return []
 
     def draw(
         self, rng: np.random.Generator | None, decay: Decay | None = None
@@ -82,7 +85,7 @@ class Inpainted:
         floor = basis.spread(per_band)
         if not self.missing[index, extent.stop :].any():
             floor[basis.positions > extent.stop + ringing] = 0
-        return signal * level, floor * level
+        return signal * level, floor * np.where(lead > 0, 1, level)
 
 
 def inpaint(
@@ -94,8 +97,7 @@ def inpaint(
 ) -> Inpainted:
     """Solve for a group of channels; both arrays are (channel, sample)."""
     basis = band_basis(samples.shape[1], sampling_rate)
-    brief = np.ones((1, round(_BRIEF_SECONDS * sampling_rate)), bool)
-    lasting = binary_opening(missing, brief)
+    lasting = lasting_gaps(missing, sampling_rate)
     filled = np.array(list(map(_bridged, samples, missing, lasting)))
     conditions = Conditions(
         noise=known_noise(noise, basis),
@@ -104,7 +106,7 @@ def inpaint(
     )
     # A hard edge spreads the strong bands over the weak ones, and brief gaps
     # are too many to leave out. So the fit is repeated on the filled signal.
-    n_fills = 4 if (missing & ~lasting).mean() > 1e-3 else 1
+    n_fills = 3 if (missing & ~lasting).mean() > 1e-3 else 1
     for fills_left in range(n_fills, -1, -1):
         room = analyse_room(filled, basis, settings, conditions)
         room = _with_hidden_onsets(room, missing, lasting)

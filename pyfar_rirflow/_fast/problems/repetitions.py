@@ -51,3 +51,12 @@ def repeated(excitation: Array, lags: Array) -> Array:
     train = sum(np.exp(turn * lag) for lag in lags)
     played = fft.irfft(fft.rfft(excitation, n_fft) * train, n_fft)
     return np.asarray(played[:n_samples])
+
+
+def own_period(spectrum: Array, n_fft: int, sampling_rate: float) -> float:
+    """Return the period of an excitation that repeats, else infinity."""
+    # Compressed, so that a held note in music does not count.
+    similarity = fft.irfft(np.abs(spectrum), n_fft)[: n_fft // 2]
+    shortest = round(_SHORTEST_PERIOD_SECONDS * sampling_rate)
+    lags = np.flatnonzero(similarity[shortest:] > 0.25 * similarity[0])
+    return float(shortest + lags[0]) if lags.size else np.inf

@@ -20,6 +20,10 @@ class Solution(Protocol):
     def noise_rms(self) -> Array:
         """The estimated noise of each measured channel."""
 
+    @property
+    def removed_sounds(self) -> list[float]:
+        """When, in seconds, loud sounds were taken out of the responses."""
+
     def draw(
         self, rng: np.random.Generator | None, decay: Decay | None = None
     ) -> Array:
