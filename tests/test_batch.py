@@ -21,10 +21,17 @@ RATE = 8000
 NAMES = ["a.wav", "b/a.wav", "b/c/Ü 1.AIFF", "d.WAV"]
 
 
-def jitter(signal, *, seed):
-    """Stand in for a restoration, so that the result shows the seed."""
-    noise = np.random.default_rng(seed).standard_normal(signal.time.shape)
-    return pf.Signal(signal.time + noise, signal.sampling_rate)
+def _make_jitter():
+    # A local function travels by value: workers cannot import this module.
+    def jitter(signal, *, seed):
+        """Stand in for a restoration, so that the result shows the seed."""
+        noise = np.random.default_rng(seed).standard_normal(signal.time.shape)
+        return pf.Signal(signal.time + noise, signal.sampling_rate)
+
+    return jitter
+
+
+jitter = _make_jitter()
 
 
 def noisy_room(seed):

@@ -36,7 +36,7 @@ _POOLED_OCTAVES = 1.5
 # The misfit of a real room is shared by blocks and bands, which the
 # likelihood takes as independent. With this factor, intervals cover on them.
 _WIDENING = 1.5
-_SKEW = 0.2  # the shift of the log rate, per unit of its variance
+_SKEW = 0.3  # the shift of the log rate, per unit of its variance
 
 
 @dataclass(frozen=True)

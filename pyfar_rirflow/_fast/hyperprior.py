@@ -24,10 +24,10 @@ from pyfar_rirflow._fast.decay import (
 )
 
 # All values are natural logarithms, or steps in them over one octave.
-_LINK_SPREADS = np.array([1.0, 0.5, 1.5, 0.3, 0.25, 0.15, 0.3])
+_LINK_SPREADS = np.array([1.0, 0.7, 1.5, 0.45, 0.25, 0.15, 0.3])
 _LINK_DEGREES_OF_FREEDOM = 3
 _SLOWER_BY, _SLOWER_BY_SPREAD = 0.6, 0.35
-_AIR_STEP, _AIR_FROM_HZ = 0.7, 3500
+_AIR_STEP, _AIR_FROM_HZ = 1.0, 6000
 _FEW_MODES_UNDER_HZ = 400
 
 
@@ -102,12 +102,12 @@ def room_hyperprior(
     shape = (*noise.shape, N_PARAMETERS)
     source = np.log(np.maximum(first_power - noise, 0.03 * noise))
     anchor, spread = np.zeros(shape), np.full(shape, np.inf)
-    anchor[..., LEVEL:RATE] = source[..., None] + np.array([0, -2, -4])
+    anchor[..., LEVEL:RATE] = source[..., None] + np.array([0, -3, -4])
     spread[..., LEVEL:RATE] = 3.0, 3.5, 4.0
     anchor[..., RATE + EARLY] = np.log(SIXTY_DB / 0.1)
     spread[..., RATE + EARLY] = 1.0
     anchor[..., RATE + MAIN] = np.log(SIXTY_DB / 0.7)
-    spread[..., RATE + MAIN] = 2.0
+    spread[..., RATE + MAIN] = 1.5
     is_told = np.isfinite(noise_spread)
     anchor[..., NOISE] = np.log(np.where(is_told, expected_noise, noise / 20))
     spread[..., NOISE] = np.where(is_told, noise_spread, 6.0)
@@ -124,6 +124,6 @@ def room_hyperprior(
     if octaves.size > 8:
         drift[..., NOISE] += np.median(tilts[:, 4:], axis=1)[:, None] * octaves
     # Few modes make the low bands of a room differ more.
-    distance = octaves * np.where(centres[1:] < _FEW_MODES_UNDER_HZ, 2, 1)
+    distance = octaves * np.where(centres[1:] < _FEW_MODES_UNDER_HZ, 4, 1)
     variance = np.outer(distance, _LINK_SPREADS**2)
     return Hyperprior(anchor, spread**-2.0, drift, 1 / variance)

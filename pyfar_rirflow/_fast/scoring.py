@@ -39,10 +39,10 @@ class Objective:
         """
         signal = decay.variance(self.blocks.time)
         noise = decay.noise[..., None]
-        early = 0.8 * np.exp(-self.blocks.time / 0.03)
+        early = 1.2 * np.exp(-self.blocks.time / 0.03)
         distant = 0.08 * np.minimum(np.log1p(signal / noise), 14)
         share = signal / (signal + noise)
-        misfit = (0.25**2 + early**2 + distant**2) * share**2 + 0.05**2
+        misfit = (0.3**2 + early**2 + distant**2) * share**2 + 0.05**2
         count = self.blocks.count
         return np.asarray(count / (2 + count * misfit))
 

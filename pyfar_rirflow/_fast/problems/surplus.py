@@ -41,13 +41,10 @@ class Surplus:
         return np.asarray(binary_dilation(proof.any(axis=0), iterations=4))
 
     def bursts_within(self, zone: Array) -> bool:
-        """Tell whether a zone is filled at some times, but not as a rule."""
+        """Tell whether a zone fills up suddenly; harmonics swell slowly."""
         sizes = zone.sum(axis=0)
-        wide = sizes >= 20
-        share = (self.is_certain & zone).sum(axis=0)[wide] / sizes[wide]
-        return bool(
-            share.size and (share > 0.25 + 2 * np.median(share)).sum() > 2
-        )
+        share = (self.is_certain & zone).sum(axis=0) / np.maximum(sizes, 20)
+        return bool(((share[6:] - share[:-6]) > 0.25).sum() > 1)
 
     def trust(self, suspect: Array, is_early: Array | bool) -> Array:
         """Return the Wiener gain against the disturbance."""
