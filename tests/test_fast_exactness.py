@@ -6,14 +6,14 @@ from rooms import gaussian, noisy, room
 from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.conditioning import conditional_mean
-from pyfar_rirflow._fast.decay import Decay
+from pyfar_rirflow._fast.fitting.decay import Decay
+from pyfar_rirflow._fast.fitting.scoring import banded
+from pyfar_rirflow._fast.posterior.conditioning import conditional_mean
+from pyfar_rirflow._fast.posterior.wiener import joint_draw
 from pyfar_rirflow._fast.problems.declipping import minimise_nonnegative
 from pyfar_rirflow._fast.problems.denoising import denoise
-from pyfar_rirflow._fast.scoring import banded
 from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.wiener import joint_draw
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 
 @pytest.mark.parametrize(

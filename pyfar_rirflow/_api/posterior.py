@@ -20,9 +20,9 @@ from pyfar_rirflow._api.table import Table
 from pyfar_rirflow._api.task import Task, with_progress
 from pyfar_rirflow._core.numbers import number_in
 from pyfar_rirflow._core.types import Array, Seed
-from pyfar_rirflow._fast.basis import band_basis
+from pyfar_rirflow._fast.posterior.summary import Summary, summarise
 from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.summary import Summary, summarise
+from pyfar_rirflow._fast.transform.basis import band_basis
 
 _LEAST_RANGE_DB = 3
 

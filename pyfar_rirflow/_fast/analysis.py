@@ -6,22 +6,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast import plausibility
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.blocks import measure_blocks
-from pyfar_rirflow._fast.decay import NOISE
-from pyfar_rirflow._fast.excess import find_excess
-from pyfar_rirflow._fast.extent import Extent, clear_lead_in, find_extent
-from pyfar_rirflow._fast.fit import DecayFit, fit_decay
-from pyfar_rirflow._fast.noise import (
+from pyfar_rirflow._fast.fitting.blocks import measure_blocks
+from pyfar_rirflow._fast.fitting.decay import NOISE
+from pyfar_rirflow._fast.fitting.fit import DecayFit, fit_decay
+from pyfar_rirflow._fast.fitting.noise import (
     KnownNoise,
     expected_noise,
     floor_end_times,
 )
-from pyfar_rirflow._fast.room import Channel, Room
-from pyfar_rirflow._fast.rounding import undo_rounding
+from pyfar_rirflow._fast.inspection import plausibility
+from pyfar_rirflow._fast.inspection.excess import find_excess
+from pyfar_rirflow._fast.posterior.room import Channel, Room
 from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.tones import Tones, find_tones
+from pyfar_rirflow._fast.tidying.extent import (
+    Extent,
+    clear_lead_in,
+    find_extent,
+)
+from pyfar_rirflow._fast.tidying.rounding import undo_rounding
+from pyfar_rirflow._fast.tidying.tones import Tones, find_tones
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +74,7 @@ class _Tidied:
 def analyse_room(
     samples: Array, basis: BandBasis, settings: Fast, conditions: Conditions
 ) -> Room:
-    """Fit a group of channels, none of which is all zeros."""
+    """Fit a group of channels."""
     coefficients, found = np.empty((len(samples), basis.size)), []
     for index, row in enumerate(samples):
         tidy, tidied = _tidy(row, index, conditions, basis.sampling_rate)
@@ -127,7 +131,7 @@ def _tidy(
     samples: Array, index: int, conditions: Conditions, sampling_rate: float
 ) -> tuple[Array, _Tidied]:
     """Scale to a peak of 1; take out the offset, the hum and the lead-in."""
-    scale = max(samples.max(), -samples.min())
+    scale = max(samples.max(), -samples.min()) or 1.0
     samples = samples / scale
     extent = find_extent(samples, sampling_rate)
     extent = undo_rounding(samples, extent, sampling_rate)

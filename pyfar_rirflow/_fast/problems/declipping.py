@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.posterior.room import Room
 from pyfar_rirflow._fast.problems.measurement import NOT_CONVERGED, Measurement
-from pyfar_rirflow._fast.room import Room
 
 # Per round: iterations, and by how much the fitted decay is hastened. The
 # first fits take distortion for reverberation, and would leave it in place.

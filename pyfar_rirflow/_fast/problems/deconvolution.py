@@ -7,11 +7,10 @@ import numpy as np
 from scipy import fft
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast import plausibility
-from pyfar_rirflow._fast.basis import band_basis
-from pyfar_rirflow._fast.decay import MAIN, SIXTY_DB
-from pyfar_rirflow._fast.extent import frame_powers
-from pyfar_rirflow._fast.noise import known_noise
+from pyfar_rirflow._fast.fitting.decay import MAIN, SIXTY_DB
+from pyfar_rirflow._fast.fitting.noise import known_noise
+from pyfar_rirflow._fast.inspection import plausibility
+from pyfar_rirflow._fast.posterior.room import Channel
 from pyfar_rirflow._fast.problems.declipping import declip_sweep
 from pyfar_rirflow._fast.problems.denoising import Denoised
 from pyfar_rirflow._fast.problems.disturbances import (
@@ -25,8 +24,9 @@ from pyfar_rirflow._fast.problems.repetitions import (
     repeated,
     repetition_lags,
 )
-from pyfar_rirflow._fast.room import Channel
 from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._fast.tidying.extent import frame_powers
+from pyfar_rirflow._fast.transform.basis import band_basis
 
 _NOT_CONTAINED = (
     "The recording does not seem to contain the excitation. Check that "

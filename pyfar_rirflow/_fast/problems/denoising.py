@@ -7,11 +7,11 @@ import numpy as np
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.analysis import Conditions, analyse_room
-from pyfar_rirflow._fast.basis import band_basis
-from pyfar_rirflow._fast.decay import Decay
-from pyfar_rirflow._fast.noise import known_noise
-from pyfar_rirflow._fast.room import Room
+from pyfar_rirflow._fast.fitting.decay import Decay
+from pyfar_rirflow._fast.fitting.noise import known_noise
+from pyfar_rirflow._fast.posterior.room import Room
 from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._fast.transform.basis import band_basis
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from scipy.signal import ShortTimeFFT, fftconvolve
 from scipy.signal.windows import hann
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.cells import cells_of
+from pyfar_rirflow._fast.posterior.room import EARLY_SECONDS, Room
 from pyfar_rirflow._fast.problems.measurement import Measurement
 from pyfar_rirflow._fast.problems.surplus import Surplus
-from pyfar_rirflow._fast.room import EARLY_SECONDS, Room
+from pyfar_rirflow._fast.transform.cells import cells_of
 
 _FRAME_SECONDS = 0.032
 _ROUNDS = 3

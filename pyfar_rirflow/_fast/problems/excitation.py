@@ -7,9 +7,9 @@ from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.extent import frame_powers
 from pyfar_rirflow._fast.problems.passband import excited_band
+from pyfar_rirflow._fast.tidying.extent import frame_powers
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 # Detail finer than this is finer than a room's, and is averaged, not inverted.
 _GROUP_HZ = 8

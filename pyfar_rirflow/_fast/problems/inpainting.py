@@ -7,13 +7,16 @@ import numpy as np
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.analysis import Conditions, analyse_room
-from pyfar_rirflow._fast.basis import BandBasis, band_basis
-from pyfar_rirflow._fast.conditioning import conditional_mean, lasting_gaps
-from pyfar_rirflow._fast.decay import Decay
-from pyfar_rirflow._fast.local_level import local_level
-from pyfar_rirflow._fast.noise import known_noise
-from pyfar_rirflow._fast.room import Room
+from pyfar_rirflow._fast.fitting.decay import Decay
+from pyfar_rirflow._fast.fitting.noise import known_noise
+from pyfar_rirflow._fast.posterior.conditioning import (
+    conditional_mean,
+    lasting_gaps,
+)
+from pyfar_rirflow._fast.posterior.local_level import local_level
+from pyfar_rirflow._fast.posterior.room import Room
 from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._fast.transform.basis import BandBasis, band_basis
 
 _HIDDEN_ONSET = (
     "A gap hides the direct sound or borders on it. The direct sound cannot "

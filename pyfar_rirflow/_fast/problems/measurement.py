@@ -8,11 +8,11 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.analysis import Conditions, analyse_room
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.noise import KnownNoise
+from pyfar_rirflow._fast.fitting.noise import KnownNoise
+from pyfar_rirflow._fast.posterior.room import Room
 from pyfar_rirflow._fast.problems.excitation import Excitation
-from pyfar_rirflow._fast.room import Room
 from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 NOT_CONVERGED = (
     "The deconvolution did not converge, so the result may hold errors above "

@@ -5,7 +5,7 @@ from scipy import fft
 from scipy.signal import find_peaks
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.extent import frame_powers
+from pyfar_rirflow._fast.tidying.extent import frame_powers
 
 _UPSAMPLING = 32
 _SHORTEST_PERIOD_SECONDS = 0.2  # what repeats sooner may be an echo

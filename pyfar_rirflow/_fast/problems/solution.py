@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.decay import Decay
-from pyfar_rirflow._fast.room import Room
+from pyfar_rirflow._fast.fitting.decay import Decay
+from pyfar_rirflow._fast.posterior.room import Room
 
 
 class Solution(Protocol):

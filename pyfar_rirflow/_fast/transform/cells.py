@@ -5,8 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.decay import Decay, bounded_exp
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 CELL_SIZE = 4
 
@@ -39,15 +38,3 @@ class Cells:
 def cells_of(basis: BandBasis) -> Cells:
     """Return the cells, which all users of a basis share."""
     return Cells(basis)
-
-
-def variance_along_bands(decay: Decay, time: Array, per_band: Array) -> Array:
-    """Evaluate one channel's decay at times that lie band after band."""
-    total = np.zeros(time.size)
-    for level, rate in zip(decay.log_levels.T, decay.rates.T, strict=True):
-        if np.isfinite(level).any():
-            exponent = np.repeat(-rate, per_band)
-            exponent *= time
-            exponent += np.repeat(level, per_band)
-            total += bounded_exp(exponent)
-    return total

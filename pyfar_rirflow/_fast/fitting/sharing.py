@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.decay import MAIN, RATE, SLOW, Decay
-from pyfar_rirflow._fast.scoring import Objective
+from pyfar_rirflow._fast.fitting.decay import MAIN, RATE, SLOW, Decay
+from pyfar_rirflow._fast.fitting.scoring import Objective
 
 # The RMS difference of the log rates, over the bands, within one room.
 _SAME_ROOM = 0.2

@@ -8,10 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import correlate1d
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.blocks import TINY_POWER, Blocks
-from pyfar_rirflow._fast.extent import Extent
-from pyfar_rirflow._fast.tones import find_tones
+from pyfar_rirflow._fast.fitting.blocks import TINY_POWER, Blocks
+from pyfar_rirflow._fast.tidying.extent import Extent
+from pyfar_rirflow._fast.tidying.tones import find_tones
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 _PLATEAU_BLOCKS = 4
 

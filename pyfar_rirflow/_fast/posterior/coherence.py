@@ -7,7 +7,7 @@ from scipy.ndimage import correlate1d
 from scipy.sparse.csgraph import connected_components
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 _MIXING_SECONDS = 0.05  # before this, single reflections set the correlation
 _FLOOR_COEFFICIENTS = 2000

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from pyfar_rirflow._core.doubts import warn
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 _BRIEF_SECONDS = 0.001
 _MAX_ITERATIONS = 60

@@ -56,7 +56,7 @@ def frame_powers(samples: Array, size: int) -> Array:
 
 
 def find_extent(samples: Array, sampling_rate: float) -> Extent:
-    """Locate the response in a channel that is not all zeros."""
+    """Locate the response in a channel."""
     sounding = samples != 0
     first = int(sounding.argmax())
     stop = samples.size - int(sounding[::-1].argmax())

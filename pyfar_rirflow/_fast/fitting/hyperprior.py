@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.decay import (
+from pyfar_rirflow._fast.fitting.decay import (
     EARLY,
     LEVEL,
     MAIN,

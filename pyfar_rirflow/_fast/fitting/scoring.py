@@ -6,15 +6,15 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.blocks import TINY_POWER, Blocks
-from pyfar_rirflow._fast.decay import (
+from pyfar_rirflow._fast.fitting.blocks import TINY_POWER, Blocks
+from pyfar_rirflow._fast.fitting.decay import (
     LEVEL,
     N_PARAMETERS,
     NOISE,
     RATE,
     Decay,
 )
-from pyfar_rirflow._fast.hyperprior import Hyperprior
+from pyfar_rirflow._fast.fitting.hyperprior import Hyperprior
 
 # Blocks beyond four standard deviations lose their weight.
 _OUTLIER_DEVIANCE = 16

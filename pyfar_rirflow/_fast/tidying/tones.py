@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.extent import Extent, frame_powers
+from pyfar_rirflow._fast.tidying.extent import Extent, frame_powers
 
 _MAX_TONES = 40
 _MIN_SECONDS = 0.15

@@ -10,11 +10,16 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.cells import CELL_SIZE, cells_of, variance_along_bands
-from pyfar_rirflow._fast.decay import MAIN, Decay, bounded_exp
-from pyfar_rirflow._fast.events import Event, judge_events
-from pyfar_rirflow._fast.extent import Extent
+from pyfar_rirflow._fast.fitting.decay import (
+    MAIN,
+    Decay,
+    bounded_exp,
+    variance_along_bands,
+)
+from pyfar_rirflow._fast.inspection.events import Event, judge_events
+from pyfar_rirflow._fast.tidying.extent import Extent
+from pyfar_rirflow._fast.transform.basis import BandBasis
+from pyfar_rirflow._fast.transform.cells import CELL_SIZE, cells_of
 
 # Lengths in cells, and the power ratio that chance exceeds once in 1e7.
 _SCALES = ((1, 9.6), (4, 4.0), (16, 2.2))

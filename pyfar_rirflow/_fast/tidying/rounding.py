@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.extent import Extent, frame_powers
+from pyfar_rirflow._fast.tidying.extent import Extent, frame_powers
 
 
 def undo_rounding(

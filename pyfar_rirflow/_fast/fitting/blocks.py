@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.extent import Extent
+from pyfar_rirflow._fast.tidying.extent import Extent
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 N_BLOCKS = 56
 DIRECT_SECONDS = 0.003

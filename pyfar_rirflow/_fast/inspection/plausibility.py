@@ -5,11 +5,11 @@ from scipy import fft
 from scipy.signal.windows import tukey
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.blocks import Blocks
-from pyfar_rirflow._fast.excess import Excess
-from pyfar_rirflow._fast.extent import Extent, frame_powers
-from pyfar_rirflow._fast.tones import Tones
+from pyfar_rirflow._fast.fitting.blocks import Blocks
+from pyfar_rirflow._fast.inspection.excess import Excess
+from pyfar_rirflow._fast.tidying.extent import Extent, frame_powers
+from pyfar_rirflow._fast.tidying.tones import Tones
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 NO_DECAY = (
     "No decay stands above the noise, so nothing was restored. Check that "

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.decay import (
+from pyfar_rirflow._fast.fitting.decay import (
     EARLY,
     LEVEL,
     MAIN,
@@ -14,7 +14,7 @@ from pyfar_rirflow._fast.decay import (
     Decay,
     bounded_exp,
 )
-from pyfar_rirflow._fast.scoring import Objective
+from pyfar_rirflow._fast.fitting.scoring import Objective
 
 _N_RATES = 18
 

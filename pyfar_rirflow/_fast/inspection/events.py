@@ -11,8 +11,8 @@ import numpy as np
 from scipy.ndimage import label, maximum_filter
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.decay import Decay
+from pyfar_rirflow._fast.fitting.decay import Decay
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 _FRAME_SECONDS = 0.01
 # How far an event's energy may exceed all that the decay has left, in dB.

@@ -10,18 +10,18 @@ from functools import cached_property
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.basis import BandBasis
-from pyfar_rirflow._fast.cells import cells_of, variance_along_bands
-from pyfar_rirflow._fast.coherence import (
+from pyfar_rirflow._fast.fitting.decay import Decay, variance_along_bands
+from pyfar_rirflow._fast.fitting.fit import DecayFit
+from pyfar_rirflow._fast.inspection.excess import Excess
+from pyfar_rirflow._fast.posterior.coherence import (
     Clusters,
     find_clusters,
 )
-from pyfar_rirflow._fast.decay import Decay
-from pyfar_rirflow._fast.excess import Excess
-from pyfar_rirflow._fast.extent import Extent
-from pyfar_rirflow._fast.fit import DecayFit
-from pyfar_rirflow._fast.tones import Tones
-from pyfar_rirflow._fast.wiener import joint_draw, wiener_draw
+from pyfar_rirflow._fast.posterior.wiener import joint_draw, wiener_draw
+from pyfar_rirflow._fast.tidying.extent import Extent
+from pyfar_rirflow._fast.tidying.tones import Tones
+from pyfar_rirflow._fast.transform.basis import BandBasis
+from pyfar_rirflow._fast.transform.cells import cells_of
 
 # What stands out this soon after the onset is surely the room's own.
 EARLY_SECONDS = 0.03

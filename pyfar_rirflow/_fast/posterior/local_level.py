@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.decay import Decay
-from pyfar_rirflow._fast.room import Room
+from pyfar_rirflow._fast.fitting.decay import Decay
+from pyfar_rirflow._fast.posterior.room import Room
 
 # A deviation lasts for this share of its time plus 0.3 s.
 _MEMORY = 0.2

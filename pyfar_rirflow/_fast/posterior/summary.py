@@ -5,8 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.decay import EARLY, MAIN, SIXTY_DB, SLOW, Decay
-from pyfar_rirflow._fast.room import Room
+from pyfar_rirflow._fast.fitting.decay import (
+    EARLY,
+    MAIN,
+    SIXTY_DB,
+    SLOW,
+    Decay,
+)
+from pyfar_rirflow._fast.posterior.room import Room
 
 _DB_PER_NEPER = 10 / np.log(10)
 # What falls less, or faster, is the direct sound with its reflections.

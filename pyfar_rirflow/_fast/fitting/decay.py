@@ -77,3 +77,15 @@ def bounded_exp(exponent: Array) -> Array:
     """Exponentiate in place, without underflow."""
     np.maximum(exponent, _LOWEST_EXPONENT, out=exponent)
     return np.asarray(np.exp(exponent, out=exponent))
+
+
+def variance_along_bands(decay: Decay, time: Array, per_band: Array) -> Array:
+    """Evaluate one channel's decay at times that lie band after band."""
+    total = np.zeros(time.size)
+    for level, rate in zip(decay.log_levels.T, decay.rates.T, strict=True):
+        if np.isfinite(level).any():
+            exponent = np.repeat(-rate, per_band)
+            exponent *= time
+            exponent += np.repeat(level, per_band)
+            total += bounded_exp(exponent)
+    return total

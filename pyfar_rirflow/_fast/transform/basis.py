@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.band_layout import band_bounds, crossover
+from pyfar_rirflow._fast.transform.band_layout import band_bounds, crossover
 
 
 class BandBasis:

@@ -1,0 +1,1 @@
+"""The decay and the floor of each band, from block energies."""

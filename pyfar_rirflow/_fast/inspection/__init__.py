@@ -1,0 +1,1 @@
+"""What deviates from the fit, and whether to believe it."""

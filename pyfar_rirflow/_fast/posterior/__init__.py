@@ -1,0 +1,1 @@
+"""Draws and summaries of a fitted room."""

@@ -1,0 +1,1 @@
+"""What is located and taken out before the fit."""

@@ -1,0 +1,1 @@
+"""The orthonormal split into bands."""
