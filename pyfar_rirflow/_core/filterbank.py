@@ -68,24 +68,29 @@ def octave_bank(
         )
     # Eight periods of the lowest centre resolve the lowest crossover.
     n_taps = 2 ** round(math.log2(8 * sampling_rate / centres[0]))
+    limits = float(centres[0]) / 1.1, float(centres[-1]) * 1.1
+    taps = reconstructing_taps(limits, n_taps, sampling_rate)
+    # pyfar's window is half a tap off centre, and under 1 at the middle tap.
+    taps = taps[:, 1:] + taps[:, :0:-1]
+    taps /= taps.sum()
+    taps.flags.writeable = centres.flags.writeable = False
+    return FilterBank(centres, taps)
+
+
+def reconstructing_taps(
+    frequency_range: tuple[float, float], n_taps: int, sampling_rate: float
+) -> Array:
+    """Return pyfar's octave filters as it designs them, (band, tap)."""
     with warnings.catch_warnings():
         warnings.simplefilter(
             "ignore", pf.classes.warnings.PyfarDeprecationWarning
         )
         design = pf.dsp.filter.reconstructing_fractional_octave_bands(
             None,
-            frequency_range=(
-                float(centres[0]) / 1.1,
-                float(centres[-1]) * 1.1,
-            ),
+            frequency_range=frequency_range,
             n_samples=n_taps,
             sampling_rate=sampling_rate,
         )
     # pyfar 0.8 returns the centres too; later versions do not.
     filters = design[0] if isinstance(design, tuple) else design
-    taps = np.reshape(filters.coefficients, (centres.size, n_taps))
-    # pyfar's window is half a tap off centre, and under 1 at the middle tap.
-    taps = taps[:, 1:] + taps[:, :0:-1]
-    taps /= taps.sum()
-    taps.flags.writeable = centres.flags.writeable = False
-    return FilterBank(centres, taps)
+    return np.reshape(filters.coefficients, (-1, n_taps))

@@ -178,9 +178,8 @@ def _inspect(
 ) -> Channel:
     """Decide, from a channel's fit, what of it is to be replaced."""
     extent, decay = tidied.extent, fit.decay[index]
-    end = fit.objective.blocks.end_time[index, :, None]
-    has_floor = decay.variance(end)[:, 0] < 3 * decay.noise
-    has_floor &= end[:, 0] > 0
+    end = fit.objective.blocks.end_time[index]
+    has_floor = (decay.variance_at(end) < 3 * decay.noise) & (end > 0)
     excess = find_excess(basis, coefficients, decay, extent)
     # A fade or padding continues the decay only where it hides a floor.
     is_cut = extent.trusted < basis.n_samples - 0.001 * basis.sampling_rate

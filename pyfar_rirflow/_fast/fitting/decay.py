@@ -55,6 +55,10 @@ class Decay:
         """Return the variance of the response at times (..., band, time)."""
         return np.asarray(self.terms(time).sum(axis=-2))
 
+    def variance_at(self, time: Array) -> Array:
+        """Return it at one time per band, (..., band)."""
+        return self.variance(time[..., None])[..., 0]
+
     def remaining_energy(self, time: Array) -> Array:
         """Return the integral of the variance from these times on."""
         return np.asarray((self.terms(time) / self.rates[..., None]).sum(-2))

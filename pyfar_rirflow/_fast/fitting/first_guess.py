@@ -59,8 +59,8 @@ def first_guess(objective: Objective, noise: Array) -> Decay:
 def floor_guess(objective: Objective, decay: Decay, is_flat: Array) -> Decay:
     """Turn the slopes of the flat bands into floors."""
     parameters = decay.parameters.copy()
-    middle = objective.blocks.end_time[..., None] / 2
-    floor = np.log(decay.variance(middle)[..., 0] + decay.noise)
+    middle = objective.blocks.end_time / 2
+    floor = np.log(decay.variance_at(middle) + decay.noise)
     typical = np.median(parameters[..., RATE + MAIN], axis=1, keepdims=True)
     for index, value in (
         (NOISE, floor),

@@ -32,7 +32,7 @@ def tell_floors_from_slopes(
 ) -> tuple[Objective, Decay]:
     """Where many bands reach a floor, what barely falls is a floor too."""
     length = objective.blocks.end_time.max(axis=1, keepdims=True) + 1e-3
-    at_end = decay.variance(objective.blocks.end_time[..., None])[..., 0]
+    at_end = decay.variance_at(objective.blocks.end_time)
     is_noisy = (at_end < decay.noise / 10).mean(axis=1, keepdims=True) > 0.4
     lowest, highest = objective.log_rate_range
     slowest = np.log(_LEAST_FALL_DB / 60 * SIXTY_DB / length)

@@ -114,7 +114,7 @@ def inpaint(
         room = analyse_room(filled, basis, settings, conditions)
         room = _with_hidden_onsets(room, missing, lasting)
         decay, end = room.fit.decay, room.fit.objective.blocks.end_time
-        at_end = decay.variance(end[..., None])[..., 0]
+        at_end = decay.variance_at(end)
         has_floor = _has_floor(at_end, decay.noise) | bool(noise)
         solution = Inpainted(room, samples, missing, has_floor)
         if fills_left:

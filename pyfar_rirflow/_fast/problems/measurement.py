@@ -122,11 +122,8 @@ class Measurement:
         """Return the noise variance of the recording of a one-channel room."""
         variance = room.fit.decay.noise[0] * room.channels[0].scale ** 2
         variance = variance / self.excitation.noise_gain(self.basis)
-        return self.over_frequency(variance, frequencies)
-
-    def over_frequency(self, per_band: Array, frequencies: Array) -> Array:
-        """Interpolate positive band values, on logarithmic axes."""
         octaves = np.log(np.maximum(frequencies, 1))
-        return np.exp(
-            np.interp(octaves, np.log(self.basis.centres), np.log(per_band))
+        centres = np.log(self.basis.centres)
+        return np.asarray(
+            np.exp(np.interp(octaves, centres, np.log(variance)))
         )

@@ -1,12 +1,12 @@
 """Where the bands of the model lie: pyfar's octaves, the upper ones split."""
 
-import warnings
 from functools import cache
 
 import numpy as np
 import pyfar as pf
 from scipy import fft
 
+from pyfar_rirflow._core.filterbank import reconstructing_taps
 from pyfar_rirflow._core.types import Array
 
 # These octaves have three bands each. Lower ones would ring for longer than
@@ -72,13 +72,9 @@ def crossover(half_width: int) -> tuple[Array, Array]:
 @cache
 def _crossover_angles() -> tuple[Array, Array]:
     """Read the shape of a crossover from pyfar's filter bank."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        bank = pf.dsp.filter.reconstructing_fractional_octave_bands(
-            None, 1, (1000, 2000), n_samples=2**14, sampling_rate=2**13
-        )
-    bank = bank[0] if isinstance(bank, tuple) else bank
-    low, high = np.abs(fft.rfft(np.squeeze(bank.coefficients)))
+    low, high = np.abs(
+        fft.rfft(reconstructing_taps((1000, 2000), 2**14, 2**13))
+    )
     angles = np.arctan2(low, high)[np.abs(low - high).argmin() :]
     angles = angles[: np.argmax(angles < 2e-5) + 1]
     angles = (angles - angles[-1]) * (np.pi / 4) / (angles[0] - angles[-1])
