@@ -68,8 +68,7 @@ def test_a_longer_length_continues_a_cropped_decay(n_zeros):
     # For as long again as was measured, which is 30 dB of decay.
     for start in (4800, 7200, 9600):
         found, true = (level(x[start:][:800]) for x in (longer, whole))
-        fallen = level(whole[4800:5600]) - true
-        assert found == pytest.approx(true, abs=1.5 + 0.1 * fallen)
+        assert found == pytest.approx(true, abs=1.5)
 
 
 def test_a_decay_that_has_died_away_does_not_come_back():
