@@ -181,6 +181,20 @@ def test_bad_settings(options):
         rf.Fast(**options)
 
 
+@pytest.mark.parametrize(
+    "function", [rf.deconvolve_robust, rf.posterior_deconvolve_robust]
+)
+def test_the_robust_functions_take_a_threshold(function):
+    samples, (played,) = problem("deconvolve_clipped")
+    with pytest.raises(ValueError, match="far beyond the threshold"):
+        function(signal(samples), played, threshold=samples.max() / 20)
+
+
+def test_the_paper_has_no_model_for_disturbances_with_clipping():
+    with pytest.raises(ValueError, match="Leave out threshold"):
+        rf.deconvolve_robust(MEASURED, MEASURED, threshold=1, method="paper")
+
+
 def test_the_settings_bound_the_fit():
     method = rf.Fast(reverberation_time_range=(0.5, 2), max_slopes=1)
     with pytest.warns(rf.RestorationWarning, match="beyond the allowed 2 s"):

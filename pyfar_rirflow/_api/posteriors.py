@@ -22,8 +22,8 @@ def posterior(
 ) -> Posterior:
     """Return the posterior behind :py:func:`denoise`.
 
-    The arguments are those of that function. Only the default method has a
-    posterior of this kind.
+    The arguments are those of that function. Only the default method gives a
+    posterior.
 
     Returns
     -------
@@ -60,8 +60,8 @@ def posterior_inpaint(
 ) -> Posterior:
     """Return the posterior behind :py:func:`inpaint`.
 
-    The arguments are those of that function. Only the default method has a
-    posterior of this kind.
+    The arguments are those of that function. Only the default method gives a
+    posterior.
 
     Returns
     -------
@@ -98,8 +98,8 @@ def posterior_deconvolve(
 ) -> Posterior:
     """Return the posterior behind :py:func:`deconvolve`.
 
-    The arguments are those of that function. Only the default method has a
-    posterior of this kind.
+    The arguments are those of that function. Only the default method gives a
+    posterior.
 
     Returns
     -------
@@ -144,6 +144,7 @@ def posterior_deconvolve_robust(
     *,
     n_samples: int | None = None,
     frequency_range: ArrayLike | None = None,
+    threshold: ArrayLike | None = None,
     noise: Noise = None,
     method: Literal["fast"] | Fast = "fast",
     joint_axis: int | None = -1,
@@ -151,8 +152,8 @@ def posterior_deconvolve_robust(
 ) -> Posterior:
     """Return the posterior behind :py:func:`deconvolve_robust`.
 
-    The arguments are those of that function. Only the default method has a
-    posterior of this kind.
+    The arguments are those of that function. Only the default method gives a
+    posterior.
 
     Returns
     -------
@@ -187,6 +188,7 @@ def posterior_deconvolve_robust(
         frequency_range,
         noise,
         joint_axis,
+        threshold,
     )
     return Posterior(task, settings, progress)
 
@@ -205,8 +207,8 @@ def posterior_deconvolve_clipped(
 ) -> Posterior:
     """Return the posterior behind :py:func:`deconvolve_clipped`.
 
-    The arguments are those of that function. Only the default method has a
-    posterior of this kind.
+    The arguments are those of that function. Only the default method gives a
+    posterior.
 
     The clipped samples are filled once for all draws, so the intervals leave
     out the uncertainty of that fill.

@@ -9,6 +9,7 @@ from pyfar_rirflow._api.arguments import Method, Noise, method_settings
 from pyfar_rirflow._api.recording_tasks import deconvolution_task
 from pyfar_rirflow._api.response_tasks import denoising_task, inpainting_task
 from pyfar_rirflow._core.types import Seed
+from pyfar_rirflow._fast.settings import Fast
 
 
 def denoise(
@@ -22,9 +23,10 @@ def denoise(
 ) -> pf.Signal:
     """Remove the noise floor from room impulse responses.
 
-    What stands above the noise stays as measured, to within the noise. What
-    is buried is drawn anew, so that the decay continues under the former
-    floor. The lead-in, an offset, hum, and clicks in the tail go as well.
+    The part above the noise stays as measured, to within the noise. The part
+    under the noise is replaced by a *draw*: a random signal that continues
+    the measured decay. Noise before the direct sound, a DC offset, hum, and
+    clicks in the tail are removed as well.
 
     Parameters
     ----------
@@ -67,7 +69,7 @@ def denoise(
     ----------
     .. [#] K. Y. Lee, N. Meyer-Kahlen, S. J. Schlecht and V. Välimäki,
            "Solving Room Impulse Response Inverse Problems Using Flow Matching
-           with Analytic Wiener Denoiser."
+           with Analytic Wiener Denoiser," arXiv:2602.00652, 2026.
 
     Examples
     --------
@@ -176,9 +178,8 @@ def deconvolve(
     system_input : pyfar.Signal
         The excitation. Its ``cshape`` must broadcast with the recording's.
     n_samples : int, optional
-        The length of the result, latency included. By default it is as much
-        as the recording outlasts the excitation, or more if the decay is
-        still above the noise there.
+        The length of the result, latency included. By default it is found
+        from the recording, and holds the decay down to the noise.
     frequency_range : tuple of float, optional
         The frequencies to keep, in Hz; the result fades out over a third of
         an octave beyond them. It never has more than the excited band, which
@@ -238,6 +239,7 @@ def deconvolve_robust(
     *,
     n_samples: int | None = None,
     frequency_range: ArrayLike | None = None,
+    threshold: ArrayLike | None = None,
     noise: Noise = None,
     method: Method = "fast",
     seed: Seed = None,
@@ -246,14 +248,18 @@ def deconvolve_robust(
 ) -> pf.Signal:
     """Deconvolve a recording with disturbances, such as a door slam.
 
-    Where the recording is louder than the room can explain, in time and in
-    frequency, it is not believed. :py:func:`deconvolve` does the same after a
-    quick look; this function always looks closely.
+    Parts of the recording that are louder than the room can explain, in time
+    and in frequency, get less weight. :py:func:`deconvolve` does the same if
+    a quick test finds a disturbance. This function always does the full
+    search.
 
     Parameters
     ----------
     system_output, system_input : pyfar.Signal
         The recording and the excitation.
+    threshold : float or tuple of float, optional
+        For a recording that is clipped as well, as in
+        :py:func:`deconvolve_clipped`. Not for ``method="paper"``.
     n_samples, frequency_range, noise, method, seed, joint_axis, progress
         As in :py:func:`deconvolve`.
 
@@ -285,6 +291,11 @@ def deconvolve_robust(
         >>> legend = ax.legend()
     """
     settings = method_settings(method)
+    if threshold is not None and not isinstance(settings, Fast):
+        raise ValueError(
+            'method="paper" has no model for disturbances and clipping '
+            'together. Leave out threshold, or use method="fast".'
+        )
     task = deconvolution_task(
         "robust",
         system_output,
@@ -293,6 +304,7 @@ def deconvolve_robust(
         frequency_range,
         noise,
         joint_axis,
+        threshold,
     )
     return task.restore(settings, seed, progress)
 
@@ -312,9 +324,9 @@ def deconvolve_clipped(
 ) -> pf.Signal:
     """Deconvolve a recording that was clipped.
 
-    A clipped sample is taken to say only that the sound was at least that
-    loud. Noise may have come before or after the clipping.
-    :py:func:`deconvolve` does the same; here the level can be given.
+    A clipped sample only shows that the sound was at least as loud as the
+    threshold. Noise may have been added before or after the clipping.
+    :py:func:`deconvolve` does the same; here you can give the threshold.
 
     Parameters
     ----------

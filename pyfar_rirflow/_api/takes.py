@@ -190,8 +190,9 @@ def _claps(channels: Array, rate: float) -> list[Piece]:
     pieces, others, rises = find_claps(channels, rate)
     if not pieces:
         raise ValueError(
-            "No clap or other impulse stands out from the noise of recording. "
-            "If a sweep or noise was played, pass it as the excitation."
+            "No clap or other impulse stands out from the noise of the "
+            "recording. If a sweep or noise was played, pass it as the "
+            "excitation."
         )
     if faint := [n for n, rise in enumerate(rises, 1) if rise < _MIN_RISE_DB]:
         warn(
@@ -205,7 +206,7 @@ def _claps(channels: Array, rate: float) -> list[Piece]:
         warn(
             f"The impulses at {', '.join(times[:_MAX_TIMES_LISTED])} s"
             + (f" and {n_more} more" if n_more > 0 else "")
-            + " do not sound like the takes, and got no piece. If one is a "
+            + " do not sound like the takes, and were left out. If one is a "
             "take, cut it out with pyfar.dsp.time_crop or an audio editor."
         )
     return pieces
@@ -222,8 +223,8 @@ def _playbacks(channels: Array, played: Array, rate: float) -> list[Piece]:
     if pieces := find_playbacks(channels, loudest, rate):
         return pieces
     raise ValueError(
-        "No playback of excitation was found in recording. Pass the file "
-        "that was played, and the recording first."
+        "No playback of the excitation was found in the recording. Pass the "
+        "file that was played, and the recording first."
     )
 
 
