@@ -124,7 +124,9 @@ def test_plot_is_saved_beside_the_output(run):
     assert not plt.get_fignums()
 
 
-@pytest.mark.parametrize("variant", ["--plot", "--robust", "--clipped"])
+@pytest.mark.parametrize(
+    "variant", ["--plot", "--robust --clipped", "--clipped"]
+)
 def test_deconvolve_a_folder_that_holds_its_excitation(run, variant):
     sweep = pf.signals.linear_sweep_time(
         RATE, (0, RATE / 2), sampling_rate=RATE
@@ -171,6 +173,11 @@ def test_inpaint_changes_exactly_the_gap(run, gaps):
             "deconvolve -x x.wav --clipped --threshold 0.5 --length 0.25",
             "deconvolve_clipped",
             {"threshold": 0.5, "n_samples": 2000},
+        ),
+        (
+            "deconvolve -x x.wav --robust --clipped --threshold 0.5",
+            "deconvolve_robust",
+            {"threshold": 0.5},
         ),
     ],
 )
@@ -295,6 +302,38 @@ def test_the_user_says_what_a_sudden_sound_is(run, kind, left):
     assert load("out.wav")[0, 3200] == pytest.approx(left, abs=0.1)
 
 
+@pytest.mark.parametrize("command", ["denoise -o out", "analyze --draws 2"])
+def test_the_terminal_says_what_was_found_and_when(run, command):
+    pair = noisy_room(2).time
+    pair[1, 3200] += 0.5
+    save("pair.wav", pair)
+    said = run(f"{command} room.wav pair.wav --sudden-sounds echo").err
+    (line,) = re.findall("found: (.*)", said)
+    assert line.startswith("pair.wav: Channel 1: There is an echo at 0.40 s.")
+
+
+def test_each_of_many_files_gets_one_short_line(run):
+    for number in range(6):
+        save_with_click(f"in/{number}.wav")
+    said = run("denoise in -o out --sudden-sounds echo").err
+    assert re.findall(r"found: in.(\d).wav: echo at 0.40 s\n", said) == list(
+        "012345"
+    )
+
+
+def test_findings_of_one_kind_are_said_once():
+    from pyfar_rirflow._api import digest
+
+    findings = [
+        rf.Finding("echo", (channel,), second + channel / 100, 0, ())
+        for second in range(8, 0, -1)
+        for channel in range(2)
+    ]
+    (said,) = digest.sentences(findings, 2)
+    assert said.startswith("There is an echo at 1.00 s.")
+    assert said.endswith("2.00 s, 3.00 s, 4.00 s, 5.00 s, 6.00 s and 2 more.")
+
+
 def test_analyze_lists_each_finding_once(run):
     save_with_click("click.wav")
     save("hiss.wav", np.random.default_rng(1).normal(size=(2, 2000)))
@@ -345,7 +384,7 @@ def test_nothing_is_overwritten_without_the_flag(run):
         ("denoise room.wav -o room.wav --overwrite", "also an input"),
         ("deconvolve a.wav -x room.wav -o room.wav --overwrite", "also an"),
         ("analyze room.wav -o room.wav --overwrite", "also an input"),
-        ("analyze room.wav -o table.wav", "no name for a table"),
+        ("analyze room.wav -o table.wav", "cannot hold a table"),
         ("deconvolve room.wav -x gone.wav -o out", "gone.wav: No such file"),
         ("deconvolve a.wav -x room.wav -o out --threshold 1", "Add --clipped"),
         ("inpaint room.wav -o out --gap 0.1 0.2", "with their unit"),
@@ -368,6 +407,11 @@ def test_nothing_is_overwritten_without_the_flag(run):
         (
             "denoise room.wav -o out --method paper --sudden-sounds echo",
             "has no --sudden-sounds",
+        ),
+        (
+            "deconvolve room.wav -x room.wav -o out --robust --clipped "
+            "--method paper",
+            "no model for --robust and --clipped together",
         ),
         ("demo -o plot.txt", "no name for a plot"),
     ],

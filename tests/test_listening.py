@@ -10,7 +10,7 @@ import numpy as np
 import pyfar as pf
 import pytest
 import soundfile
-from rooms import RATE, level, noisy, record, room, signal, sweep
+from rooms import RATE, burst, level, noisy, record, room, signal, sweep
 
 from pyfar_rirflow._cli import main
 from pyfar_rirflow._report import players
@@ -59,16 +59,29 @@ def test_the_page_plays_and_shows_each_file_and_names_the_others():
     assert plt.imread(image, "jpeg").std() > 0
 
 
-def test_a_deconvolution_plays_its_result_and_lists_its_warnings():
-    save("take.wav", record(sweep(0.5), room(0.2, 0.4)))
+def test_a_deconvolution_plays_its_disturbance_only_before():
+    heard = record(sweep(0.5), room(0.2, 0.4), 60)
+    save("take.wav", heard + burst(heard.size, 9000, 0.05, heard.std()))
+    save("click.wav", np.eye(1, 160, 80)[0])
     slower = pf.dsp.resample(signal(sweep(0.5)), 2 * RATE, "time")
     soundfile.write("sweep.wav", slower.time[0], 2 * RATE, "FLOAT")
     command = "deconvolve take.wav -x sweep.wav -o out --report page.html"
-    assert main([*command.split(), "--length", "0.4s", "--seed", "1"]) == 0
+    assert (
+        main(
+            [
+                *command.split(),
+                *"--length 0.4s --seed 1 --dry click.wav".split(),
+            ]
+        )
+        == 0
+    )
     text = Path("page.html").read_text("utf-8")
     assert "The excitation was resampled" in text
-    (after,) = sounds(text)
-    assert after.size / 44100 == pytest.approx(1.2 + 0.4, abs=0.1)
+    assert re.search(r"disturbance at 0\.[56]", text)
+    before, after = sounds(text)
+    assert before.size == after.size == pytest.approx(0.4 * 44100, rel=0.2)
+    assert level(after[:2000]) == pytest.approx(level(before[:2000]), abs=0.5)
+    assert level(after[6000:12000]) < level(before[6000:12000]) - 15
 
 
 @pytest.mark.parametrize("formats", [soundfile.available_formats(), {}])

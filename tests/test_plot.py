@@ -5,6 +5,7 @@ import pyfar as pf
 import pytest
 from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
+from rooms import burst, level, record, room, signal, sweep
 
 import pyfar_rirflow as rf
 
@@ -204,9 +205,132 @@ def test_summary_without_a_measurement(clean):
     axes = rf.plot.summary(None, clean)
     assert [ax.get_title() for ax in axes] == [
         "Level, mean of 2 channels",
-        "Decay per octave",
-        "Restored",
+        "Decay per octave, mean of 2 channels",
+        "Restored, mean of 2 channels",
     ]
+
+
+def shaded(ax):
+    """Return the start and the stop of each shaded span, by its label."""
+    return {
+        each.get_label(): [
+            tuple(path.get_extents().intervalx) for path in each.get_paths()
+        ]
+        for each in ax.collections
+    }
+
+
+def test_the_marks_show_a_click_and_where_the_decay_meets_the_floor():
+    # The decay starts 40 dB over the floor, and falls by 100 dB a second.
+    samples = room(0.6, 1) + np.random.default_rng(3).normal(0, 1e-3, RATE)
+    samples[12800] += 0.5
+    measured = signal(samples)
+    posterior = rf.posterior(measured)
+    levels, _, _, after = rf.plot.summary(
+        measured, rf.denoise(measured, seed=0), posterior=posterior
+    )
+    assert_allclose(lines(levels)["disturbance"][0], [0.8], atol=0.03)
+    assert_allclose(
+        shaded(levels)["synthetic in most bands"], [(0.4, 1)], atol=0.03
+    )
+    times, frequencies = lines(after)["synthetic from"]
+    assert_allclose(times[frequencies > 500], 0.4, atol=0.05)
+    assert levels.figure.get_supxlabel() == str(posterior.findings[0])
+
+
+def test_after_inpainting_only_the_gaps_are_shaded(noisy):
+    gaps = [(0.1, 0.12), (0.3, 0.35)]
+    posterior = rf.posterior_inpaint(noisy, gaps, unit="s")
+    ax = rf.plot.time(noisy, posterior.mean(), posterior=posterior)
+    assert list(shaded(ax)) == ["filled gap"]
+    assert_allclose(shaded(ax)["filled gap"], gaps)
+
+
+@pytest.mark.parametrize("gain", [0, 1])
+def test_nothing_is_called_synthetic_without_a_decay(gain):
+    hiss = signal(gain * np.random.default_rng(1).normal(size=4000))
+    with pytest.warns(rf.RestorationWarning, match="[Nn]o decay"):
+        posterior = rf.posterior(hiss)
+    assert not rf.plot.time(None, hiss, posterior=posterior).collections
+
+
+def test_a_deconvolution_shows_its_recording_and_the_plain_division():
+    played, truth = sweep(), room(0.3, 0.5)
+    heard = record(played, truth, 50)
+    heard += burst(heard.size, 12000, 0.1, 2 * heard.std())
+    recording, excitation = signal(heard), signal(played)
+    posterior = rf.posterior_deconvolve(recording, excitation, n_samples=8000)
+    top, levels, *_ = rf.plot.summary(
+        recording,
+        posterior.sample(1, seed=0)[0],
+        posterior=posterior,
+        excitation=excitation,
+    )
+    assert_allclose(lines(top)["disturbed recording"][0], [0.8], atol=0.08)
+    assert top.get_xlim() == (0, heard.size / RATE)
+    assert "disturbed recording" not in lines(levels)
+    divided = np.fft.irfft(
+        np.fft.rfft(heard, 2**16) / np.fft.rfft(played, 2**16)
+    )
+    times, before = lines(levels)["measured"]
+    middle = (times > 0.15) & (times < 0.25)
+    found = 10 * np.log10(np.mean(10 ** (before[middle] / 10)))
+    assert found == pytest.approx(level(divided[2400:4000]), abs=1)
+    assert found > level(truth[2400:4000]) + 6
+
+
+@pytest.mark.parametrize("missed", [0, 1500])
+def test_the_plain_division_lies_where_the_result_does(missed):
+    from pyfar_rirflow.plot._division import plain_division
+
+    played, truth = np.pad(sweep(0.5), (2000, 0)), room(0.2, 0.3)
+    heard = record(played, truth, 80)[missed:]
+    before = plain_division(
+        signal([heard, 2 * heard]),
+        signal([0 * played, played]),
+        signal([truth, truth]),
+        (20, RATE / 2),
+    )
+    assert level(before.time - [truth, 2 * truth]) < level(truth) - 15
+
+
+def covered(ax):
+    """Return the labels of the curves that pass under the legend."""
+    ax.figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    return [
+        line.get_label()
+        for line in ax.lines
+        if line.get_path()
+        .transformed(line.get_transform())
+        .intersects_bbox(box, filled=False)
+    ]
+
+
+def test_no_legend_covers_a_curve(noisy, clean, posterior, table):
+    hiss = signal(np.random.default_rng(1).normal(size=clean.time.shape))
+    _, axes = plt.subplots(2, 3, figsize=(13, 6))
+    rf.plot.time(hiss, clean, posterior=posterior, ax=axes[0, 0])
+    rf.plot.time(noisy, clean, ax=axes[0, 1])
+    rf.plot.decay_curves(hiss, clean, ax=axes[0, 2])
+    rf.plot.decay_curves(None, hiss, ax=axes[1, 0])
+    rf.plot.fit(posterior, noisy, ax=axes[1, 1])
+    rf.plot.parameters(table, ax=axes[1, 2])
+    assert [covered(ax) for ax in axes.flat] == [[]] * 6
+
+
+@pytest.mark.parametrize("octaves", [None, [125, 250, 500, 1000, 2000]])
+def test_a_colour_has_one_meaning(noisy, clean, octaves):
+    _, (left, right) = plt.subplots(2)
+    rf.plot.time(noisy, clean, ax=left)
+    rf.plot.decay_curves(noisy, clean, frequencies=octaves, ax=right)
+    words = {}
+    for line in (*left.lines, *right.lines):
+        label = set(line.get_label().split(", "))
+        words[line.get_color()] = words.get(line.get_color(), label) & label
+    assert all(len(shared) == 1 for shared in words.values())
+    looks = {(x.get_color(), x.get_linestyle()) for x in right.lines}
+    assert len(looks) == len(right.lines)
 
 
 def test_given_axes_are_used_and_other_figures_left_alone(noisy, clean):
@@ -249,6 +373,10 @@ def test_errors_name_the_fix(noisy, posterior, table):
         rf.plot.time(None, noisy, ax=pair)
     with pytest.raises(ValueError, match="Pass 4 axes"):
         rf.plot.summary(noisy, noisy, ax=pair)
+    with pytest.raises(ValueError, match="Pass the whole response"):
+        rf.plot.time(None, noisy[0], posterior=posterior)
+    with pytest.raises(ValueError, match="needs posterior"):
+        rf.plot.summary(noisy, noisy, excitation=noisy)
     with pytest.raises(TypeError, match="must hold 2"):
         rf.plot.spectrograms(noisy, noisy, ax=[1, 2])
     with pytest.raises(ValueError, match=r"2000, 4000\]. Choose"):

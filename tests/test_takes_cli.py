@@ -49,6 +49,40 @@ def test_split_resamples_the_excitation(capsys):
     assert "resampled from 32000 to 16000 Hz" in capsys.readouterr().err
 
 
+def test_split_finds_the_takes_by_the_loopback_and_keeps_it(capsys):
+    heard = np.tile(0.05 * fftconvolve(sweep(), ROOM), 2)
+    played = np.tile(np.pad(sweep(), (0, ROOM.size - 1)), 2)
+    three = np.pad([0.5 * played, 0 * heard, heard], [(0, 0), (4000, 0)])
+    save("all.wav", noisy(three, 1e-5).T)
+    assert main("split all.wav --loopback 0 --channel 2 -o takes".split()) == 0
+    assert "the loopback is channel 1" in capsys.readouterr().err
+    assert main("deconvolve takes --loopback 1 -o out".split()) == 0
+    assert len(names("out")) == 2
+    for name in names("out"):
+        found = soundfile.read(f"out/{name}")[0][:2000]
+        assert level(found - 0.1 * ROOM[:2000]) < level(found) - 15
+
+
+def test_split_uses_the_chosen_channel_of_the_excitation():
+    save(
+        "both.wav", noisy(np.tile(0.05 * fftconvolve(sweep(), ROOM), 2), 1e-4)
+    )
+    save("two.wav", np.transpose([noisy(0 * sweep(), 1), sweep()]))
+    command = "split both.wav -x two.wav -o takes"
+    assert main(command.split()) == 2
+    assert main(f"{command} --excitation-channel 1".split()) == 0
+    assert len(names("takes")) == 2
+
+
+def test_split_speaks_of_no_python(capsys):
+    knock = burst(RATE, 4000, 0.01, 0.2)
+    save("claps.wav", noisy(np.r_[ROOM, knock, ROOM, ROOM], 1e-4))
+    assert main("split claps.wav -o takes".split()) == 0
+    said = capsys.readouterr().err
+    assert "cut it out with an audio editor" in said
+    assert "pyfar." not in said
+
+
 def test_combine_joins_a_folder_but_not_its_own_output():
     for seed in range(2):
         save(f"takes/{seed}.wav", noisy(ROOM, 1e-3, seed + 10))
@@ -72,6 +106,8 @@ def test_combine_warns_of_another_position(capsys):
     [
         ("split a.wav -o out.wav", "names a file"),
         ("split a.wav -x b.wav -o out", "a.wav: No playback"),
+        ("split a.wav --loopback 1 -o out", "no channel 1"),
+        ("split a.wav --excitation-channel 0 -o out", "is for -x"),
         ("combine a.wav b.wav -o out", "names a folder"),
         ("combine a.wav b.wav -o b.wav --overwrite", "also an input"),
         ("combine a.wav missing.wav -o out.wav", "missing.wav"),

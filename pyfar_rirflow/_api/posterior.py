@@ -7,6 +7,7 @@ import numpy as np
 import pyfar as pf
 from numpy.typing import ArrayLike
 
+from pyfar_rirflow._api.account import Account
 from pyfar_rirflow._api.arguments import generator
 from pyfar_rirflow._api.checks import check_limits, positive_integer
 from pyfar_rirflow._api.findings import Finding, warn_of
@@ -25,14 +26,31 @@ from pyfar_rirflow._parameters.status import DecayModel
 class Posterior:
     """All responses that a measurement allows, and how probable each is.
 
-    :py:func:`posterior` and its relatives return one; it is not made
-    directly. Arrays that describe the model have the bands first, as in
-    pyfar, and NaN for a silent channel. Levels are the mean square within a
-    band, in dB relative to 1.
+    A *draw* is one such response, chosen at random. All draws agree where the
+    measurement stands above the noise, and differ where the noise hides it.
+
+    Get a posterior from :py:func:`posterior` or another function whose name
+    starts with ``posterior``. Arrays that describe the model have the bands
+    first, as in pyfar, and NaN for a silent channel. Levels are the mean
+    square within a band, in dB relative to 1.
+
+    Examples
+    --------
+    Draw three responses, and read T30 at 1 kHz of a room with 0.5 s.
+
+    >>> import pyfar_rirflow as rf
+    >>> room = rf.synthetic.room(0.5, seed=1)
+    >>> posterior = rf.posterior(rf.synthetic.add_noise(room, 40, seed=2))
+    >>> posterior.sample(3, seed=0).cshape
+    (3, 1)
+    >>> table = posterior.parameters(n_draws=10, seed=0)
+    >>> row = (table["parameter"] == "T30") & (table["frequency"] == 1000)
+    >>> print(table["median"][row].round(1))
+    [0.5]
     """
 
     def __init__(self, task: Task, settings: Fast, progress: bool) -> None:
-        self._output = task.output
+        self._output, self._gaps = task.output, task.gaps
         self._estimates = list(task.estimates(settings, progress))
         self._findings = tuple(
             finding
@@ -117,9 +135,10 @@ class Posterior:
     def drawn_from(self) -> Array:
         """When the result turns synthetic in seconds, ``(n_bands, *cshape)``.
 
-        The change is gradual; at this time the decay meets the floor. It is
-        infinite where that does not happen. After inpainting, only the gaps
-        are drawn, and this is what `denoise` would replace.
+        This is the intersection time of the decay and the noise floor; the
+        change around it is gradual. It is infinite where the decay stays
+        above the floor. After inpainting only the gaps are synthetic, and
+        this is the time from which `denoise` would replace the response.
         """
         return self._summary.drawn_from.copy()
 
@@ -152,7 +171,7 @@ class Posterior:
         return self._output.signal(samples, "posterior mean")
 
     def sample(self, n_draws: int, seed: Seed = None) -> pf.Signal:
-        """Draw responses, each with its own draw of the decay parameters.
+        """Draw responses. The decay parameters are drawn anew for each.
 
         Parameters
         ----------
@@ -192,7 +211,7 @@ class Posterior:
         n_draws : int
             The number of draws. Only one is held in memory at a time.
         level : float
-            The probability that the interval holds.
+            The probability that the true value lies in the interval.
         seed : optional
             Whatever :py:func:`numpy.random.default_rng` takes.
         progress : bool
@@ -390,6 +409,15 @@ class Posterior:
         return Summary(
             *(x.reshape(len(x), *self.cshape, *x.shape[2:]) for x in fields)
         )
+
+
+def account_of(posterior: Posterior) -> Account:
+    """Return what the restoration behind a posterior does."""
+    account = Account(posterior._gaps, posterior.findings)
+    for _, estimate in posterior._estimates:
+        account.add_passband(estimate)
+        account.add_decays(estimate)
+    return account
 
 
 def _numbers(value: object) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pyfar_rirflow import _paper
 from pyfar_rirflow._api.arguments import Noise, joint_groups, noise_per_channel
 from pyfar_rirflow._api.checks import time_data
-from pyfar_rirflow._api.gaps import missing_mask
+from pyfar_rirflow._api.gaps import limits_of, missing_mask
 from pyfar_rirflow._api.task import Output, Task, sounding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.estimate import Estimate, denoise
@@ -67,6 +67,7 @@ def inpainting_task(
         noise_per_channel(noise, signal, signal.cshape, "signal"),
         solve,
         sample_flow,
+        limits_of(missing) / rate,
     )
 
 

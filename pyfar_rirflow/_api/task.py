@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 import pyfar as pf
 
+from pyfar_rirflow._api.account import wanted_account
 from pyfar_rirflow._api.arguments import generator
 from pyfar_rirflow._api.findings import (
     Finding,
@@ -81,6 +82,8 @@ class Task:
         The default method, for a group.
     sample_flow
         The paper's method, for a channel and with its keywords.
+    gaps
+        For inpainting, as in ``Account``.
     """
 
     output: Output
@@ -88,6 +91,7 @@ class Task:
     noise: Sequence[Array] | None
     solve: Callable[[Array, Sequence[Array | None], Fast], Estimate]
     sample_flow: Callable[..., Array]
+    gaps: Array | None = None
 
     def estimates(
         self, settings: Fast, progress: bool
@@ -104,10 +108,16 @@ class Task:
     ) -> pf.Signal:
         """Return one draw."""
         rng, samples, findings = generator(seed), self.output.zeros(), []
+        account = wanted_account(self.gaps)
         if isinstance(settings, Fast):
             for group, estimate in self.estimates(settings, progress):
                 samples[group] = estimate.draw(rng)
                 findings += self.output.findings(group, estimate)
+                if account:
+                    account.add_passband(estimate)
+                    account.add_decays(estimate)
+            if account:
+                account.findings = tuple(findings)
             warn_of(findings, self.output.cshape)
             restored = self.output.signal(samples, "fast")
             restored.comment += comment_on(findings)
@@ -117,6 +127,8 @@ class Task:
         levels = {}
         for group, estimate in self.estimates(Fast(), False):
             findings += self.output.findings(group, estimate)
+            if account:
+                account.add_passband(estimate)
             for index, level in zip(
                 group.tolist(), estimate.noise_rms(), strict=True
             ):

@@ -2,14 +2,17 @@
 
 import contextlib
 import functools
+import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pyfar as pf
 
+from pyfar_rirflow._api.account import Account, accounts
+from pyfar_rirflow._api.findings import Finding
 from pyfar_rirflow._batch.outcome import Outcome, Result, prefixing
 from pyfar_rirflow._batch.seeds import seed_for_name
 from pyfar_rirflow._batch.sources import Source
@@ -18,8 +21,22 @@ from pyfar_rirflow._core.doubts import warn
 from pyfar_rirflow._files import atomic, formats
 
 Restoration: TypeAlias = Callable[..., pf.Signal]
-# Takes the measured and the restored signal, and returns a PNG image.
-Drawing: TypeAlias = Callable[[pf.Signal, pf.Signal], bytes]
+
+
+class Restored(NamedTuple):
+    """One signal before and after, and what was done to it."""
+
+    measured: pf.Signal
+    signal: pf.Signal
+    account: Account
+
+
+class Done(NamedTuple):
+    """What a worker sends back of a signal: no samples."""
+
+    findings: tuple[Finding, ...]
+    n_channels: int
+    preview: Any
 
 
 @dataclass(frozen=True)
@@ -29,21 +46,23 @@ class FileRestorer:
     function: Restoration
     entropy: int
     overwrite: bool
-    draw: Drawing | None = None
+    # Returns a PNG image.
+    draw: Callable[[Restored], bytes] | None = None
     # Follows the function, and may round to the integers of this subtype.
     finish: Restoration | None = None
     subtype: str | None = None
-    # Takes the measured and the restored signal, for a report.
-    preview: Callable[[pf.Signal, pf.Signal], object] | None = None
+    # Returns a signal's part of a report.
+    preview: Callable[[Restored], object] | None = None
 
-    def __call__(self, source: Source, target: Path) -> dict[str, Any]:
-        """Read, restore and write one file, and return its previews."""
+    def __call__(self, source: Source, target: Path) -> dict[str, Done]:
+        """Read, restore and write one file."""
         measured = formats.read_signals(source.path)
-        finished = restored = self.restored(measured, source)
+        restored = self.restored(measured, source)
+        finished = {name: each.signal for name, each in restored.items()}
         if self.finish:
             # Another name gives other seeds than the restoration had.
             finished = apply_to_each(
-                self.finish, restored, f"{source.name}/finish", self.entropy
+                self.finish, finished, f"{source.name}/finish", self.entropy
             )
         formats.write_signals(
             source.path,
@@ -55,38 +74,43 @@ class FileRestorer:
         for number, name in enumerate(measured, start=1):
             if name in restored:
                 path = _picture_path(target, number, len(measured))
-                self._plot(path, measured[name], restored[name])
-        return self._previews(measured, restored)
+                self._plot(path, restored[name])
+        return {
+            name: Done(
+                each.account.findings,
+                math.prod(each.signal.cshape),
+                self._preview(each),
+            )
+            for name, each in restored.items()
+        }
 
     def restored(
         self, measured: dict[str, pf.Signal], source: Source
-    ) -> dict[str, pf.Signal]:
+    ) -> dict[str, Restored]:
         """Restore the signals of a file."""
-        restore = functools.partial(checked_call, self.function)
-        return apply_to_each(restore, measured, source.name, self.entropy)
+        return apply_to_each(
+            self._restore, measured, source.name, self.entropy
+        )
 
-    def _previews(
-        self, measured: dict[str, pf.Signal], restored: dict[str, pf.Signal]
-    ) -> dict[str, Any]:
-        if self.preview is None:
-            return {}
+    def _restore(self, measured: pf.Signal, *, seed: int) -> Restored:
+        with accounts() as given:
+            signal = checked_call(self.function, measured, seed=seed)
+        return Restored(measured, signal, given[-1] if given else Account())
+
+    def _preview(self, restored: Restored) -> object:
         try:
-            return {
-                n: self.preview(measured[n], x) for n, x in restored.items()
-            }
+            return self.preview(restored) if self.preview else None
         except (ValueError, RuntimeError) as error:  # the output is done
             warn(f"The report has no plot and no players of it: {error}")
-            return {}
+            return None
 
-    def _plot(
-        self, path: Path, measured: pf.Signal, restored: pf.Signal
-    ) -> None:
+    def _plot(self, path: Path, restored: Restored) -> None:
         """Save a plot if asked to. The output is done, so nothing fails it."""
         if self.draw is None:
             return
         try:
             with atomic.replacing(path, overwrite=self.overwrite) as partial:
-                partial.write_bytes(self.draw(measured, restored))
+                partial.write_bytes(self.draw(restored))
         except FileExistsError:
             warn(
                 f"The plot {path.name} existed and was kept, so it may show "
@@ -154,7 +178,7 @@ def restoring(
     *,
     n_jobs: int | None,
     progress: bool,
-) -> Iterator[Iterator[tuple[Source, Outcome[dict[str, Any]]]]]:
+) -> Iterator[Iterator[tuple[Source, Outcome[dict[str, Done]]]]]:
     """Yield each source with its outcome, as it comes."""
     tasks = (
         functools.partial(restorer, source.absolute(), target.absolute())

@@ -79,7 +79,9 @@ def analyze(options: argparse.Namespace) -> bool:
             tasks, len(found), n_jobs=options.jobs, progress=over_files
         ) as outcomes,
     ):
-        results = _named(zip(found, outcomes, strict=True), axes, failures)
+        results = _named(
+            zip(found, outcomes, strict=True), axes, failures, len(found)
+        )
         # With no result at all, an earlier output stays as it is.
         if (first := next(results, None)) is not None:
             with _opened(options.output, options.overwrite) as stream:
@@ -128,7 +130,7 @@ def _measure(
         posterior.n_samples / posterior.sampling_rate,
         "\n".join(map(messages.printable, comment.splitlines())),
         decay_curves(posterior, table, seed) if with_decays else {},
-        findings=tuple(map(str, posterior.findings)),
+        found=posterior.findings,
     )
 
 
@@ -136,6 +138,7 @@ def _named(
     outcomes: Iterable[tuple[sources.Source, _Outcome]],
     axes: Axes,
     failures: dict[str, str],
+    n_files: int,
 ) -> Iterator[Measurement]:
     """Yield the measurements with their names, and note the failures."""
     for source, outcome in outcomes:
@@ -145,6 +148,12 @@ def _named(
             cause = messages.describe(outcome.error, source.path)
             failures[path] = messages.printable(cause)
         for ending, measurement in (outcome.result or {}).items():
+            messages.tell_findings(
+                f"{source.path}{ending}",
+                measurement.found,
+                len(set(measurement.table["channel"])),
+                n_files=n_files,
+            )
             yield dataclasses.replace(
                 measurement,
                 table=axes.added_to(measurement.table, source.path),
@@ -158,7 +167,7 @@ def _findings(measurement: Measurement, outcome: _Outcome) -> tuple[str, ...]:
     # A warning repeats its finding, after the name of the channel.
     own = [
         finding
-        for finding in measurement.findings
+        for finding in map(str, measurement.found)
         if not any(doubt.endswith(finding) for doubt in outcome.doubts)
     ]
     sentences = dict.fromkeys([*own, *outcome.doubts])
@@ -221,7 +230,7 @@ def _check_output(output: Path, read: list[Path], overwrite: bool) -> None:
     sources.refuse_replacing([output], read)
     if output.is_dir() or formats.kind_of(output):
         raise ValueError(
-            f"{output} is no name for a table. Name a file such as "
+            f"{output} cannot hold a table. Name a file such as "
             "report.html or parameters.csv."
         )
     if not overwrite:

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 from pyfar_rirflow import __version__
 from pyfar_rirflow._api.checks import SAMPLING_RATES
 from pyfar_rirflow._cli.messages import PROGRAM
-from pyfar_rirflow._cli.takes import add_combine_options, add_split_options
 from pyfar_rirflow._files.formats import NAMES
 from pyfar_rirflow._parameters.catalogue import ON_REQUEST
 
@@ -24,7 +23,7 @@ _EXAMPLES = {
     ],
     "deconvolve": [
         "recording.wav -x sweep.wav -o response.wav",
-        "recordings/ -x sweep.wav -o responses/ --robust",
+        "recordings/ -x sweep.wav -o responses/ --report page.html",
         "stereo.wav --loopback 1 --length 2s -o response.wav",
     ],
     "inpaint": [
@@ -39,6 +38,7 @@ _EXAMPLES = {
     ],
     "split": [
         "recording.wav -x sweep.wav -o takes/",
+        "stereo.wav --loopback 1 -o takes/",
         "claps.wav -o takes/",
     ],
     "combine": ["first.wav second.wav third.wav -o combined.wav"],
@@ -69,7 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("inpaint", "fill gaps in responses", (_add_gaps, *_RESTORE)),
         (
             "analyze",
-            "report room parameters with credible intervals",
+            "report room parameters with their uncertainty",
             (
                 _add_table,
                 _add_measures,
@@ -78,8 +78,8 @@ def build_parser() -> argparse.ArgumentParser:
                 _add_common,
             ),
         ),
-        ("split", "cut a recording into its takes", (add_split_options,)),
-        ("combine", "join responses of one position", (add_combine_options,)),
+        ("split", "cut a recording into its takes", (_add_split,)),
+        ("combine", "join responses of one position", (_add_combine,)),
         ("demo", "restore a synthetic room", (_add_picture, _add_common)),
     ):
         command = commands.add_parser(
@@ -109,8 +109,21 @@ def _add_common(command: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the same seed gives the same result",
     )
+    _add_overwrite(command)
+
+
+def _add_overwrite(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--overwrite", action="store_true", help="replace existing outputs"
+    )
+
+
+def _add_channel(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--channel",
+        type=_channels,
+        metavar="N",
+        help="use only this channel, counted from 0, or several: 0,2",
     )
 
 
@@ -128,16 +141,11 @@ def _add_inputs(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a recording of the noise alone (default: estimate the noise)",
     )
-    command.add_argument(
-        "--channel",
-        type=_channels,
-        metavar="N",
-        help="use only this channel, counted from 0, or several: 0,2",
-    )
+    _add_channel(command)
     command.add_argument(
         "--independent-channels",
         action="store_true",
-        help="the channels of a file are unrelated measurements",
+        help="treat each channel of a file as a separate measurement",
     )
     command.add_argument(
         "--sudden-sounds",
@@ -152,12 +160,12 @@ def _add_inputs(command: argparse.ArgumentParser) -> None:
         "--jobs",
         type=_number(int, bool, "a number of workers, or -1"),
         metavar="N",
-        help="files at a time, or -1 for one per core (default: 1)",
+        help="work on N files at a time; -1 uses all cores (default: 1)",
     )
     workers.add_argument(
         "--scheduler",
         metavar="ADDRESS",
-        help="run on this Dask cluster, whose workers see the same files",
+        help="run on this Dask cluster; its workers need access to the files",
     )
 
 
@@ -166,7 +174,7 @@ def _add_output(command: argparse.ArgumentParser) -> None:
         "-o",
         "--output",
         required=True,
-        help="the folder that mirrors the inputs, or a file for one input",
+        help="the folder for the results, or a file name for one input",
     )
     command.add_argument(
         "--method",
@@ -243,25 +251,24 @@ def _add_finishing(command: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--together",
         action="store_true",
-        help="--trim and --normalize keep the delays and levels between files",
+        help="with --trim and --normalize: keep the delays and levels between "
+        "files",
     )
 
 
 _RESTORE = (_add_output, _add_inputs, _add_common, _add_finishing)
 
 
-def _add_excitation(
-    command: argparse.ArgumentParser, required: bool = True
+def _add_played(
+    command: argparse.ArgumentParser, meaning: str, required: bool = False
 ) -> None:
-    positive = _number(float, lambda x: x > 0, "a positive number")
     played = command.add_mutually_exclusive_group(required=required)
     played.add_argument(
         "-x",
         "--excitation",
         type=Path,
         metavar="FILE",
-        help="the signal that was played, or its loopback recording"
-        + ("" if required else "; with it, the inputs are raw recordings"),
+        help=meaning,
     )
     played.add_argument(
         "--loopback",
@@ -276,18 +283,32 @@ def _add_excitation(
         metavar="N",
         help="the channel of -x that was played, counted from 0",
     )
-    variant = command.add_mutually_exclusive_group()
-    variant.add_argument(
+
+
+def _add_excitation(
+    command: argparse.ArgumentParser, required: bool = True
+) -> None:
+    _add_played(
+        command,
+        "the signal that was played, or its loopback recording"
+        + ("" if required else "; with it, the inputs are raw recordings"),
+        required,
+    )
+    command.add_argument(
         "--robust",
         action="store_true",
-        help="always search closely for disturbances, such as a door slam",
+        help="always do the full search for disturbances, such as a door slam "
+        "(default: only if a quick test finds one)",
     )
-    variant.add_argument(
-        "--clipped", action="store_true", help="the recordings are clipped"
+    command.add_argument(
+        "--clipped",
+        action="store_true",
+        help="the recordings are clipped; needed only for --threshold and for "
+        "the paper's method",
     )
     command.add_argument(
         "--threshold",
-        type=positive,
+        type=_number(float, lambda x: x > 0, "a positive number"),
         metavar="LEVEL",
         help="with --clipped: the level of clipping, where 1 is full scale "
         "(default: found from the data)",
@@ -342,8 +363,8 @@ def _add_table(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--average",
         action="store_true",
-        help="a table holds only the mean over the positions, with the "
-        "single numbers",
+        help="write only the mean over the positions into a table, with the "
+        "single-number values",
     )
 
 
@@ -357,7 +378,7 @@ def _add_measures(command: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="NAMES",
-        help="further measures, with commas between: curvature, STI, IACC "
+        help="further measures, separated by commas: curvature, STI, IACC "
         "(two ears) or JLF (omnidirectional, then figure of eight)",
     )
     command.add_argument(
@@ -372,15 +393,53 @@ def _add_measures(command: argparse.ArgumentParser) -> None:
         type=_number(int, lambda n: n > 1, "a whole number from 2"),
         default=50,
         metavar="N",
-        help="the number of draws behind each interval (default: 50)",
+        help="the number of random continuations of the decay from which each "
+        "interval is found (default: 50)",
     )
     command.add_argument(
         "--level",
         type=_number(float, lambda x: 0 < x < 1, "between 0 and 1"),
         default=0.9,
         metavar="P",
-        help="the probability that each interval holds (default: 0.9)",
+        help="the probability that the true value lies in its interval "
+        "(default: 0.9)",
     )
+
+
+def _add_split(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "recording",
+        type=Path,
+        metavar="INPUT",
+        help="a file that holds several playbacks or claps",
+    )
+    _add_played(
+        command,
+        "the signal that was played each time (default: look for claps)",
+    )
+    _add_channel(command)
+    _add_takes_output(command, "FOLDER", "the folder for the numbered takes")
+
+
+def _add_combine(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="the responses of one position, or a folder of them; the first "
+        "sets the timing and the level",
+    )
+    _add_takes_output(command, "FILE", "the combined response")
+
+
+def _add_takes_output(
+    command: argparse.ArgumentParser, kind: str, meaning: str
+) -> None:
+    command.add_argument(
+        "-o", "--output", required=True, type=Path, metavar=kind, help=meaning
+    )
+    _add_overwrite(command)
 
 
 def _add_picture(command: argparse.ArgumentParser) -> None:
@@ -438,7 +497,7 @@ def _seconds(text: str) -> float | None:
 def _time(text: str) -> float:
     if (seconds := _seconds(text)) is None:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is no time. Write it with its unit, as 0.1s or 100ms"
+            f"{text!r} is not a time. Write it with its unit, as 0.1s or 100ms"
         )
     return seconds
 
@@ -456,6 +515,6 @@ def _position(text: str) -> tuple[float, str]:
     if (seconds := _seconds(text)) is not None:
         return seconds, "s"
     raise argparse.ArgumentTypeError(
-        f"{text!r} is no position. Write whole samples as 4800, and times "
+        f"{text!r} is not a position. Write whole samples as 4800, and times "
         "with their unit, as 0.1s or 100ms"
     )

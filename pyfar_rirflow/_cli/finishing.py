@@ -104,7 +104,7 @@ def _survey(
     steps: Finishing, restorer: files.FileRestorer, source: sources.Source
 ) -> _Shared:
     measured = formats.read_signals(source.path)
-    restored = restorer.restored(measured, source).values()
+    restored = [x.signal for x in restorer.restored(measured, source).values()]
     largest = largest_sample(map(steps.resampled, restored))
     return _Shared(steps.start(restored), largest)
 

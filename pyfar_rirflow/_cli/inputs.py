@@ -51,25 +51,33 @@ class Call(Generic[Result]):
     def __call__(self, signal: pf.Signal, **more: Any) -> Result:
         """Call the function on the chosen channels."""
         keywords, rate = self.keywords | more, signal.sampling_rate
-        for name in ("noise", "system_input"):
-            other = keywords.get(name)
-            if other is not None and other.cshape == signal.cshape:
-                keywords[name] = self.channels.measured(other)
-        if "system_input" in keywords:
-            played = self._excitation(signal, keywords["system_input"])
+        if (noise := keywords.get("noise")) is not None:
+            keywords["noise"] = self._matched(noise, signal)
+        if (played := self.excitation(signal)) is not None:
+            given = keywords["system_input"]
+            if given is not None and given.sampling_rate != rate:
+                warn(
+                    "The excitation was resampled from "
+                    f"{given.sampling_rate:g} to {rate:g} Hz, the recording's "
+                    "rate."
+                )
             keywords["system_input"] = played
             keywords["n_samples"] = self.seconds and round(self.seconds * rate)
         return self.function(self.channels.measured(signal), **keywords)
 
-    def _excitation(self, recording: pf.Signal, given: pf.Signal) -> pf.Signal:
+    def excitation(self, recording: pf.Signal) -> pf.Signal | None:
+        """Return what was played, if the inputs are recordings."""
+        if "system_input" not in self.keywords:
+            return None
         if self.channels.loopback is not None:
             return pick(recording, [self.channels.loopback], "--loopback")
-        if given.sampling_rate != recording.sampling_rate:
-            warn(
-                f"The excitation was resampled from {given.sampling_rate:g} "
-                f"to {recording.sampling_rate:g} Hz, the recording's rate."
-            )
+        given = self._matched(self.keywords["system_input"], recording)
         return resample(given, recording.sampling_rate, "time")
+
+    def _matched(self, other: pf.Signal, signal: pf.Signal) -> pf.Signal:
+        """Choose the same channels of a file that has as many as the input."""
+        is_alike = other.cshape == signal.cshape
+        return self.channels.measured(other) if is_alike else other
 
 
 def pick(signal: pf.Signal, numbers: Sequence[int], flag: str) -> pf.Signal:

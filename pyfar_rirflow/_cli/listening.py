@@ -4,15 +4,16 @@ import argparse
 import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 import pyfar as pf
 
 import pyfar_rirflow as rf
+from pyfar_rirflow._api import digest
 from pyfar_rirflow._batch import sources
+from pyfar_rirflow._batch.files import Done, Restored
 from pyfar_rirflow._batch.outcome import Outcome
 from pyfar_rirflow._cli import messages, pictures, settings
-from pyfar_rirflow._cli.inputs import Channels
+from pyfar_rirflow._cli.inputs import Call
 from pyfar_rirflow._cli.messages import printable
 from pyfar_rirflow._cli.wording import with_flags
 from pyfar_rirflow._core.types import Array
@@ -30,8 +31,8 @@ _DPI = 80  # as JPEG, a fraction of the size of --plot's picture
 def previewer(
     options: argparse.Namespace,
     targets: Mapping[sources.Source, Path],
-    channels: Channels,
-) -> Callable[[pf.Signal, pf.Signal], Preview] | None:
+    call: Call[pf.Signal],
+) -> Callable[[Restored], Preview] | None:
     """Return what makes a signal's part of the report, if there is one."""
     path = options.report
     if not path:
@@ -39,7 +40,7 @@ def previewer(
             raise ValueError("--dry is for the report. Add --report.")
         return None
     if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"{path} is no name for a report. End it with .html.")
+        raise ValueError(f"{path} cannot hold a report. End it with .html.")
     read = [source.path for source in targets]
     sources.refuse_replacing([path], read + settings.further_files(options))
     if not options.overwrite:
@@ -47,14 +48,13 @@ def previewer(
     dry = players.built_in_sound()
     if options.dry:
         dry = messages.read_needed(_read_dry, options.dry)
-    compare = options.command != "deconvolve"
-    return functools.partial(_preview, dry, channels, compare)
+    return functools.partial(_preview, dry, call)
 
 
 def write_report(
     options: argparse.Namespace,
     targets: Mapping[sources.Source, Path],
-    outcomes: Mapping[sources.Source, Outcome[dict[str, Any]]],
+    outcomes: Mapping[sources.Source, Outcome[dict[str, Done]]],
 ) -> None:
     """Write the page. A target without an outcome was kept from before."""
     restored, failures, kept = [], {}, []
@@ -67,11 +67,21 @@ def write_report(
             failures[name] = printable(cause)
         else:
             doubts = map(with_flags, dict.fromkeys(outcome.doubts))
+            signals = outcome.result or {}
             previews = {
-                printable(key): x for key, x in (outcome.result or {}).items()
+                printable(key): done.preview
+                for key, done in signals.items()
+                if done.preview
             }
+            found = digest.one_line(
+                finding
+                for done in signals.values()
+                for finding in done.findings
+            )
             restored.append(
-                RestoredFile(name, list(map(printable, doubts)), previews)
+                RestoredFile(
+                    name, found, list(map(printable, doubts)), previews
+                )
             )
     described = {
         "Software": f"pyfar_rirflow {rf.__version__}",
@@ -89,21 +99,15 @@ def _read_dry(path: Path) -> Array:
     return players.dry_sound(formats.read_signal(path))
 
 
-def _preview(
-    dry: Array,
-    channels: Channels,
-    compare: bool,
-    measured: pf.Signal,
-    restored: pf.Signal,
-) -> Preview:
-    heard = {"Before": channels.measured(measured)} if compare else {}
-    heard["After"] = restored
-    sounds = players.played_through(list(heard.values()), dry)
-    plot = pictures.summary(
-        measured, restored, "jpeg", _DPI, channels=channels, compare=compare
+def _preview(dry: Array, call: Call[pf.Signal], restored: Restored) -> Preview:
+    compared = pictures.comparison(call, restored)
+    sounds = players.played_through([compared.before, compared.after], dry)
+    before = (
+        "Before" if compared.recording is None else "Before (plain division)"
     )
     return Preview(
-        "\n".join(map(printable, restored.comment.splitlines())),
-        page.embed(plot, "image/jpeg"),
-        dict(zip(heard, sounds, strict=True)),
+        list(map(with_flags, compared.sentences(with_warnings=False))),
+        "\n".join(map(printable, restored.signal.comment.splitlines())),
+        page.embed(pictures.summary(compared, "jpeg", _DPI), "image/jpeg"),
+        dict(zip((before, "After"), sounds, strict=True)),
     )

@@ -8,11 +8,14 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from pyfar_rirflow._api import digest
+from pyfar_rirflow._api.findings import Finding
 from pyfar_rirflow._batch.outcome import Outcome, Result, attempt
 from pyfar_rirflow._cli.wording import with_flags
 from pyfar_rirflow._files import formats
 
 PROGRAM = "pyfar-rirflow"
+_MOST_FILES_IN_FULL = 5  # their sentences still fit on one screen
 
 
 def say(text: str) -> None:
@@ -55,11 +58,23 @@ def report(path: Path, outcome: Outcome[Result]) -> bool:
     return outcome.error is None
 
 
+def tell_findings(
+    name: str, findings: Sequence[Finding], n_channels: int, *, n_files: int
+) -> None:
+    """Print what is no warning; for one of many files, in a single line."""
+    notes = [finding for finding in findings if not finding.is_warning]
+    if notes and n_files > _MOST_FILES_IN_FULL:
+        say(f"found: {name}: {digest.one_line(notes)}")
+        return
+    for sentence in digest.sentences(notes, n_channels):
+        say(f"found: {name}: {with_flags(sentence)}")
+
+
 def name_passed_over(paths: Sequence[Path]) -> None:
     """Name the files of a folder that are of no kind that can be read."""
     if paths:
         say(
-            f"{len(paths)} passed over, as they are not {formats.NAMES}: "
+            f"{len(paths)} passed over, because they are not {formats.NAMES}: "
             + ", ".join(map(str, paths))
         )
 

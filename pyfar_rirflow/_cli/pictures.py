@@ -9,8 +9,11 @@ import matplotlib.pyplot as plt
 import pyfar as pf
 from matplotlib.figure import Figure
 
-import pyfar_rirflow as rf
-from pyfar_rirflow._cli.inputs import Channels
+from pyfar_rirflow._batch.files import Restored
+from pyfar_rirflow._cli.inputs import Call
+from pyfar_rirflow._cli.wording import with_flags
+from pyfar_rirflow.plot._comparison import Comparison, compare
+from pyfar_rirflow.plot._summary import add_caption, draw_summary
 
 # pyplot and its styles are global, and Dask's workers have several threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -39,17 +42,28 @@ def encode(
     return image.getvalue()
 
 
+def comparison(call: Call[pf.Signal], restored: Restored) -> Comparison:
+    """Return a signal before and after, with the channels that were chosen."""
+    return compare(
+        call.channels.measured(restored.measured),
+        restored.signal,
+        restored.account,
+        call.excitation(restored.measured),
+    )
+
+
 def summary(
-    measured: pf.Signal,
-    restored: pf.Signal,
-    image_format: str = "png",
-    dpi: int = _DPI,
-    *,
-    channels: Channels,
-    compare: bool,
+    compared: Comparison, image_format: str = "png", dpi: int = _DPI
 ) -> bytes:
-    """Draw a result, against the input if that is a response too."""
+    """Return the image of a restoration, without a caption."""
     with drawing():
-        before = channels.measured(measured) if compare else None
-        axes = rf.plot.summary(before, restored)
-        return encode(axes.flat[0].figure, image_format, dpi)
+        return encode(draw_summary(compared)[0].figure, image_format, dpi)
+
+
+def plot_file(call: Call[pf.Signal], restored: Restored) -> bytes:
+    """Return the PNG image of ``--plot``, which also lists the findings."""
+    compared = comparison(call, restored)
+    with drawing():
+        figure = draw_summary(compared)[0].figure
+        add_caption(figure, list(map(with_flags, compared.sentences())))
+        return encode(figure)

@@ -37,11 +37,7 @@ def restore(options: argparse.Namespace) -> bool:
     over_files, within_file = messages.progress_bars(
         len(to_do), bool(options.scheduler)
     )
-    draw = functools.partial(
-        pictures.summary,
-        channels=restoration.channels,
-        compare=options.command != "deconvolve",
-    )
+    draw = functools.partial(pictures.plot_file, restoration)
     restorer = files.FileRestorer(
         functools.partial(restoration, progress=within_file),
         seeds.batch_entropy(options.seed),
@@ -49,7 +45,7 @@ def restore(options: argparse.Namespace) -> bool:
         draw if options.plot else None,
         finisher,
         finisher.steps.subtype if finisher else None,
-        listening.previewer(options, targets, restoration.channels),
+        listening.previewer(options, targets, restoration),
     )
     workers = {"n_jobs": options.jobs, "progress": over_files}
     n_done, reported = 0, {}
@@ -61,6 +57,14 @@ def restore(options: argparse.Namespace) -> bool:
             restorer = dataclasses.replace(restorer, finish=finish)
         with files.restoring(restorer, to_do, **workers) as outcomes:
             for source, outcome in outcomes:
+                for name, done in (outcome.result or {}).items():
+                    several = len(outcome.result or ()) > 1
+                    messages.tell_findings(
+                        f"{source.path}" + f":{name}" * several,
+                        done.findings,
+                        done.n_channels,
+                        n_files=len(to_do),
+                    )
                 n_done += messages.report(source.path, outcome)
                 reported[source] = outcome
     counts = [f"{n_done} restored to {options.output}"]

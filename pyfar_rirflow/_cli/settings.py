@@ -50,10 +50,14 @@ def restoration(options: argparse.Namespace) -> Call[pf.Signal]:
         # Here the length includes the latency, which --trim removes later.
         seconds = None if options.trim else options.length
         function = getattr(rf, name)
-        return Call(function, keywords | more, _channels(options), seconds)
+        return Call(
+            function, keywords | more, chosen_channels(options), seconds
+        )
     if options.command == "inpaint":
         keywords |= _gap_keywords(options)
-    return Call(getattr(rf, options.command), keywords, _channels(options))
+    return Call(
+        getattr(rf, options.command), keywords, chosen_channels(options)
+    )
 
 
 def posterior(options: argparse.Namespace) -> Call[rf.Posterior]:
@@ -63,14 +67,14 @@ def posterior(options: argparse.Namespace) -> Call[rf.Posterior]:
         name, more = _deconvolution(options)
         function = getattr(rf, f"posterior_{name}")
         return Call(
-            function, keywords | more, _channels(options), options.length
+            function, keywords | more, chosen_channels(options), options.length
         )
     if flags := _deconvolution_flags(options):
         raise ValueError(
             f"{flags[0].split()[0]} is for recordings. Add -x with their "
             "excitation, or leave it out for responses."
         )
-    return Call(rf.posterior, keywords, _channels(options))
+    return Call(rf.posterior, keywords, chosen_channels(options))
 
 
 def parameter_keywords(options: argparse.Namespace) -> dict[str, Any]:
@@ -109,6 +113,21 @@ def described(options: argparse.Namespace) -> dict[str, str]:
     return {name: printable(str(x)) for name, x in entries.items() if x}
 
 
+def excitation(options: argparse.Namespace) -> pf.Signal | None:
+    """Return the file of ``-x``, or its chosen channel."""
+    number = options.excitation_channel
+    if number is not None and not options.excitation:
+        raise ValueError("--excitation-channel is for -x. Leave it out.")
+
+    def read(path: Path) -> pf.Signal:
+        signal = read_signal(path)
+        if number is None:
+            return signal
+        return pick(signal, [number], "--excitation-channel")
+
+    return options.excitation and read_needed(read, options.excitation)
+
+
 def _method(options: argparse.Namespace) -> str | rf.Fast:
     name: str = vars(options).get("method", "fast")
     if options.sudden_sounds == "auto":
@@ -124,7 +143,8 @@ def _has_recordings(options: argparse.Namespace) -> bool:
     return bool(options.excitation) or options.loopback is not None
 
 
-def _channels(options: argparse.Namespace) -> Channels:
+def chosen_channels(options: argparse.Namespace) -> Channels:
+    """Return what ``--channel`` and ``--loopback`` say."""
     channels = Channels(options.channel, vars(options).get("loopback"))
     if channels.loopback in (channels.chosen or ()):
         raise ValueError(
@@ -138,7 +158,7 @@ def _read_reference(options: argparse.Namespace, path: Path) -> pf.Signal:
     """Read it as what the inputs are: a response, or a recording."""
     signal = read_signal(path)
     is_single = signal.cshape == (1,) and options.loopback is None
-    channels = Channels() if is_single else _channels(options)
+    channels = Channels() if is_single else chosen_channels(options)
     if not _has_recordings(options):
         return channels.measured(signal)
     keywords = _excitation_keywords(options) | {"seed": options.seed}
@@ -151,10 +171,15 @@ def _deconvolution(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
         raise ValueError("--threshold is for clipping. Add --clipped.")
     keywords = _excitation_keywords(options)
     if options.clipped:
-        return "deconvolve_clipped", keywords | {
-            "threshold": options.threshold
-        }
-    return "deconvolve_robust" if options.robust else "deconvolve", keywords
+        keywords["threshold"] = options.threshold
+    if not options.robust:
+        return "deconvolve" + "_clipped" * options.clipped, keywords
+    if options.clipped and vars(options).get("method") == "paper":
+        raise ValueError(
+            "--method paper has no model for --robust and --clipped together. "
+            "Leave out --method, or one of the two."
+        )
+    return "deconvolve_robust", keywords
 
 
 def _deconvolution_flags(options: argparse.Namespace) -> list[str]:
@@ -176,17 +201,7 @@ def _deconvolution_flags(options: argparse.Namespace) -> list[str]:
 
 
 def _excitation_keywords(options: argparse.Namespace) -> dict[str, Any]:
-    band, number = options.frequency_range, options.excitation_channel
-    if number is not None and not options.excitation:
-        raise ValueError("--excitation-channel is for -x. Leave it out.")
-
-    def read(path: Path) -> pf.Signal:
-        signal = read_signal(path)
-        if number is None:
-            return signal
-        return pick(signal, [number], "--excitation-channel")
-
-    played = options.excitation and read_needed(read, options.excitation)
+    band, played = options.frequency_range, excitation(options)
     return {"system_input": played, "frequency_range": band and tuple(band)}
 
 

@@ -11,51 +11,11 @@ import pyfar as pf
 from pyfar_rirflow._api import takes
 from pyfar_rirflow._batch import sources
 from pyfar_rirflow._batch.outcome import Result, attempt
-from pyfar_rirflow._cli import messages
+from pyfar_rirflow._cli import messages, settings
+from pyfar_rirflow._cli.inputs import Channels, pick
+from pyfar_rirflow._cli.loopback import one_playback
 from pyfar_rirflow._files import atomic, formats
 from pyfar_rirflow._finishing.resampling import resample
-
-
-def add_split_options(command: argparse.ArgumentParser) -> None:
-    """Add the arguments of ``split``."""
-    command.add_argument(
-        "recording",
-        type=Path,
-        metavar="INPUT",
-        help="a file that holds several playbacks or claps",
-    )
-    command.add_argument(
-        "-x",
-        "--excitation",
-        type=Path,
-        metavar="FILE",
-        help="the signal that was played each time (default: look for claps)",
-    )
-    _add_output(command, "FOLDER", "the folder for the numbered takes")
-
-
-def add_combine_options(command: argparse.ArgumentParser) -> None:
-    """Add the arguments of ``combine``."""
-    command.add_argument(
-        "inputs",
-        nargs="+",
-        type=Path,
-        metavar="INPUT",
-        help="the responses of one position, or a folder of them; the first "
-        "sets the timing and the level",
-    )
-    _add_output(command, "FILE", "the combined response")
-
-
-def _add_output(
-    command: argparse.ArgumentParser, kind: str, meaning: str
-) -> None:
-    command.add_argument(
-        "-o", "--output", required=True, type=Path, metavar=kind, help=meaning
-    )
-    command.add_argument(
-        "--overwrite", action="store_true", help="replace existing outputs"
-    )
 
 
 def split(options: argparse.Namespace) -> bool:
@@ -66,11 +26,12 @@ def split(options: argparse.Namespace) -> bool:
             f"The output {folder} names a file, but each take gets its own. "
             "Name a folder as the output."
         )
+    channels = settings.chosen_channels(options)
     name, recording = _read(source)
-    excitation = options.excitation and _read_excitation(
-        options.excitation, recording.sampling_rate
+    excitation = _excitation(options, recording.sampling_rate)
+    pieces = _reported(
+        source, lambda: _pieces(recording, excitation, channels)
     )
-    pieces = _reported(source, lambda: takes.split(recording, excitation))
     usual = Path(formats.output_name(source.name))
     digits = max(len(str(len(pieces))), 2)
     *targets, further = (
@@ -85,8 +46,13 @@ def split(options: argparse.Namespace) -> bool:
         _write(source, target, {name: piece}, options.overwrite)
     if os.path.lexists(further):
         messages.say(
-            f"warning: {further} and any that follow are from before, and "
-            "no takes of this run."
+            f"warning: {further} and any that follow are from an earlier "
+            "run, not from this one."
+        )
+    if channels.chosen and channels.loopback is not None:
+        messages.say(
+            "note: In the takes, the loopback is channel "
+            f"{len(channels.chosen)}."
         )
     messages.say(f"{len(pieces)} written to {folder}")
     return True
@@ -130,9 +96,21 @@ def _read(path: Path) -> tuple[str, pf.Signal]:
     return next(iter(signals.items()))
 
 
-def _read_excitation(path: Path, rate: float) -> pf.Signal:
-    _, excitation = _read(path)
-    if excitation.sampling_rate == rate:
+def _pieces(
+    recording: pf.Signal, excitation: pf.Signal | None, channels: Channels
+) -> list[pf.Signal]:
+    """Keep a loopback in the takes, since ``deconvolve`` needs it."""
+    loopback = [] if channels.loopback is None else [channels.loopback]
+    if loopback:
+        excitation = one_playback(pick(recording, loopback, "--loopback"))
+    if channels.chosen:
+        recording = pick(recording, [*channels.chosen, *loopback], "--channel")
+    return takes.split(recording, excitation)
+
+
+def _excitation(options: argparse.Namespace, rate: float) -> pf.Signal | None:
+    path, excitation = options.excitation, settings.excitation(options)
+    if excitation is None or excitation.sampling_rate == rate:
         return excitation
     messages.say(
         f"note: {path} was resampled from {excitation.sampling_rate:g} to "

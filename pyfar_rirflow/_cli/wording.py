@@ -45,6 +45,13 @@ _PHRASES = {
     r"^signal (has|is|holds)": r"The signal \1",
     r"allow overwriting \(--overwrite, or overwrite=True\)": "add --overwrite",
     r"\(--length, or n_samples\)": "(--length)",
+    r"pyfar\.dsp\.time_crop or ": "",
+    r"pass it as the excitation": "pass it with -x",
+    r"Leave it out to split": "Leave out -x to split",
+    r"Pass the file that was played, and the recording first": (
+        "Give -x the file that was played"
+    ),
+    r"^(recording|excitation) (has|is|holds)": r"The \1 \2",
     r"pass peak=0\.9": "add --normalize -1",
 }
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from pyfar_rirflow._api.findings import Finding
 from pyfar_rirflow._api.positions import (
     count_positions,
     mean_over_positions,
@@ -56,7 +57,8 @@ class Measurement:
     comment: str
     decays: dict[str, Decays]  # by the channel's name
     name: str = ""
-    findings: tuple[str, ...] = ()
+    found: tuple[Finding, ...] = ()
+    findings: tuple[str, ...] = ()  # in words, with the warnings of its file
 
 
 @dataclass(frozen=True)

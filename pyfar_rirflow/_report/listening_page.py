@@ -14,8 +14,11 @@ _NOTES = {
         f"Up to {players.DRY_SECONDS} s of a dry sound are convolved with up "
         f"to {players.RESPONSE_SECONDS} s of each response, and compressed. "
         "Before and after have one gain, which differs between files. Two "
-        "channels play as left and right. Of more, only the first plays. The "
-        "recording of an excitation is no response, so it has no player."
+        "channels play as left and right. Of more, only the first plays."
+    ),
+    "Before a deconvolution": (
+        "The recording as it is, divided by the excitation in the frequency "
+        "domain. It has the same length and frequency range as the result."
     ),
     "Finishing": (
         "Plots and players show the restoration before it is trimmed, "
@@ -28,6 +31,7 @@ _NOTES = {
 class Preview:
     """One restored signal. The plot and the sounds are embedded addresses."""
 
+    findings: list[str]  # those that are no warnings
     comment: str
     plot: str
     sounds: dict[str, str]  # by their label
@@ -38,6 +42,7 @@ class RestoredFile:
     """A file with its warnings, and its signals by name."""
 
     name: str
+    found: str  # the findings in one line
     warnings: list[str]
     previews: dict[str, Preview]
 

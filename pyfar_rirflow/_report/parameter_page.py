@@ -66,6 +66,7 @@ def _parameter_figure(report: Report, name: str) -> str:
             ax.set_ylabel("Ts in ms")
         if legend := ax.get_legend():  # the page explains the marks once
             legend.remove()
+            ax.autoscale(axis="y")  # takes back the room made for it
         return page.embed_figure(figure)
 
 

@@ -1,8 +1,9 @@
 """Plots of restorations, in the style of :py:mod:`pyfar.plot`.
 
 Every function takes ``ax`` and ``style``, and returns the axes that it drew
-on. Plots of signals show the mean power of all channels; index the signals to
-see one channel, as in ``rf.plot.time(measured[0], restored[0])``.
+on. Red is measured and blue is restored. Plots of signals show the mean power
+of all channels, and their titles say so. To see one channel, index the
+signals, as in ``rf.plot.time(measured[0], restored[0])``.
 """
 
 from pyfar_rirflow.plot._decay_curves import decay_curves

@@ -10,11 +10,21 @@ import pyfar as pf
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._core.types import Array
 
 Style: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | list[Any]
 Panels: TypeAlias = Sequence[Axes] | Array
 COLORS = {"measured": pf.plot.color("r"), "restored": pf.plot.color("b")}
+
+
+def check_posterior(posterior: object) -> None:
+    """Refuse anything else."""
+    if not isinstance(posterior, Posterior):
+        raise TypeError(
+            f"posterior must be a Posterior, not {type(posterior).__name__}. "
+            "Pass the result of posterior(signal)."
+        )
 
 
 def one_panel(ax: Axes | None) -> Axes:
@@ -32,13 +42,15 @@ def several_panels(
     ax: Panels | Axes | None,
     layout: list[Any],
     size: tuple[float, float],
+    heights: Sequence[float] | None = None,
 ) -> Array:
     """Return a flat array with one axes for each name in the layout."""
     if ax is None:
         # A figure that already shows something is not ours to clear.
         is_free = plt.get_fignums() and not plt.gcf().axes
         figure = plt.gcf() if is_free else plt.figure(figsize=size)
-        return np.array(list(figure.subplot_mosaic(layout).values()))
+        named = figure.subplot_mosaic(layout, height_ratios=heights)
+        return np.array(list(named.values()))
     panels = np.ravel(np.array(ax, dtype=object))
     count = len({name for row in layout for name in row})
     if not all(isinstance(panel, Axes) for panel in panels):
@@ -49,6 +61,15 @@ def several_panels(
             f"Pass {count} axes, or None."
         )
     return panels
+
+
+def titled(title: str, *signals: Array) -> str:
+    """Add to a title that these signals, (channel, sample), are averaged."""
+    counts = {len(channels) for channels in signals}
+    if counts == {1}:
+        return title
+    number = counts.pop() if len(counts) == 1 else "the"
+    return f"{title}, mean of {number} channels"
 
 
 def label_time(ax: Axes, seconds: float) -> None:

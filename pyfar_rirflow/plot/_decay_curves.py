@@ -1,7 +1,7 @@
 """Energy decay curves per octave, before and after."""
 
 import math
-from typing import Literal
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyfar as pf
@@ -15,12 +15,18 @@ from pyfar_rirflow._api.parameters import octave_filters
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow.plot import _canvas, _levels
 from pyfar_rirflow.plot._canvas import Style
+from pyfar_rirflow.plot._legend import add_legend
 
+_Looks: TypeAlias = dict[str, dict[str, Any]]
+_NEUTRAL: dict[str, Any] = {"color": "gray"}
 _DEFAULT_OCTAVES = (250, 1000, 4000)
-_LINE_STYLES: dict[str, Literal["--", "-"]] = {
-    "measured": "--",
-    "restored": "-",
-}
+# Red and blue mean measured and restored in every plot, so a few octaves
+# differ by their dashes. More of them need colours, and get other ones.
+_DASHES = ("-", "--", ":")
+_OCTAVE_COLORS = (
+    *map(pf.plot.color, "ypgtol"),
+    *("saddlebrown", "hotpink", "olive"),
+)
 
 
 def decay_curves(
@@ -65,29 +71,40 @@ def decay_curves(
     filters = _chosen_filters(frequencies, rate)
     with pf.plot.context(style):
         ax = _canvas.one_panel(ax)
-        keys = []
-        for index, (centre, band) in enumerate(filters.items()):
-            color, text = pf.plot.color(index), _canvas.frequency_text(centre)
+        of_signal, of_octave = _looks(list(signals), list(filters))
+        for centre, band in filters.items():
+            text = _canvas.frequency_text(centre)
             curves = {k: _decay_curve(x, band) for k, x in signals.items()}
             reference = _levels.decibels(curves["restored"][1][:1])
             for name, (times, energy) in curves.items():
                 ax.plot(
                     times,
                     _levels.decibels(energy) - reference,
-                    _LINE_STYLES[name],
-                    color=color,
                     label=f"{name}, {text}",
+                    **of_signal[name],
+                    **of_octave[text],
                 )
-            keys.append(Line2D([], [], color=color, label=text))
-        if measured is not None:
-            keys += [
-                Line2D([], [], color="gray", linestyle=dashes, label=name)
-                for name, dashes in _LINE_STYLES.items()
-            ]
         _canvas.label_time(ax, _levels.longest(signals) / rate)
         ax.set(ylabel="Energy decay in dB", ylim=(-80, 5))
-        ax.legend(handles=keys, loc="best")
+        ax.set_title(_canvas.titled("Decay per octave", *signals.values()))
+        looks = of_octave if measured is None else of_octave | of_signal
+        keys = [Line2D([], [], **_NEUTRAL | x) for x in looks.values()]
+        add_legend(ax, keys, list(looks))
     return ax
+
+
+def _looks(names: list[str], centres: list[float]) -> tuple[_Looks, _Looks]:
+    """Return the line properties of each signal, and of each octave."""
+    texts = list(map(_canvas.frequency_text, centres))
+    if len(centres) <= len(_DASHES):
+        return (
+            {name: {"color": _canvas.COLORS[name]} for name in names},
+            {x: {"linestyle": _DASHES[n]} for n, x in enumerate(texts)},
+        )
+    return (
+        {x: {"linestyle": _DASHES[x == "measured"]} for x in names},
+        {x: {"color": _OCTAVE_COLORS[n]} for n, x in enumerate(texts)},
+    )
 
 
 def _chosen_filters(

@@ -12,6 +12,7 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow.plot import _canvas, _levels
 from pyfar_rirflow.plot._canvas import Style
 from pyfar_rirflow.plot._channels import Channel, channel_index
+from pyfar_rirflow.plot._legend import add_legend
 
 _FILTER_ORDER = 8
 _VALUES_PER_FRAME = 4  # independent ones; fewer make the level too ragged
@@ -27,7 +28,7 @@ def fit(
     ax: Axes | None = None,
     style: Style = "light",
 ) -> Axes:
-    """Plot the fitted decay of a band, its noise floor, and the drawn part.
+    """Plot the fitted decay of a band, its floor, and the synthetic part.
 
     The shading starts at :py:attr:`~pyfar_rirflow.Posterior.drawn_from`. A
     band that never reaches a floor has neither floor nor shading.
@@ -60,11 +61,7 @@ def fit(
         >>> noisy = rf.synthetic.add_noise(rf.synthetic.room(seed=1), 30)
         >>> ax = rf.plot.fit(rf.posterior(noisy), noisy, frequency=2000)
     """
-    if not isinstance(posterior, Posterior):
-        raise TypeError(
-            f"posterior must be a Posterior, not {type(posterior).__name__}. "
-            "Pass the result of posterior(signal)."
-        )
+    _canvas.check_posterior(posterior)
     rate, edges = posterior.sampling_rate, posterior.band_edges
     index = _index_within(channel, posterior.cshape)
     frequency = number_in(frequency, "frequency", 0, rate / 2)
@@ -100,7 +97,12 @@ def fit(
             span = np.nanmax(shown) - floor + _UNDER_THE_FLOOR_DB
         if np.isfinite(drawn_from):
             ax.axvspan(
-                drawn_from, end, color=color, alpha=0.15, lw=0, label="drawn"
+                drawn_from,
+                end,
+                color=color,
+                alpha=0.15,
+                lw=0,
+                label="synthetic",
             )
         _canvas.limit_levels(ax, shown, span)
         _canvas.label_time(ax, end)
@@ -108,7 +110,7 @@ def fit(
         if np.prod(posterior.cshape) > 1:
             title += f", channel {','.join(map(str, index))}"
         ax.set(title=title, ylabel="Level in dB")
-        ax.legend(loc="best")
+        add_legend(ax)
     return ax
 
 

@@ -12,6 +12,7 @@ from pyfar_rirflow._parameters.catalogue import NO_BAND
 from pyfar_rirflow.plot import _canvas
 from pyfar_rirflow.plot._canvas import Style
 from pyfar_rirflow.plot._channels import Channel, channel_index
+from pyfar_rirflow.plot._legend import add_legend
 
 _TEXTS = ("channel", "parameter", "unit")
 _NUMBERS = ("frequency", "median", "lower", "upper")
@@ -130,7 +131,7 @@ def _legend(ax: Axes, n_channels: int, any_extrapolated: bool) -> None:
         )
         labels.append("extrapolated")
     if handles:
-        ax.legend(handles, labels)
+        add_legend(ax, handles, labels)
 
 
 def _columns(table: Table) -> dict[str, Array]:

@@ -66,7 +66,7 @@ def spectrograms(
             mesh = panel.pcolormesh(
                 times, frequencies, levels, norm=scale, rasterized=True
             )
-            panel.set_title(name.capitalize())
+            panel.set_title(_canvas.titled(name.capitalize(), signals[name]))
             _canvas.label_time(panel, n_samples / rate)
             _label_frequency(panel, max(frequencies[0], 20), rate / 2)
         panel.figure.colorbar(mesh, ax=list(panels), label="Level in dB")

@@ -4,8 +4,12 @@ import numpy as np
 import pyfar as pf
 from matplotlib.axes import Axes
 
-from pyfar_rirflow.plot import _canvas, _levels
+from pyfar_rirflow._api.account import Account
+from pyfar_rirflow._api.posterior import Posterior
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow.plot import _canvas, _levels, _marks
 from pyfar_rirflow.plot._canvas import Style
+from pyfar_rirflow.plot._legend import add_legend
 
 _FRAME_SECONDS = 0.004
 _SPAN_DB = 120
@@ -15,6 +19,7 @@ def time(
     measured: pf.Signal | None,
     restored: pf.Signal,
     *,
+    posterior: Posterior | None = None,
     ax: Axes | None = None,
     style: Style = "light",
 ) -> Axes:
@@ -27,10 +32,13 @@ def time(
     Parameters
     ----------
     measured : pyfar.Signal or None
-        The responses before. Pass ``None`` if there are none, as after a
-        deconvolution.
+        The responses before. Pass ``None`` to show only ``restored``.
     restored : pyfar.Signal
         The responses after.
+    posterior : Posterior, optional
+        The posterior of the same measurement. With it, the plot marks the
+        findings in the response, and shades the gaps or the part that is
+        synthetic in most bands.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is the current axes.
     style : str, optional
@@ -48,20 +56,54 @@ def time(
 
         >>> import pyfar_rirflow as rf
         >>> noisy = rf.synthetic.add_noise(rf.synthetic.room(seed=1), 30)
-        >>> ax = rf.plot.time(noisy, rf.denoise(noisy))
+        >>> ax = rf.plot.time(
+        ...     noisy, rf.denoise(noisy), posterior=rf.posterior(noisy))
     """
     signals = _levels.named_channels(measured, restored)
-    rate = restored.sampling_rate
+    account = _marks.checked_account(posterior, restored)
     with pf.plot.context(style):
         ax = _canvas.one_panel(ax)
-        for name, channels in signals.items():
-            times, levels = _levels.short_time_level(
-                _levels.mean_power(channels), rate, _FRAME_SECONDS
-            )
-            ax.plot(times, levels, color=_canvas.COLORS[name], label=name)
-        shown = np.hstack([line.get_ydata() for line in ax.lines])
-        _canvas.limit_levels(ax, shown, _SPAN_DB)
-        _canvas.label_time(ax, _levels.longest(signals) / rate)
-        ax.set_ylabel("Level in dB")
-        ax.legend(loc="upper right")
+        draw_responses(ax, signals, restored.sampling_rate, account)
     return ax
+
+
+def draw_responses(
+    ax: Axes, signals: dict[str, Array], rate: float, account: Account
+) -> None:
+    """Draw the levels of responses, with their marks."""
+    _draw_levels(ax, signals, rate, "Level")
+    _marks.mark_response(ax, account)
+    add_legend(ax)
+
+
+def draw_recording(
+    ax: Axes, channels: Array, rate: float, account: Account
+) -> None:
+    """Draw the level of a recording, with what was found in it."""
+    _draw_levels(ax, {"measured": channels}, rate, "Recording")
+    ax.set_xlabel("Time in the recording in s")
+    _marks.mark_recording(ax, account)
+    handles, labels = ax.get_legend_handles_labels()
+    if labels[1:]:  # the title names the one curve
+        add_legend(ax, handles[1:], labels[1:])
+
+
+def _draw_levels(
+    ax: Axes, signals: dict[str, Array], rate: float, title: str
+) -> None:
+    for name, channels in signals.items():
+        times, levels = _levels.short_time_level(
+            _levels.mean_power(channels), rate, _FRAME_SECONDS
+        )
+        ax.plot(times, levels, color=_canvas.COLORS[name], label=name)
+    shown = np.hstack(
+        [
+            line.get_ydata()
+            for line in ax.lines
+            if line.get_transform() == ax.transData
+        ]
+    )
+    _canvas.limit_levels(ax, shown, _SPAN_DB)
+    _canvas.label_time(ax, _levels.longest(signals) / rate)
+    ax.set_ylabel("Level in dB")
+    ax.set_title(_canvas.titled(title, *signals.values()))
