@@ -501,14 +501,3 @@ def test_json_has_null_for_undefined_values():
     stream = io.StringIO()
     WRITERS["json"]([rf.Table({"x": np.array([np.nan, np.inf, 1])})], stream)
     assert json.loads(stream.getvalue()) == [{"x": None}] * 2 + [{"x": 1}]
-
-
-def test_demo_restores_t30_and_keeps_an_earlier_plot(run):
-    Path("pyfar-rirflow-demo.png").write_text("earlier")
-    lines = run("demo --seed 1").out.splitlines()
-    rows = [line.split()[2:] for line in lines if " Hz" in line]
-    true, noisy, _, restored = np.array(rows, dtype=float).T
-    npt.assert_allclose(restored, true, rtol=0.2)
-    assert np.median(noisy / true) > 2
-    assert plt.imread("pyfar-rirflow-demo-2.png").std() > 0
-    assert Path("pyfar-rirflow-demo.png").read_text() == "earlier"

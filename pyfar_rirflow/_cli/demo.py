@@ -1,8 +1,11 @@
 """The command ``demo``: restore a room whose true decay is known."""
 
 import argparse
+import contextlib
 import itertools
 import os
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,14 +18,22 @@ import pyfar_rirflow as rf
 from pyfar_rirflow._cli import messages, pictures
 from pyfar_rirflow._files import atomic
 
-_SNR = 30
+# An ordinary file: measurement programs often fade out the end of a response.
+_SNR, _RATE, _SECONDS, _FADE_SECONDS = 35, 32000, 2.5, 0.5
+_INTRODUCTION = f"""\
+A synthetic room has pink noise at {_SNR} dB SNR, and its last \
+{_FADE_SECONDS} s are faded out.
+Lundeby's method estimates the noise from the end, so the fade misleads it.
+
+T30 in s
+"""
 _OCTAVES = (125, 250, 500, 1000, 2000, 4000, 8000)
 _FILTER_ORDER = 3  # as for the parameters; pyfar's 14 rings for too long
 _PLOTTED = (250, 1000, 4000)
 _IMAGE_FORMATS = ("png", "pdf", "svg")
 _LINES: dict[str, dict[str, object]] = {
     "true": {"color": "k", "linestyle": "--", "zorder": 3},
-    "noisy": {"color": pf.plot.color("r")},
+    "measured": {"color": pf.plot.color("r")},
     "Lundeby": {"color": pf.plot.color("y")},
     "restored": {"color": pf.plot.color("b")},
 }
@@ -38,12 +49,8 @@ def demo(options: argparse.Namespace) -> bool:
         )
     if not options.overwrite:
         atomic.refuse_existing(path)
-    curves = {
-        name: _decay_curves(response)
-        for name, response in _responses(options.seed).items()
-    }
-    print(f"T30 in s of a synthetic room, with noise at {_SNR} dB SNR\n")
-    print(_t30_table(curves))
+    curves = _all_curves(options.seed)
+    print(_INTRODUCTION + _t30_table(curves))
     with pictures.drawing():
         image = pictures.encode(_draw(curves), image_format)
     with atomic.replacing(path, overwrite=options.overwrite) as partial:
@@ -59,51 +66,89 @@ def _default_path(overwrite: bool) -> Path:
     return next(p for p in paths if overwrite or not os.path.lexists(p))
 
 
-def _responses(seed: int | None) -> dict[str, pf.Signal]:
+def _all_curves(seed: int | None) -> dict[str, list[pf.TimeData]]:
+    """Return the decay curves of each octave, by the way they were found."""
     rng = np.random.default_rng(seed)
-    true = rf.synthetic.room(seed=rng)
-    noisy = rf.synthetic.add_noise(true, _SNR, seed=rng)
+    true = rf.synthetic.room(duration=_SECONDS, sampling_rate=_RATE, seed=rng)
+    noisy = rf.synthetic.add_noise(true, _SNR, color="pink", seed=rng)
+    fade = _SECONDS - _FADE_SECONDS, true.times[-1]
+    measured = pf.dsp.time_window(noisy, fade, shape="right", unit="s")
+    bands = _octaves(measured)
+    restored = rf.denoise(measured, seed=rng)
     return {
-        "true": true,
-        "noisy": noisy,
-        "Lundeby": rf.baselines.truncshape(noisy, bands=True, seed=rng),
-        "restored": rf.denoise(noisy, seed=rng),
+        "true": list(map(_schroeder, _octaves(true))),
+        "measured": list(map(_schroeder, bands)),
+        "Lundeby": list(map(_lundeby, bands, _OCTAVES)),
+        "restored": list(map(_schroeder, _octaves(restored))),
     }
 
 
-def _decay_curves(response: pf.Signal) -> pf.TimeData:
-    """Return the normalised curves, of cshape (octave,)."""
+def _octaves(response: pf.Signal) -> list[pf.Signal]:
     bands = pf.dsp.filter.fractional_octave_bands(
         response,
         1,
         frequency_range=(_OCTAVES[0], _OCTAVES[-1]),
         order=_FILTER_ORDER,
-    )
-    energy = ra.edc.schroeder_integration(bands.flatten())
-    return pf.TimeData(energy.time / energy.time[:, :1], energy.times)
+    ).flatten()
+    return [bands[index] for index in range(len(_OCTAVES))]
 
 
-def _t30_table(curves: dict[str, pf.TimeData]) -> str:
-    columns = [
-        ra.parameters.reverberation_time_linear_regression(curve, "T30")
-        for curve in curves.values()
-    ]
+def _schroeder(band: pf.Signal) -> pf.TimeData:
+    energy = ra.edc.schroeder_integration(band).time
+    return pf.TimeData(energy / energy.max(), band.times)
+
+
+@contextlib.contextmanager
+def _may_fail() -> Iterator[None]:
+    """Let pyrato fail quietly, since the table shows that."""
+    with (
+        warnings.catch_warnings(action="ignore"),
+        contextlib.suppress(ValueError, IndexError, ArithmeticError),
+    ):
+        yield
+
+
+def _lundeby(band: pf.Signal, octave: int) -> pf.TimeData:
+    with _may_fail():
+        return ra.edc.energy_decay_curve_lundeby(
+            band, float(octave), time_shift=False
+        )
+    return pf.TimeData(np.full(band.n_samples, np.nan), band.times)
+
+
+def _t30(curve: pf.TimeData) -> str:
+    time = np.nan
+    with _may_fail():
+        (time,) = ra.parameters.reverberation_time_linear_regression(
+            curve, "T30"
+        )
+    return f"{time:.2f}" if 0 < time < np.inf else "failed"
+
+
+def _t30_table(curves: dict[str, list[pf.TimeData]]) -> str:
     heading = f"{'octave':>9}" + "".join(f"{name:>10}" for name in curves)
     rows = (
-        f"{octave:>6} Hz" + "".join(f"{time:>10.2f}" for time in times)
-        for octave, *times in zip(_OCTAVES, *columns, strict=True)
+        f"{octave:>6} Hz" + "".join(f"{_t30(curve):>10}" for curve in row)
+        for octave, *row in zip(_OCTAVES, *curves.values(), strict=True)
     )
     return "\n".join([heading, *rows])
 
 
-def _draw(curves: dict[str, pf.TimeData]) -> Figure:
-    figure, axes = plt.subplots(1, len(_PLOTTED), figsize=(11, 4), sharey=True)
+def _draw(curves: dict[str, list[pf.TimeData]]) -> Figure:
+    figure, axes = plt.subplots(
+        1, len(_PLOTTED), figsize=(11, 4), sharey=True, layout="constrained"
+    )
     for ax, octave in zip(axes, _PLOTTED, strict=True):
         for name, curve in curves.items():
             band = curve[_OCTAVES.index(octave)]
-            line = _LINES[name] | {"label": name}
-            pf.plot.time(band, dB=True, log_prefix=10, ax=ax, **line)
-        ax.set(title=f"{octave} Hz octave", ylim=(-80, 3), ylabel="")
+            level = 10 * np.log10(np.maximum(band.time[0], 1e-30))
+            ax.plot(band.times, level, label=name, **_LINES[name])
+        ax.set(title=f"{octave} Hz octave", xlabel="Time in s")
+        ax.set(xlim=(0, _SECONDS), ylim=(-80, 3))
     axes[0].set_ylabel("Energy decay in dB")
-    axes[0].legend(loc="lower left")
+    figure.legend(
+        *axes[0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=len(curves),
+    )
     return figure
