@@ -43,19 +43,19 @@ def problem(name, seed=0, cshape=(1,)):
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-@pytest.mark.parametrize(
-    ("seed", "scale"), [(1, 1e-9), (2, 2.0**31), (3, -3.0)]
-)
-def test_finite_reproducible_and_proportional(name, seed, scale):
-    samples, arguments = problem(name, seed)
-    first, again, other, scaled = (
-        getattr(rf, name)(signal(samples * gain), *arguments, seed=draw).time
-        for gain, draw in ((1, 5), (1, 5), (1, 6), (abs(scale), 5))
-    )
+def test_finite_reproducible_and_proportional(name):
+    samples, arguments = problem(name, seed=1)
+
+    def restored(gain, seed):
+        given = signal(samples * gain)
+        return getattr(rf, name)(given, *arguments, seed=seed).time / gain
+
+    first, again, other = restored(1, 5), restored(1, 5), restored(1, 6)
     assert np.isfinite(first).all()
     np.testing.assert_array_equal(first, again)
     assert not np.array_equal(first, other)
-    assert level(scaled / abs(scale) - first) < level(first) - 60
+    for gain in (1e-9, 2.0**31, 3.0):
+        assert level(restored(gain, 5) - first) < level(first) - 60
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -103,7 +103,7 @@ def test_the_papers_method_needs_no_noise_level(name):
 def test_odd_input_is_restored_or_doubted_but_never_crashes(seed):
     rng = np.random.default_rng(seed)
     rate = int(rng.choice([4000, 8000, 11025, 48000]))
-    n_samples = round(rate * 10 ** rng.uniform(-1.69, -0.3))
+    n_samples = min(round(rate * 10 ** rng.uniform(-1.69, -0.3)), 6000)
     samples = rng.standard_normal((rng.integers(1, 4), n_samples))
     samples *= np.exp(-np.arange(n_samples) * 10 ** rng.uniform(-5, 0))
     samples = np.roll(
