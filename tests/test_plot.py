@@ -88,6 +88,10 @@ def test_decay_curves_fall_at_the_rate_of_the_room(noisy, clean):
     assert np.interp(0.5, *curves["measured, 2 kHz"]) > -30
 
 
+def test_decay_curves_show_a_measurement_that_is_much_louder(clean):
+    assert rf.plot.decay_curves(clean * 100, clean).get_ylim()[1] > 40
+
+
 def test_decay_curves_show_the_band_that_they_name():
     clock = np.arange(RATE) / RATE
     modes = sum(

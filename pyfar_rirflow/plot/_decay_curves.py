@@ -72,20 +72,23 @@ def decay_curves(
     with pf.plot.context(style):
         ax = _canvas.one_panel(ax)
         of_signal, of_octave = _looks(list(signals), list(filters))
+        top = 0.0  # a disturbance may have more energy than the response
         for centre, band in filters.items():
             text = _canvas.frequency_text(centre)
             curves = {k: _decay_curve(x, band) for k, x in signals.items()}
             reference = _levels.decibels(curves["restored"][1][:1])
             for name, (times, energy) in curves.items():
+                levels = _levels.decibels(energy) - reference
+                top = np.fmax(top, levels[0])
                 ax.plot(
                     times,
-                    _levels.decibels(energy) - reference,
+                    levels,
                     label=f"{name}, {text}",
                     **of_signal[name],
                     **of_octave[text],
                 )
         _canvas.label_time(ax, _levels.longest(signals) / rate)
-        ax.set(ylabel="Energy decay in dB", ylim=(-80, 5))
+        ax.set(ylabel="Energy decay in dB", ylim=(-80, top + 5))
         ax.set_title(_canvas.titled("Decay per octave", *signals.values()))
         looks = of_octave if measured is None else of_octave | of_signal
         keys = [Line2D([], [], **_NEUTRAL | x) for x in looks.values()]
