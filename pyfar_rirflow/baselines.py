@@ -1,4 +1,10 @@
-"""The established methods against which the paper measures itself."""
+"""Established methods, to compare the restorations with.
+
+They are the baselines of the paper that this package builds on: K. Y. Lee,
+N. Meyer-Kahlen, S. J. Schlecht and V. Välimäki, "Solving Room Impulse Response
+Inverse Problems Using Flow Matching with Analytic Wiener Denoiser,"
+arXiv:2602.00652, 2026.
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -111,9 +117,9 @@ def l2(
 ) -> pf.Signal:
     """Deconvolve by least squares, the best fit under Gaussian noise.
 
-    This is the baseline L2 of [#]_. It has no prior, so the result has a noise
-    floor, and noise is amplified where the excitation is weak, down to 80 dB
-    under its strongest frequency.
+    This is the paper's baseline L2. It has no model of the decay, so the
+    result has a noise floor. Noise is amplified where the excitation is weak,
+    down to 80 dB under its strongest frequency.
 
     Parameters
     ----------
@@ -129,12 +135,6 @@ def l2(
     -------
     response : pyfar.Signal
         With the recording's ``cshape``.
-
-    References
-    ----------
-    .. [#] K. Y. Lee, N. Meyer-Kahlen, S. J. Schlecht and V. Välimäki,
-           "Solving Room Impulse Response Inverse Problems Using Flow Matching
-           with Analytic Wiener Denoiser," arXiv:2602.00652, 2026.
 
     Examples
     --------
@@ -161,10 +161,10 @@ def huber(
     n_samples: int | None = None,
     delta: float | None = None,
 ) -> pf.Signal:
-    """Deconvolve under the Huber loss, which discounts outlying samples.
+    """Deconvolve under the Huber loss, which gives outliers less weight.
 
-    This is the baseline Huber of [#]_, solved by iteratively reweighted least
-    squares. Like :py:func:`l2`, it has no prior.
+    This is the paper's baseline Huber, solved by iteratively reweighted least
+    squares. Like :py:func:`l2`, it has no model of the decay.
 
     Parameters
     ----------
@@ -181,12 +181,6 @@ def huber(
     -------
     response : pyfar.Signal
         With the recording's ``cshape``.
-
-    References
-    ----------
-    .. [#] K. Y. Lee, N. Meyer-Kahlen, S. J. Schlecht and V. Välimäki,
-           "Solving Room Impulse Response Inverse Problems Using Flow Matching
-           with Analytic Wiener Denoiser," arXiv:2602.00652, 2026.
 
     Examples
     --------
@@ -224,8 +218,8 @@ def l2_declip(
 ) -> pf.Signal:
     """Deconvolve by least squares through a model of symmetric clipping.
 
-    This is the baseline L2Declip of [#]_, solved by the Gauss-Newton method on
-    a smooth clip. Like :py:func:`l2`, it has no prior.
+    This is the paper's baseline L2Declip, solved by the Gauss-Newton method on
+    a smooth clip. Like :py:func:`l2`, it has no model of the decay.
 
     Parameters
     ----------
@@ -239,12 +233,6 @@ def l2_declip(
     -------
     response : pyfar.Signal
         With the recording's ``cshape``.
-
-    References
-    ----------
-    .. [#] K. Y. Lee, N. Meyer-Kahlen, S. J. Schlecht and V. Välimäki,
-           "Solving Room Impulse Response Inverse Problems Using Flow Matching
-           with Analytic Wiener Denoiser," arXiv:2602.00652, 2026.
 
     Examples
     --------
@@ -310,7 +298,7 @@ def _fit(
         doubts.warn(
             f"The solver did not converge in {n_unconverged} channel(s): the "
             "recording hardly determines the response. Lower n_samples, or "
-            "use one of the deconvolve functions, which have a prior."
+            "use deconvolve, which has a model of the decay."
         )
     return pf.Signal(responses, system_output.sampling_rate)
 
@@ -322,9 +310,10 @@ def _response_length(
         n_samples = system_output.n_samples - system_input.n_samples + 1
         if n_samples < checks.MIN_SECONDS * system_output.sampling_rate:
             raise ValueError(
-                "system_output does not outlast system_input, so the length "
-                "of the response is unknown. Pass n_samples, and check that "
-                "the recording is the first argument."
+                "system_output is too short to hold a decay after the end of "
+                "system_input, so the length of the response is unknown. Pass "
+                "n_samples, and check that the recording is the first "
+                "argument."
             )
     n_samples = checks.positive_integer(n_samples, "n_samples")
     if n_samples > system_output.n_samples:

@@ -1,4 +1,4 @@
-"""Scores of a restored response against the true one."""
+"""Measures of how far a restored response is from the true one."""
 
 import numpy as np
 import pyfar as pf
@@ -39,7 +39,7 @@ def st_nmse(estimate: pf.Signal, reference: pf.Signal) -> pf.TimeData:
     ----------
     .. [#] K. Y. Lee, N. Meyer-Kahlen, S. J. Schlecht and V. Välimäki,
            "Solving Room Impulse Response Inverse Problems Using Flow Matching
-           with Analytic Wiener Denoiser."
+           with Analytic Wiener Denoiser," arXiv:2602.00652, 2026.
 
     Examples
     --------
@@ -221,7 +221,7 @@ def _frame_ratios(
     sounding = energies(broadband).reshape(-1, n_hops - 1).all(axis=0)
     if not sounding.any():
         raise ValueError(
-            "reference has no frame in which all channels sound. Score the "
+            "reference has no frame with sound in all channels. Score the "
             "channels one by one."
         )
     times = np.arange(1, n_hops) * hop / sampling_rate

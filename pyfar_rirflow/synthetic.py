@@ -116,7 +116,7 @@ def add_noise(
         The response, of any ``cshape``. Each channel gets its own noise.
     snr : float
         How many dB the noise lies under the RMS of the channel's first
-        50 ms, as in [#]_. At 20 dB most of a decay is buried.
+        50 ms. At 20 dB most of a decay is buried.
     color : {'white', 'pink'}, optional
         Pink noise falls by 3 dB per octave above 20 Hz. The default is
         ``'white'``.
@@ -127,12 +127,6 @@ def add_noise(
     -------
     noisy : pyfar.Signal
         A new signal.
-
-    References
-    ----------
-    .. [#] K. Y. Lee, N. Meyer-Kahlen, S. J. Schlecht and V. Välimäki,
-           "Solving Room Impulse Response Inverse Problems Using Flow Matching
-           with Analytic Wiener Denoiser."
 
     Examples
     --------

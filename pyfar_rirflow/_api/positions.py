@@ -36,10 +36,10 @@ def average_positions(
     """Average room parameters over source and receiver positions.
 
     The mean is the arithmetic one, over the positions that have a value. Its
-    interval joins two parts, as the root of their squares: Student's interval
-    for the choice of positions, and the positions' own mean interval. The
-    second part does not shrink with more positions, because they share their
-    noise and their model.
+    interval has two parts, whose squares are added. The first is Student's
+    interval for the choice of positions. The second is the mean of the
+    positions' own intervals. It does not shrink with more positions, because
+    they share their noise and their model.
 
     Rows with the frequency 0 hold the single numbers: the mean of the octaves
     at 500 and 1000 Hz, or of their six thirds. JLF uses 125 to 1000 Hz, and
@@ -49,7 +49,7 @@ def average_positions(
     ----------
     tables : Table or iterable of Table
         From :py:meth:`Posterior.parameters`, all with the same
-        ``num_fractions`` and ``level``. Data frames do as well.
+        ``num_fractions`` and ``level``. Data frames are accepted too.
     joint_axis : int or None, optional
         The channels along this axis are one position, such as the two ears,
         and are averaged first. With ``None``, each channel is a position.
