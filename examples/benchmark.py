@@ -2,7 +2,7 @@
 
 Run it on a quiet machine::
 
-    python examples/benchmark.py [--only PART]
+    python examples/benchmark.py [--only PART ...] [-o FOLDER]
 """
 
 import argparse
@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+import comparison
 import numpy as np
 import pyfar as pf
 from scipy import fft
@@ -81,22 +82,26 @@ def functions() -> Rows:
     baseline = partial(rf.baselines.truncshape, noisy, bands=True)
     for name, job in jobs.items():
         ours, theirs = seconds(job, baseline)
-        yield f"{name}, ms", 1e3 * ours
-        yield f"{name} / band-wise TruncShape", ours / theirs
+        yield f"{name}: time in ms", 1e3 * ours
+        yield f"{name}: time over that of TruncShape in octaves", ours / theirs
 
 
 def growth() -> Rows:
     """Measure memory, and what ten times the input costs."""
     large = measured(10, 25)
-    yield "memory / input, 25 x 10 s", peak_memory(large) / large.time.nbytes
+    share = peak_memory(large) / large.time.nbytes
+    yield (
+        "denoise, 25 channels of 10 s: extra memory over the input's size",
+        share,
+    )
     for name, pair in {
         "length": (measured(2), measured(20)),
         "channels": (measured(2, 2), measured(2, 20)),
     }.items():
         one, ten = seconds(*(partial(rf.denoise, each) for each in pair))
-        yield f"time at ten times the {name}", ten / one
+        yield f"denoise, ten times the {name}: factor of time", ten / one
         one, ten = map(peak_memory, pair)
-        yield f"memory at ten times the {name}", ten / one
+        yield f"denoise, ten times the {name}: factor of memory", ten / one
 
 
 def sofa() -> Rows:
@@ -107,7 +112,7 @@ def sofa() -> Rows:
     start = time.perf_counter()
     rf.denoise(whole)
     per_channel = (time.perf_counter() - start) / 1440
-    yield "720 x 2 responses: time per channel / one alone", per_channel / one
+    yield "720 pairs: time per channel over that of one", per_channel / one
 
 
 def workers() -> Rows:
@@ -123,7 +128,7 @@ def workers() -> Rows:
         one, two = seconds(
             *(partial(run, n_jobs=n) for n in (1, 2)), repeats=2
         )
-    yield "200 files: speed of two workers / one", one / two
+    yield "200 files: speed of two workers over one", one / two
 
 
 def paper() -> Rows:
@@ -140,7 +145,10 @@ def paper() -> Rows:
 
     job = partial(rf.denoise, noisy, method="paper")
     ours, least = seconds(job, bare, repeats=2)
-    yield "paper / its FFTs and random numbers", ours / least
+    yield (
+        "Paper's method: time over that of its FFTs and random numbers",
+        ours / least,
+    )
 
 
 def imports() -> Rows:
@@ -156,20 +164,26 @@ def imports() -> Rows:
         float(subprocess.check_output([sys.executable, "-c", script], env=env))
         for _ in range(7)
     ]
-    yield "import, % added to pyfar and pyrato", 100 * float(np.median(shares))
+    yield "Import: % added to pyfar and pyrato", 100 * float(np.median(shares))
 
 
 def main() -> None:
     """Print the chosen measurements."""
     parts = [functions, growth, sofa, workers, paper, imports]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=[part.__name__ for part in parts])
-    only = parser.parse_args().only
+    names = [part.__name__ for part in parts]
+    add = parser.add_argument
+    add("--only", nargs="+", choices=names, default=names)
+    add("-o", "--output", type=Path, help="a folder for the table as CSV")
+    options = parser.parse_args()
     warnings.simplefilter("ignore", rf.RestorationWarning)  # Lundeby may fail
+    rows = [("Measured", "Result")]
     for part in parts:
-        if only in (None, part.__name__):
-            for name, figure in part():
-                print(f"{name:50}{figure:8.2f}", flush=True)
+        if part.__name__ in options.only:
+            print(f"Measuring {part.__name__} ...", file=sys.stderr)
+            for name, value in part():
+                rows.append((name, f"{value:.{2 if value < 100 else 0}f}"))
+    comparison.show("Speed and memory", rows, options.output, "benchmark")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ sound += np.random.default_rng(2).normal(0, 0.01, sound.shape)
 recording = pf.Signal(sound.clip(-1, 1), rate)
 print(f"{np.mean(abs(sound) > 1):.0%} of the samples are clipped")
 
-# Least squares takes the flat tops for the truth.
+# Least squares does not know that the samples are clipped.
 length = room.n_samples
 plain = rf.baselines.l2(recording, sweep, n_samples=length)
 restored = rf.deconvolve_clipped(recording, sweep, n_samples=length, seed=3)

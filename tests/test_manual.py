@@ -1,5 +1,6 @@
 """Keep the README and the manual true to the package."""
 
+import csv
 import inspect
 import re
 from pathlib import Path
@@ -27,6 +28,29 @@ def test_the_code_of_the_readme_removes_the_floor(tmp_path, monkeypatch):
 def test_ci_runs_the_test_command_of_the_readme():
     (command,) = re.findall(r"^.*bin/pytest.*$", README, re.MULTILINE)
     assert command in (ROOT / ".ci" / "run").read_text("utf-8")
+
+
+def results(name):
+    with (ROOT / "docs" / "figures" / f"{name}.csv").open() as file:
+        return {next(iter(row.values())): row for row in csv.DictReader(file)}
+
+
+def test_the_readme_repeats_the_measured_figures():
+    wrong, intervals = results("denoising_wrong"), results("intervals")
+    cases = "White, 30 dB", "Recorded, 30 dB"
+    for case in cases:
+        methods = "Lundeby", "Chu-Lundeby", "denoise"
+        cells = [wrong[case][method].split()[0] for method in methods]
+        assert " | ".join([case, *cells]) in README
+    held = (f"{intervals[case]['Holds the truth']} %" for case in cases)
+    assert " and ".join(held) in README
+
+
+def test_every_script_is_on_the_page_of_examples():
+    page = (ROOT / "docs" / "examples.rst").read_text("utf-8")
+    names = [path.name for path in (ROOT / "examples").glob("*.py")]
+    assert names
+    assert [name for name in names if name not in page] == []
 
 
 @pytest.mark.parametrize("name", rf.__all__)
