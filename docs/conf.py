@@ -1,8 +1,12 @@
 """Settings of the manual, which builds without a network."""
 
+import sys
 import tempfile
+from pathlib import Path
 
 import pyfar_rirflow
+
+sys.path.append(str(Path(__file__).parent / "_extensions"))
 
 project = "pyfar_rirflow"
 author = "The pyfar_rirflow developers"
@@ -18,6 +22,8 @@ extensions = [
     "matplotlib.sphinxext.plot_directive",
     "sphinx_copybutton",
     "sphinx_design",
+    "mathml",
+    "printed",
 ]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
@@ -28,6 +34,8 @@ autodoc_member_order = "bysource"
 autosummary_generate = False
 toc_object_entries_show_parents = "hide"
 
+# Unlike the default, this imports nothing that an example might forget.
+plot_pre_code = "from printed import record as print"
 plot_include_source = True
 plot_formats = [("png", 90)]
 plot_html_show_formats = plot_html_show_source_link = False
@@ -38,9 +46,11 @@ plot_working_directory = _scratch.name
 
 copybutton_prompt_text = r">>> |\.\.\. |\$ "
 copybutton_prompt_is_regexp = True
+copybutton_line_continuation_character = "\\"
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_math_renderer = "mathml"
 html_static_path = ["_static"]
 html_css_files = ["custom.css"]
 html_context = {"default_mode": "light"}

@@ -1,7 +1,10 @@
 """Run the example scripts, and check what they print and write."""
 
+import importlib
 import re
 import runpy
+import textwrap
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -10,8 +13,10 @@ import pandas as pd
 import pyfar as pf
 import pytest
 import soundfile
-from rooms import RATE, room
+from rooms import RATE, burst, envelope, gaussian, noisy, room
 
+import pyfar_rirflow as rf
+from pyfar_rirflow._cli import main
 from pyfar_rirflow._fast.model import prior
 
 ROOT = Path(__file__).parents[1]
@@ -20,9 +25,11 @@ ROOT = Path(__file__).parents[1]
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "examples")
 
-    def printed_by(name):
-        runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    def printed_by(name, arguments=""):
+        monkeypatch.setattr("sys.argv", [name, *arguments.split()])
+        runpy.run_path(str(ROOT / "examples" / f"{name}.py"), None, "__main__")
         return capsys.readouterr().out
 
     yield printed_by
@@ -44,7 +51,8 @@ def level(path, start, stop):
 
 
 def test_before_and_after_makes_the_picture_of_the_readme(run):
-    run("before_and_after")
+    soundfile.write("room.wav", noisy(room()), RATE, "FLOAT")
+    assert "denoised" in run("before_and_after", "room.wav")
     made = plt.imread("before_and_after.png")
     shown = plt.imread(ROOT / "docs" / "figures" / "before_and_after.png")
     assert shows_colours("before_and_after.png")
@@ -101,6 +109,8 @@ def test_binaural_auralization(run):
 def test_batch_of_files(run):
     written = [Path(line) for line in run("batch_of_files").splitlines()]
     assert {path.stem for path in written} == {"office", "classroom", "hall"}
+    shown = "\n   ".join(path.as_posix() for path in written)
+    assert shown in (ROOT / "docs" / "examples.rst").read_text("utf-8")
     for path in written:
         measured = Path("batch", "measured", path.name)
         end = pf.io.read_audio(path).signal_length
@@ -108,16 +118,117 @@ def test_batch_of_files(run):
         assert level(path, *tail) < level(measured, *tail) - 30
 
 
-def test_survey_prior_finds_the_decay_time(tmp_path, monkeypatch, capsys):
+def test_survey_prior_finds_the_decay_time(run, monkeypatch):
     for seed in range(3):
-        soundfile.write(
-            tmp_path / f"{seed}.wav", room(0.4, 0.6, seed=seed), RATE, "FLOAT"
-        )
-    monkeypatch.setattr("sys.argv", ["survey_prior.py", str(tmp_path)])
+        samples = room(0.4, 0.6, seed=seed)
+        soundfile.write(f"{seed}.wav", samples, RATE, "FLOAT")
     monkeypatch.setattr(prior, "TABLE", prior.TABLE.copy())
-    runpy.run_path(
-        str(ROOT / "examples" / "survey_prior.py"), None, "__main__"
-    )
+    printed = run("survey_prior", ".")
     prior.precision.cache_clear()
-    found = re.search(r"1000 Hz: ([\d.]+) s", capsys.readouterr().out)
+    found = re.search(r"1000 Hz: ([\d.]+) s", printed)
     assert float(found[1]) == pytest.approx(0.4, rel=0.1)
+
+
+@pytest.fixture
+def compare(run):
+    """Run a comparison on one room, and return its tables' first numbers."""
+    left, other = room(0.5, 0.8), room(0.5, 0.8, seed=2)
+    for folder, samples in {
+        "rooms": np.transpose([left, left + other / 3]),
+        "noises": gaussian(2 * RATE, 1) / 10,
+        "events": burst(RATE // 2, 0, 0.3, 0.1),
+    }.items():
+        Path(folder).mkdir()
+        soundfile.write(f"{folder}/a.wav", samples, RATE, "FLOAT")
+
+    def tables_of(name, arguments):
+        printed = run(f"compare_{name}", f"{arguments} --rate 4000 -o out")
+        tables = {}
+        for path in Path("out").iterdir():
+            table = pd.read_csv(path, index_col=0, dtype=str)
+            shown = pd.read_csv(ROOT / "docs/figures" / path.name, index_col=0)
+            assert list(table) == list(shown)
+            assert set(table.index) <= set(shown.index)
+            assert all(cell in printed for cell in table.to_numpy().flat)
+            first = table.replace("no value", "inf").map(str.split)
+            tables[path.stem] = first.map(lambda words: float(words[0]))
+        return tables
+
+    return tables_of
+
+
+def test_compare_denoising(compare):
+    tables = compare("denoising", "rooms noises --draws 2")
+    curves = tables["denoising_curves"]
+    assert curves["denoise"].mean() < curves["TruncShape"].mean()
+    assert tables["denoising_t30"].loc["White, 40 dB"].max() < 20
+    assert np.all(tables["intervals"]["Median width"][:2] > 0)
+    empty, filled = tables["gaps"].squeeze()
+    assert filled < empty
+
+
+def test_compare_denoising_with_the_paper(compare):
+    table = compare("denoising", "rooms noises --paper --steps 3")["paper"]
+    assert np.all(
+        table["Default: curves in dB"] < table["Paper: curves in dB"]
+    )
+
+
+def test_compare_recordings(compare):
+    tables = compare("recordings", "rooms noises events --cases door")
+    door = tables["recordings_curves"].loc["Door"]
+    assert door["deconvolve"] < door["Division alone"] / 2
+
+
+def test_compare_takes(compare):
+    errors = compare("takes", "rooms events")["takes"]["Waveform"]
+    assert errors["combine"] < errors["Mean"] - 6
+
+
+def test_compare_channels(compare):
+    errors = compare("channels", "rooms")["channels"]["Correlation"]
+    assert errors["denoise"] < errors["denoise, each channel alone"] / 2
+
+
+@pytest.fixture
+def comparison(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    return importlib.import_module("comparison")
+
+
+def test_the_scores_agree_with_a_known_decay(comparison):
+    tones = np.outer(comparison.centres(RATE), np.arange(RATE) / RATE)
+    decay = np.sin(2 * np.pi * tones).sum(axis=0) * envelope(0.5, 1)
+    assert comparison.t30(decay, RATE) == pytest.approx(0.5, rel=0.02)
+    assert comparison.curve_error(2 * decay, decay, RATE) == pytest.approx(
+        20 * np.log10(2)
+    )
+    for route in comparison.PYRATO:
+        times = comparison.pyrato_t30(route, noisy(decay), RATE)
+        assert times == pytest.approx(0.5, rel=0.05)
+
+
+def test_a_failure_of_pyrato_counts_as_wrong(comparison, capsys):
+    scores = comparison.Scores(RATE)
+    scores.add_conventional("Noise", gaussian(RATE, 1), room(seconds=1))
+    scores.show("Case", None, "")
+    assert re.search(
+        r"Noise +100 \(100\) +100 \(100\)", capsys.readouterr().out
+    )
+
+
+def test_getting_started_works_as_typed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "getting_started.rst").read_text("utf-8")
+    page = page[page.index("Restore a response") :]
+    # The manual's build runs the code at its full size.
+    small = partial(rf.synthetic.room, 0.4, sampling_rate=4000)
+    monkeypatch.setattr(rf.synthetic, "room", small)
+    monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
+    names = {}
+    for block in re.findall(r"plot::\n(?: +:.*\n)+((?:\n|   .*\n)+)", page):
+        exec(textwrap.dedent(block), names)
+    for command in re.findall(r"\$ pyfar-rirflow (.*)", page):
+        assert main(command.split()) == 0
+    named = set(re.findall(r"\w+(?:\.(?:wav|png|csv|html))+", page))
+    assert named == {path.name for path in Path().iterdir()}
