@@ -10,6 +10,7 @@ from rooms import (
     early_error,
     edc_error,
     gaussian,
+    hit_by_a_door,
     level,
     noisy,
     record,
@@ -193,6 +194,7 @@ def test_known_noise_is_that_of_the_recording():
 
 
 @pytest.mark.parametrize("start", [8000, 12000, 15500])
+@hit_by_a_door
 def test_a_disturbance_during_a_sweep(start):
     clean = record(SWEEP, TRUTH)
     recording = clean + burst(clean.size, start, 0.2, clean.std() / 2)
@@ -264,28 +266,25 @@ def test_the_crests_of_a_sweep_are_no_clipping(store):
     assert np.abs(response).argmax() == 100
 
 
-@pytest.mark.parametrize(
-    ("recording", "excitation"),
-    [
-        (np.pad(SWEEP, (0, TRUTH.size - 1)), RECORDING),
-        (SWEEP, RECORDING),
-        (RECORDING, NOISE[:RATE]),
-        (RECORDING, sweep(0.6)),
-        (gaussian(RECORDING.size, 0), SWEEP),
-        (RECORDING[3000:], SWEEP),
-    ],
-    ids=[
-        "swapped, padded",
-        "swapped",
-        "noise",
-        "other sweep",
-        "nothing",
-        "late start",
-    ],
-)
-def test_a_missing_excitation_is_doubted(recording, excitation):
-    with pytest.warns(rf.RestorationWarning, match="not seem to contain"):
+MIX_UPS = {
+    "swapped, padded": (np.pad(SWEEP, (0, 11199)), RECORDING, "swapped"),
+    "swapped": (SWEEP, RECORDING, "swapped"),
+    "noise": (RECORDING, NOISE[:RATE], "not seem to contain"),
+    "other noise": (record(NOISE, TRUTH), NOISE[::-1], "not seem to contain"),
+    "nothing": (gaussian(RECORDING.size, 0), SWEEP, "not seem to contain"),
+    "other length": (RECORDING, sweep(0.6), "not quite the sweep"),
+    "other start": (RECORDING, sweep(band=(30, 8000)), "not quite the sweep"),
+    "other end": (RECORDING, sweep(band=(20, 7000)), "not quite the sweep"),
+    "late start": (RECORDING[3000:], SWEEP, "0.18 s after the sweep"),
+}
+
+
+@pytest.mark.parametrize("name", MIX_UPS)
+def test_a_mix_up_is_named_by_its_cause(name):
+    recording, excitation, cause = MIX_UPS[name]
+    with pytest.warns(rf.RestorationWarning) as caught:
         solve(recording, excitation, n_samples=None)
+    assert [cause in str(each.message) for each in caught] == [True]
 
 
 def test_a_response_beyond_n_samples_is_doubted():
@@ -332,8 +331,8 @@ def test_bad_arguments(change, error, message):
 @pytest.mark.parametrize(
     ("limit", "value", "name"),
     [
-        ("measurement._MAX_ROUNDS", 1, "white noise"),
-        ("declipping._ROUNDS", ((15, 2.0),), "exponential sweep"),
+        ("broadband._MAX_ROUNDS", 1, "white noise"),
+        ("completion._ROUNDS", ((15, 2.0),), "exponential sweep"),
     ],
 )
 def test_a_solver_that_is_cut_short_warns(monkeypatch, limit, value, name):
@@ -351,6 +350,7 @@ def test_repeated_noise_passed_whole_leaves_no_ghost():
     assert_restored(response)
 
 
+@hit_by_a_door
 def test_robust_leaves_a_sound_early_part_alone():
     clean = record(SWEEP, TRUTH, 50)
     recording = clean + burst(clean.size, 6000, 0.25, clean.std() / 10)
@@ -381,4 +381,4 @@ def test_a_disturbance_throughout_is_doubted():
     )
     with pytest.warns(rf.RestorationWarning) as caught:
         solve(recording, function=rf.deconvolve_robust)
-    assert any("most of the sweep" in str(each.message) for each in caught)
+    assert any("hit the sweep" in str(each.message) for each in caught)

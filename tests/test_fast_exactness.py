@@ -15,7 +15,7 @@ from pyfar_rirflow._fast.model import fit
 from pyfar_rirflow._fast.model.blocks import measure_blocks
 from pyfar_rirflow._fast.model.likelihood import Linearised
 from pyfar_rirflow._fast.observation.observation import observe
-from pyfar_rirflow._fast.recording.declipping import minimise_nonnegative
+from pyfar_rirflow._fast.recording.completion import minimise_nonnegative
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.transform.basis import BandBasis
 

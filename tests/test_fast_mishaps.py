@@ -9,6 +9,7 @@ from rooms import (
     early_error,
     edc_error,
     gaussian,
+    hit_by_a_door,
     noisy,
     record,
     room,
@@ -41,6 +42,7 @@ def test_a_sound_recording_has_no_findings():
     assert not mend(RECORDING)
 
 
+@hit_by_a_door
 def test_a_door_in_a_clipped_recording():
     door = burst(RECORDING.size, 26000, 0.2, RECORDING.std() / 2)
     limit = np.abs(RECORDING).max() / 2

@@ -35,7 +35,7 @@ _WORDING: dict[Kind, _Wording] = {
     ),
     "echo": _Wording("There is an echo at {time:.2f} s.", "It was kept."),
     "disturbance": _Wording(
-        "There is a disturbance at {time:.2f} s.", "It was removed."
+        "The response has a disturbance at {time:.2f} s.", "It was removed."
     ),
     "possible echo": _Wording(
         "A sound at {time:.2f} s may be an echo or a disturbance.",
@@ -119,11 +119,45 @@ _WORDING: dict[Kind, _Wording] = {
         "Join gaps that lie close together into longer ones.",
     ),
     "missing excitation": _Wording(
-        "The recording does not seem to contain the excitation, or something "
-        "else in it is louder.",
-        advice="Check that the two are not swapped, that both belong to one "
-        "measurement, and that the recording starts first.",
+        "The recording does not seem to contain the excitation.",
+        advice="Check that both belong to one measurement, and that the "
+        "recorded channel is the microphone's.",
         of_input=True,
+    ),
+    "swapped signals": _Wording(
+        "The recording and the excitation seem to be swapped.",
+        advice="Pass the recording first, and the excitation second.",
+        of_input=True,
+    ),
+    "other sweep": _Wording(
+        "The excitation is not quite the sweep that was played: the delay of "
+        "the response changes by {size:+.3f} s along it.",
+        advice="Pass the file that was played. A sweep with another length, "
+        "start or end frequency smears the response.",
+        of_input=True,
+    ),
+    "missed beginning": _Wording(
+        "The recorder started about {size:.2f} s after the sweep, so its "
+        "first frequencies are missing from the response.",
+        "The delay of the result is arbitrary.",
+        "Start the recorder first.",
+    ),
+    "lost samples": _Wording(
+        "The recording has a dropout at about {time:.2f} s: samples were lost "
+        "or repeated, and all that follows is shifted.",
+        advice="Record again, with a larger audio buffer.",
+        of_input=True,
+    ),
+    "loud disturbance": _Wording(
+        "A disturbance in the recording is louder than the response.",
+        "The result may not be the room's.",
+        "Record again.",
+        of_input=True,
+    ),
+    "disturbed sweep": _Wording(
+        "A disturbance hit the sweep as it passed {frequencies} Hz.",
+        "In these octaves, the decay is partly synthetic or disturbed.",
+        "Distrust their room parameters, and record again if you can.",
     ),
     "late response": _Wording(
         "The response arrives after the requested length.",
@@ -167,12 +201,6 @@ _WORDING: dict[Kind, _Wording] = {
         advice="Record again with less gain.",
         of_input=True,
     ),
-    "lasting disturbance": _Wording(
-        "The disturbance lasts for most of the sweep.",
-        "Some of it may remain and lengthen the decay, at low frequencies "
-        "above all.",
-        "Record again if you can.",
-    ),
     "unfinished deconvolution": _Wording(
         "The deconvolution did not converge.",
         "The result may hold errors above the noise.",
@@ -181,8 +209,22 @@ _WORDING: dict[Kind, _Wording] = {
 }
 # A cause makes the findings that follow from it needless.
 _EXPLAINED: dict[Kind, tuple[Kind, ...]] = dict.fromkeys(
-    ("missing excitation", "late response"),
-    ("no decay", "not a response", "interrupted noise", "several responses"),
+    (
+        "missing excitation",
+        "swapped signals",
+        "other sweep",
+        "loud disturbance",
+        "late response",
+    ),
+    (
+        "no decay",
+        "not a response",
+        "interrupted noise",
+        "several responses",
+        "disturbed sweep",
+        "disturbed recording",
+        "unfinished deconvolution",
+    ),
 )
 _EXPLAINED["different takes"] = ("several responses",)
 _COMMENTS: dict[str, tuple[Kind, ...]] = {

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -14,15 +14,12 @@ from pyfar_rirflow._api import arguments, checks
 from pyfar_rirflow._api.task import Output, Task, sounding
 from pyfar_rirflow._core.clipping import Clipping, find_clipping
 from pyfar_rirflow._core.doubts import warn
-from pyfar_rirflow._core.findings import Found
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.estimate import Estimate
-from pyfar_rirflow._fast.recording.deconvolution import (
-    Setup,
-    deconvolve,
-    response_length,
-    synchronised,
-)
+from pyfar_rirflow._fast.recording.deconvolution import deconvolve
+from pyfar_rirflow._fast.recording.length import response_length
+from pyfar_rirflow._fast.recording.preparation import prepared
+from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.settings import Fast
 
 Variant = Literal["plain", "robust", "clipped"]
@@ -64,43 +61,40 @@ def deconvolution_task(
     ]
     clipping = _clipping(recordings, threshold)
 
-    @cache
-    def in_step(*group: int) -> tuple[Array, float]:
-        """Return a group on the player's clock, and the offset."""
-        heard = recordings[list(group)]
-        return synchronised(heard, excitations[played[group[0]]], rate)
-
-    length = n_samples or max(
-        (
-            response_length(
-                Setup(rate, band, Fast()),
-                in_step(*group)[0],
-                excitations[played[group[0]]],
+    @lru_cache(maxsize=1)
+    def in_step(*group: int) -> Recording:
+        samples = recordings[list(group)]
+        sides = [
+            clipping[i].sides(recordings[i]).astype(np.int8) for i in group
+        ]
+        return prepared(
+            Recording(
+                samples=samples,
+                sides=np.array(sides),
+                missing=np.zeros(samples.shape, bool),
+                played=excitations[played[group[0]]],
+                sampling_rate=rate,
+                frequency_range=band,
+                n_lags=n_samples or system_output.n_samples,
+                findings=((),) * len(group),
             )
-            for group in groups
-        ),
+        )
+
+    # In reverse, so that the first group is still at hand when it is solved.
+    length = n_samples or max(
+        (response_length(in_step(*group)) for group in groups[::-1]),
         default=system_output.n_samples,
     )
 
     def solve(
         group: Array, given: Sequence[Array | None], settings: Fast
     ) -> Estimate:
-        heard, offset = in_step(*group)
-        sides = [clipping[i].sides(recordings[i]) for i in group]
-        if offset:  # the clipped samples move with the rest
-            moved = np.arange(heard.shape[1]) * (1 + offset) + 0.5
-            sides = [
-                each.take(moved.astype(int), mode="clip") for each in sides
-            ]
         return deconvolve(
-            Setup(rate, band, settings),
-            heard,
-            excitations[played[group[0]]],
+            in_step(*group),
             length,
             given,
+            settings,
             robust=variant == "robust",
-            clipped_sides=sides,
-            known=[Found("clock offset", size=1e6 * offset)] * bool(offset),
         )
 
     def sample_flow(index: int, **options: Any) -> Array:

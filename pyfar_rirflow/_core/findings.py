@@ -33,7 +33,12 @@ Kind: TypeAlias = Literal[
     "clock offset",
     "different takes",
     "heavy clipping",
-    "lasting disturbance",
+    "disturbed sweep",
+    "loud disturbance",
+    "lost samples",
+    "missed beginning",
+    "other sweep",
+    "swapped signals",
     "unfinished deconvolution",
 ]
 

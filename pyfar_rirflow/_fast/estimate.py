@@ -101,11 +101,10 @@ class Estimate:
         clustered = {i for each in self.clusters for i in each.channels.flat}
         for index, channel in enumerate(self.channels):
             if index not in clustered:
+                signal = channel.signal_variance(decays[index])
+                observed, noise = channel.evidence(signal)
                 drawn = wiener_draw(
-                    channel.observation.coefficients,
-                    channel.signal_variance(decays[index]),
-                    channel.noise_variance(),
-                    normal(basis.size),
+                    observed, signal, noise, normal(basis.size)
                 )
                 finish(index, drawn)
         for clusters in self.clusters:
@@ -164,9 +163,8 @@ class Estimate:
         )
         for where, index in np.ndenumerate(indices):
             channel = self.channels[index]
-            observed[where] = channel.observation.coefficients
             signal[where] = channel.signal_variance(decays[index])
-            noise[where] = channel.noise_variance()
+            observed[where], noise[where] = channel.evidence(signal[where])
         return observed, signal, noise
 
 

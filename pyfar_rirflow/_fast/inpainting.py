@@ -154,9 +154,7 @@ def _observe_around(
     is_observed = (
         before[last] - before[first] <= (1 - _LEAST_PRESENT) * 2 * reach
     )
-    observation = observation.with_noise(
-        np.where(is_observed & (last > first), 0, np.inf)
-    )
+    observation = observation.masked(is_observed & (last > first))
     end = (
         np.flatnonzero(~missing & (filled != 0)).max(initial=observation.onset)
         + 1

@@ -43,6 +43,9 @@ def assess(
         "several responses",
         "interrupted noise",
         "missing excitation",
+        "swapped signals",
+        "other sweep",
+        "loud disturbance",
         "late response",
         "coarse quantisation",
         "heavy clipping",
@@ -167,9 +170,7 @@ def t30_uncertainty(channel: Channel) -> tuple[Array, Array]:
         max=blocks.common_time.size - 1
     )
     gain = np.exp(state.deviation[:, block])
-    floor = (state.floor * channel.has_floor[:, None] + blocks.known_noise)[
-        :, block
-    ]
+    floor = (state.floor * channel.has_floor[:, None])[:, block]
     fitted = decay.variance(middles) * gain
 
     # A fixed seed, since the findings must not depend on that of the draws.

@@ -23,7 +23,8 @@ _MAJORITY, _AUDIBLE_HZ = 0.3, (100, 10000)
 _FADED_RATIO, _OVER_DECAY = 0.6, 4
 # A burst may be twice the loudest one in the floor, up to five spreads of it.
 _BURST_RATIO, _BURST_SPREADS = 2, 5
-_DISTURBED = 0.1  # known noise, as a share of the response
+_INTACT = 0.9  # a reflection is believed where this much was observed
+_WHOLE = 1 - 1e-6  # a share, in single precision
 _NO_NOISE = 1e-100
 
 
@@ -96,12 +97,11 @@ class Channel:
             elif arrival.probability == 0:
                 is_rooms &= ~near(arrival.delay)
         is_faded = cells.positions > observation.faded_from[cells.bands]
-        known = cells.means(observation.known_noise)
-        is_rooms = (
-            is_rooms & ~is_faded & (known < _DISTURBED * signal)
-        ) | is_arrival
+        observed = cells.means(observation.observed)
+        is_rooms = (is_rooms & ~is_faded & (observed > _INTACT)) | is_arrival
         power = cells.means(observation.coefficients**2)
-        fitted = signal + floor + known
+        fitted = signal + floor
+        power = fitted + observed * (power - fitted)
         surplus = power * _unexplained(power / fitted, is_arrival)
         floor += surplus * ~is_rooms
 
@@ -176,6 +176,22 @@ class Channel:
             self.surplus * is_early
         )
 
+    def evidence(self, signal: Array) -> tuple[Array, Array]:
+        """Return the coefficients as response plus noise, and its variance.
+
+        Observing a share of a coefficient tells as much as observing all of
+        it in more noise. ``signal`` is the variance of the response.
+        """
+        observation, noise = self.observation, self.noise_variance()
+        share = observation.observed
+        partial = np.flatnonzero((share > 0) & (share < _WHOLE))
+        if not partial.size:
+            return observation.coefficients, noise
+        coefficients, share = observation.coefficients.copy(), share[partial]
+        coefficients[partial] /= np.sqrt(share)
+        noise[partial] = (signal + noise)[partial] / share - signal[partial]
+        return coefficients, noise
+
     def noise_variance(self) -> Array:
         """Return that of their noise; it is infinite where unobserved."""
         observation, basis = self.observation, self.observation.basis
@@ -183,7 +199,7 @@ class Channel:
         variance = cells.spread(
             self.floor * self.has_floor[cells.bands] + np.float64(_NO_NOISE)
         )
-        variance += observation.known_noise
+        variance[observation.observed == 0] = np.inf
         ends = basis.indices(self.lost_from[:, None])[:, 0]
         for band in np.flatnonzero(self.lost_from < basis.n_samples):
             variance[ends[band] : basis.bounds[band + 1]] = np.inf
@@ -196,9 +212,7 @@ class Channel:
         observation = self.observation
         samples = observation.basis.synthesise(coefficients, taper)
         samples *= observation.scale
-        if not self.has_floor.any() and np.isfinite(
-            observation.known_noise[-1]
-        ):
+        if not self.has_floor.any() and observation.observed[-1]:
             samples[observation.sounding.stop :] = 0
         return observation.silence_lead_in(samples)
 

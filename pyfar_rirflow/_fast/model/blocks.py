@@ -15,6 +15,7 @@ _DIRECT_SECONDS = 0.003
 # of them resolves a dry booth and a cathedral.
 _GROWTH_SECONDS = 0.08
 _LEAST_COUNT = 2
+_LEAST_OBSERVED = 1  # coefficients in a block; less has no level
 _LEAD_IN_SECONDS = np.array([0.26, 0.2, 0.14, 0.08, 0.02])
 _LAGS = 1, 2, 4  # of second differences, in blocks
 _FIRST_SECONDS = 0.05
@@ -31,8 +32,8 @@ class Blocks:
         The log of the mean square, less the bias that the log has by chance.
     chance
         Its variance by chance, which is infinite for an empty block.
-    known_noise, rounding_noise
-        Those of the observation, as a mean per block and as one number.
+    rounding_noise
+        That of the observation, as one number.
     time
         The time after the onset in seconds; the lead-in is negative.
     common_time
@@ -45,7 +46,6 @@ class Blocks:
 
     level: Array
     chance: Array
-    known_noise: Array
     rounding_noise: float
     time: Array
     common_time: Array
@@ -100,21 +100,20 @@ def measure_blocks(observation: Observation) -> Blocks:
     steps = (indices - indices[:, :1]) // _LEAST_COUNT * _LEAST_COUNT
     indices = np.hstack([basis.indices(lead_in), indices[:, :1] + steps])
 
-    squares, known = observation.coefficients**2, observation.known_noise
+    squares, observed = observation.coefficients**2, observation.observed
     direct = _LEAD_IN_SECONDS.size - 1  # the block of the direct sound
     direct_energy = sums_between(squares, indices[:, direct : direct + 2])[
         :, 0
     ]
-    observed = np.isfinite(known)
     count = np.maximum(np.diff(indices), 0)
     position = basis.positions[indices[:, :-1]] + (count - 1) * spacing / 2
-    if not observed.all():
-        squares, known = squares * observed, np.where(observed, known, 0)
-        count = sums_between(1.0 * observed, indices)
+    if observed.min() < 1:
+        squares = squares * observed
+        count = sums_between(observed.astype(float), indices)
         position = sums_between(basis.positions * observed, indices)
-        position /= np.maximum(count, 1)
-    energy = sums_between(squares, indices)
-    known = sums_between(known, indices) / np.maximum(count, 1)
+        position /= count + TINY_POWER
+        count[count < _LEAST_OBSERVED] = 0
+    energy = sums_between(squares, indices) * (count > 0)
     time = observation.seconds(position)
 
     is_first = (count > 0) & (np.arange(count.shape[1]) > direct)
@@ -131,14 +130,13 @@ def measure_blocks(observation: Observation) -> Blocks:
     level = np.log(energy / 2 + TINY_POWER * shape) - digamma(shape)
     chance = np.where(count > 0, zeta(2, shape), np.inf)
     common = (edges[1:] + edges[:-1]) / 2
-    parts = level, chance, known, np.where(count > 0, time, common), common
+    parts = level, chance, np.where(count > 0, time, common), common
     kept = np.arange(count.shape[1]) != direct
     kept[:direct] = count[:, :direct].any(axis=0)
-    level, chance, known, time, common = (x[..., kept] for x in parts)
+    level, chance, time, common = (x[..., kept] for x in parts)
     return Blocks(
         level,
         chance,
-        known,
         observation.rounding_noise,
         time,
         common,

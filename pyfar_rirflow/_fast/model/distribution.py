@@ -66,7 +66,7 @@ class Gaussian:
         steps = _SPREAD * steps.T.reshape(normal.shape)
         gain, floor = (
             np.exp(self.state.deviation),
-            self.state.floor + blocks.known_noise + blocks.rounding_noise,
+            self.state.floor + blocks.rounding_noise,
         )
 
         def level(parameters: Array, bands: Array | slice) -> Array:

@@ -1,6 +1,6 @@
 """How the levels of the blocks scatter about the decay model.
 
-A block's variance is ``decay * exp(u) + floor * exp(v) + known noise``. Here
+A block's variance is ``decay * exp(u) + floor * exp(v)``. Here
 u is the room's deviation from its slopes, and v the fluctuation of the noise.
 Both are Gaussian processes in time. Linearised, they are part of the
 covariance of the levels, and so are summed out.
@@ -29,9 +29,9 @@ _EARLY_MEAN, _EARLY_MEAN_SECONDS = (
 # u lasts for this share of its time plus 50 ms, and has this much on top that
 # is independent from block to block.
 _MEMORY, _MEMORY_SECONDS, _ROUGHNESS = 0.35, 0.05, 0.9
-# The spreads of a disturbance's variance, of a lead-in with its distortion
-# products, and of the block that holds an echo.
-_KNOWN_SPREAD, _LEAD_IN_SPREAD, _ECHO_SPREAD = 3.0, 0.3, 2.0
+# The spreads of a lead-in with its distortion products, and of the block that
+# holds an echo.
+_LEAD_IN_SPREAD, _ECHO_SPREAD = 0.3, 2.0
 _OUTLIER_SQUARE = 6  # in variances; beyond it, the tails are Student's
 # At the start, noise of up to nine spreads explains all over 1.5 x the decay.
 _BURST_SPREADS, _OVER_DECAY = 9, 1.5
@@ -53,7 +53,7 @@ class State:
         the decay, since the floor has no share in that block.
         """
         blocks = scatter.blocks
-        excess = np.exp(blocks.level) - blocks.known_noise
+        excess = np.exp(blocks.level)
         excess -= _OVER_DECAY * decay.variance(blocks.time)
         fluctuation = np.log(np.maximum(excess / decay.noise[:, None], 1))
         most = _BURST_SPREADS * np.sqrt(scatter.unsteadiness)[:, None]
@@ -89,9 +89,7 @@ class Linearised:
             np.exp(state.deviation),
             state.floor,
         )
-        total = (
-            smooth * gain + floor + blocks.known_noise + blocks.rounding_noise
-        )
+        total = smooth * gain + floor + blocks.rounding_noise
         share, self._floor_share = smooth * gain / total, floor / total
         self.jacobian = _jacobian(
             decay, terms * (gain / total), age, self._floor_share
@@ -111,7 +109,6 @@ class Linearised:
         self._room = room = share * self._spread
         white = blocks.chance + _ROUGHNESS * room**2
         white += CLATTER * scatter.unsteadiness[:, None] * self._floor_share**2
-        white += (_KNOWN_SPREAD * blocks.known_noise / total) ** 2
         white += _LEAD_IN_SPREAD**2 * (blocks.common_time < 0)
         for delay in decay.echoes[:, 0]:
             white[:, np.abs(blocks.common_time - delay).argmin()] += (

@@ -63,7 +63,7 @@ class Scatter:
         slope, so it does not matter whether a drift is the room's.
         """
         noise = decay.noise[:, None]
-        total = decay.variance(blocks.time) + noise + blocks.known_noise
+        total = decay.variance(blocks.time) + noise
         is_buried = noise > _BURIED_SHARE * total
         # One sound is no rule, and the fit takes it for an outlier.
         over = np.where(is_buried, blocks.level - np.log(total), 0)
@@ -130,7 +130,7 @@ class Scatter:
 def _lumpiness(blocks: Blocks, decay: Decay) -> float:
     """Measure how much more the visible decay zigzags than noise would."""
     signal = decay.variance(blocks.time)
-    total = signal + decay.noise[:, None] + blocks.known_noise
+    total = signal + decay.noise[:, None]
     _, squares, chance = blocks.second_differences(
         total, signal > _BURIED_SHARE * total
     )

@@ -20,15 +20,15 @@ _LEAST_STEPS, _REVERBERATION_SECONDS = 3, 0.02
 
 @dataclass(frozen=True, kw_only=True)
 class Observation:
-    """The coefficients of one channel, and what is known of their noise.
+    """The coefficients of one channel, and how much of each was observed.
 
     Attributes
     ----------
     coefficients
         Of the samples over ``scale``, their peak, and without the ``hum``.
-    known_noise
-        For each coefficient, the variance of noise that comes on top of the
-        floor. It is infinite where nothing was observed.
+    observed
+        The share of each coefficient that was observed, from 0 to 1. One that
+        is partly masked is scaled back up to its full variance.
     sounding
         The samples between leading and trailing zeros.
     start, onset
@@ -46,7 +46,7 @@ class Observation:
 
     basis: BandBasis
     coefficients: Array
-    known_noise: Array
+    observed: Array
     scale: float
     sounding: slice
     start: int
@@ -68,10 +68,10 @@ class Observation:
         """Tell whether one of these was found."""
         return any(found.kind in kinds for found in self.findings)
 
-    def with_noise(self, variance: Array) -> "Observation":
-        """Add known noise, given in the unit of the samples."""
-        scaled = (variance / self.scale**2).astype(np.float32)
-        return replace(self, known_noise=self.known_noise + scaled)
+    def masked(self, share: Array) -> "Observation":
+        """Declare that only this share of each coefficient was observed."""
+        observed = (self.observed * share).astype(np.float32)
+        return replace(self, observed=observed)
 
     def with_findings(self, *findings: Found) -> "Observation":
         """Add findings."""
@@ -119,7 +119,7 @@ def observe(
     untouched = Observation(
         basis=basis,
         coefficients=basis.analyse(samples),
-        known_noise=np.broadcast_to(np.float32(0), basis.size),
+        observed=np.broadcast_to(np.float32(1), basis.size),
         scale=scale,
         sounding=sounding,
         start=0,

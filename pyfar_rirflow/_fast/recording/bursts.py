@@ -1,16 +1,21 @@
-"""A quick look for anything that the room's answer to a sweep cannot be."""
+"""Quick looks for loud moments in a recording."""
 
 import numpy as np
 from scipy import fft
+from scipy.signal import find_peaks
 from scipy.signal.windows import hann
 
+from pyfar_rirflow._core.findings import Found
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.observation.onset import frame_powers
 from pyfar_rirflow._fast.recording.excitation import HARMONICS, Excitation
 
 _FRAME_SECONDS = 0.032
 _BANDS_PER_OCTAVE, _LEAST_BINS = 2, 8
 _RISE = 6  # a power ratio; over three frames, chance stays under it
 _RISE_IF_CLIPPED = 100  # restored samples leave errors all over the spectrum
+_NOTED = 1e-5  # of the recording's energy, in one frame; less is inaudible
+_APART_SECONDS = 0.4  # a door's latch and its slam are one disturbance
 
 
 def has_bursts(
@@ -46,3 +51,26 @@ def has_bursts(
     rise = _RISE_IF_CLIPPED if was_clipped else _RISE
     is_burst = (has_passed | is_ahead) & (power > rise * floor)
     return bool(is_burst.sum() > 2)
+
+
+def loud_moments(
+    unwanted: Array, whole_energy: float, sampling_rate: float
+) -> list[Found]:
+    """Name the loud parts of what was taken out of a recording."""
+    size = round(_FRAME_SECONDS * sampling_rate)
+    share = frame_powers(unwanted, size) * size / (whole_energy or 1)
+    if not share.size:
+        return []
+    peaks, _ = find_peaks(
+        np.pad(share, 1),
+        height=max(_NOTED, _RISE * np.median(share)),
+        distance=_APART_SECONDS / _FRAME_SECONDS,
+    )
+    return [
+        Found(
+            "disturbed recording",
+            (peak - 0.5) * size / sampling_rate,
+            10 * np.log10(share[peak - 1]),
+        )
+        for peak in peaks
+    ]

@@ -4,12 +4,17 @@ One sweep hardly minds. Noise, an MLS and repetitions are ruined, and they also
 reveal the offset, since the delay grows along the recording.
 """
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 from scipy import fft
-from scipy.signal import czt
+from scipy.signal import correlate, czt
 from scipy.signal.windows import tukey
 
+from pyfar_rirflow._core.findings import Found
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.recording.recording import Recording
 
 _MOST_OFFSET = 300e-6
 _LEAST_DRIFT = 0.03  # in samples over the excitation; the error is -25 dB then
@@ -18,98 +23,129 @@ _EARLY_SECONDS = 0.02  # on each side of the direct sound
 _UPSAMPLING = 64
 _LEAST_SIMILARITY = 0.5
 _STANDARD_ERRORS = 4
+_LEAST_SKIP = 8  # samples
 
 
-def clock_offset(
-    recording: Array, played: Array, sampling_rate: float, period: float
-) -> float:
-    """Return by what share the recorder's clock is fast, or 0 if unseen.
+def synchronised_by_segments(recording: Recording) -> Recording:
+    """Correct the clock of a recording of noise or music, and find skips."""
+    first, last = recording.excitation.span
+    played, rate = recording.played[first:last], recording.sampling_rate
+    size = max(round(_SEGMENT_SECONDS * rate), played.size // _MOST_SEGMENTS)
+    if min(played.size, recording.n_samples - first) < _LEAST_SEGMENTS * size:
+        return recording
+    samples = heard = recording.samples[recording.clearest, first:]
+    offset = 0.0
+    for _ in range(2):  # the drift blurs the first estimate
+        lags = _segment_responses(heard, played, size, rate, recording.period)
+        shifts = np.array([_shift(*pair, rate) for pair in pairwise(lags)])
+        if not (rest := _steady_offset(shifts, size)):
+            break
+        offset += rest
+        heard = _resampled(samples, offset)
+    is_steady = np.abs(shifts) < _MOST_OFFSET * size + _LEAST_SKIP
+    jumps = np.flatnonzero(~is_steady & np.isfinite(shifts))
+    # A reflection or a note's period may be taken for the direct sound, but
+    # then the first segment and the last do not agree with it.
+    total = _shift(lags[0], lags[-1], rate) if jumps.size else 0
+    is_real = abs(total - np.nansum(shifts)) < _LEAST_SKIP < abs(total)
+    is_real &= jumps.size <= is_steady.sum()
+    skips = [
+        Found("lost samples", (first + (k + 1) * size) / rate, -shifts[k])
+        for k in jumps
+        if is_real
+    ]
+    return on_players_clock(recording, offset).with_findings(*skips)
 
-    ``played`` has no silence around it, and starts with the recording. If it
-    repeats with a finite ``period``, the periods are compared.
-    """
-    size = max(
-        round(_SEGMENT_SECONDS * sampling_rate), played.size // _MOST_SEGMENTS
-    )
-    if (
-        np.isfinite(period)
-        and played.size > 1.05 * period
-        and _is_sweep(played[: int(period)], size)
-    ):
-        size = int(period)
-        played = np.pad(played, (0, -played.size % size))
-    elif played.size < _LEAST_SEGMENTS * size:
+
+def offset_of_repetitions(played_lags: Array, heard_lags: Array) -> float:
+    """Return the offset from when a sweep was played and heard, or 0."""
+    nearest = np.abs(played_lags - heard_lags[:, None]).argmin(axis=1)
+    apart = np.diff(played_lags[nearest])
+    offsets = np.diff(heard_lags)[apart > 0] / apart[apart > 0] - 1
+    offsets = offsets[np.abs(offsets) < _MOST_OFFSET]
+    if not offsets.size:
         return 0.0
-    responses = _segment_responses(
-        recording, played, size, sampling_rate, period
+    offset = float(np.median(offsets))
+    return offset * bool(abs(offset) * apart.max() > 2 * _LEAST_DRIFT)
+
+
+def on_players_clock(recording: Recording, offset: float) -> Recording:
+    """Resample a recording whose clock was fast by this share."""
+    if not offset:
+        return recording
+    moved = (np.arange(recording.n_samples) * (1 + offset) + 0.5).astype(int)
+    return replace(
+        recording,
+        samples=np.array([_resampled(x, offset) for x in recording.samples]),
+        sides=recording.sides.take(moved, axis=1, mode="clip"),
+        missing=recording.missing.take(moved, axis=1, mode="clip"),
+    ).with_findings(Found("clock offset", size=1e6 * offset))
+
+
+def _resampled(samples: Array, offset: float) -> Array:
+    """Interpolate within the band limit."""
+    n_fft = 2 * fft.next_fast_len(
+        round(samples.size * (1 + 2 * _MOST_OFFSET) / 2) + 64
     )
-    shifts = _shifts(responses)
-    shifts = shifts[np.abs(shifts) < _MOST_OFFSET * size + 1]
-    if shifts.size < (len(responses) - 1) / 2 or not shifts.size:
+    spectrum = fft.rfft(samples, n_fft)
+    spectrum[1:-1] *= 2
+    step = np.exp(2j * np.pi * (1 + offset) / n_fft)
+    return np.asarray(czt(spectrum, samples.size, step).real / n_fft)
+
+
+def _steady_offset(shifts: Array, size: int) -> float:
+    """Return the offset that the shifts between segments show, or 0."""
+    steady = shifts[np.abs(shifts) < _MOST_OFFSET * size + 1]
+    if steady.size < shifts.size / 2:
         return 0.0
     # The errors of neighbouring shifts cancel, as they share a response.
-    drift, error = shifts.mean() * len(responses), shifts.std()
+    drift, error = steady.mean() * (shifts.size + 1), steady.std()
     is_clear = abs(drift) > max(_LEAST_DRIFT, _STANDARD_ERRORS * error)
-    return float(shifts.mean() / size * is_clear)
-
-
-def on_players_clock(recordings: Array, offset: float) -> Array:
-    """Resample (..., sample) by band-limited interpolation."""
-    n_samples = recordings.shape[-1]
-    n_fft = 2 * fft.next_fast_len(
-        round(n_samples * (1 + 2 * _MOST_OFFSET) / 2) + 64
-    )
-    spectrum = fft.rfft(recordings, n_fft)
-    spectrum[..., 1:-1] *= 2
-    step = np.exp(2j * np.pi * (1 + offset) / n_fft)
-    return np.asarray(czt(spectrum, n_samples, step).real / n_fft)
-
-
-def _is_sweep(period: Array, size: int) -> bool:
-    """Tell whether the first two stretches have different spectra."""
-    size = min(size, period.size // 2)
-    first, second = np.abs(fft.rfft(period[: 2 * size].reshape(2, size))) ** 2
-    return bool(
-        np.sqrt(first) @ np.sqrt(second)
-        < 0.5 * np.sqrt(first.sum() * second.sum())
-    )
+    return float(steady.mean() / size * is_clear)
 
 
 def _segment_responses(
-    recording: Array,
+    samples: Array,
     played: Array,
     size: int,
     sampling_rate: float,
     period: float,
 ) -> Array:
-    """Return the early response to each segment, all at the same lags."""
+    """Return a rough response to each segment, (segment, lag).
+
+    The lags start below zero, where lost samples move the response.
+    """
+    before = round(sampling_rate / 8)
     n_lags = int(
-        min(period, max(recording.size - played.size, 0) + sampling_rate / 2)
+        min(period, max(samples.size - played.size, 0) + sampling_rate / 2)
     )
+    n_lags += before * (n_lags + before < period)
+    samples = np.pad(samples, (before * (n_lags < period), 0))
     n_fft = fft.next_fast_len(size + n_lags, real=True)
-    lags = np.empty((played.size // size, n_lags))
-    for row, start in enumerate(range(0, played.size - size + 1, size)):
-        heard = fft.rfft(recording[start : start + size + n_lags], n_fft)
+    lags = np.empty((min(played.size, samples.size) // size, n_lags))
+    for row in range(len(lags)):
+        start = row * size
+        heard = fft.rfft(samples[start : start + size + n_lags], n_fft)
         cross = heard * fft.rfft(played[start : start + size], n_fft).conj()
-        lags[row] = fft.irfft(cross / (np.abs(cross) ** 0.5 + 1e-100), n_fft)[
-            :n_lags
-        ]
-    peak, half = (
-        (lags**2).sum(axis=0).argmax(),
-        round(_EARLY_SECONDS * sampling_rate),
-    )
-    early = np.pad(lags, ((0, 0), (half, half)))[:, peak : peak + 2 * half]
-    return np.asarray(early * tukey(2 * half, 0.5))
+        whitened = cross / (np.abs(cross) ** 0.5 + 1e-100)
+        lags[row] = fft.irfft(whitened, n_fft)[:n_lags]
+    return lags
 
 
-def _shifts(responses: Array) -> Array:
-    """Return the delay of each response after the one before, if alike."""
-    n_fft = 2 * responses.shape[1]
-    spectra = fft.rfft(responses, n_fft)
-    match = fft.irfft(spectra[1:] * spectra[:-1].conj(), n_fft * _UPSAMPLING)
-    norms = np.linalg.norm(responses, axis=1) + 1e-100
-    similarity = match.max(axis=1) * _UPSAMPLING / (norms[1:] * norms[:-1])
-    shifts = (
-        match.argmax(axis=1) / _UPSAMPLING + n_fft / 2
-    ) % n_fft - n_fft / 2
-    return np.asarray(shifts[similarity > _LEAST_SIMILARITY])
+def _shift(earlier: Array, later: Array, sampling_rate: float) -> float:
+    """Return the delay of one response after another, or NaN if unlike."""
+    half = round(_EARLY_SECONDS * sampling_rate)
+    window, peak = tukey(2 * half, 0.5), int(np.abs(earlier).argmax())
+    template = np.pad(earlier, half)[peak : peak + 2 * half] * window
+    later = np.pad(later, half)
+    start = int(correlate(later, template, "valid").argmax())
+    pair = np.array([template, later[start : start + 2 * half] * window])
+    spectra = fft.rfft(pair, 4 * half)
+    match = fft.irfft(spectra[1] * spectra[0].conj(), 4 * half * _UPSAMPLING)
+    norm = np.linalg.norm(pair, axis=1).prod()
+    if not match.max() * _UPSAMPLING > _LEAST_SIMILARITY * norm:
+        return np.nan
+    fraction = (match.argmax() / _UPSAMPLING + 2 * half) % (
+        4 * half
+    ) - 2 * half
+    return float(start - peak + fraction)

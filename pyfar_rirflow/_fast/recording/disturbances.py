@@ -1,281 +1,189 @@
-"""Take doors, coughs and speech out of a recording.
+"""Cut doors, coughs and birds out of the recording of a sweep.
 
-They are compact in time and frequency. Where the recording is louder than
-the model expects, it counts for less.
+They are compact in time or in frequency. A response can explain anything that
+falls on the sweep, so only the level that its decay predicts tells them from
+the room. What is cut out counts as unobserved.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import maximum_filter, uniform_filter
-from scipy.signal import ShortTimeFFT, fftconvolve, find_peaks
-from scipy.signal.windows import hann
+from scipy.ndimage import (
+    maximum_filter,
+    maximum_filter1d,
+    uniform_filter,
+    uniform_filter1d,
+    white_tophat,
+)
 
 from pyfar_rirflow._core.findings import Found
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.draw.channel import EARLY_SECONDS, Channel
+from pyfar_rirflow._fast.draw.channel import Channel
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.observation import Observation
-from pyfar_rirflow._fast.observation.onset import frame_powers
-from pyfar_rirflow._fast.recording.excitation import HARMONICS
+from pyfar_rirflow._fast.recording.bursts import loud_moments
 from pyfar_rirflow._fast.recording.measurement import (
     Measurement,
     recording_noise,
 )
-from pyfar_rirflow._fast.recording.surplus import Surplus
-from pyfar_rirflow._fast.transform.cells import cells_of
+from pyfar_rirflow._fast.recording.surplus import SMALL_PATCH, Surplus
+from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
 
-_FRAME_SECONDS = 0.032
-_ROUNDS = 3
-_LATE_SECONDS = 0.06
-_RING_SECONDS, _RING_HZ = 0.12, 300
-# In disturbed frames, this share of the expected power counts as noise, from
-# _LATE_SECONDS after the onset.
-_SUSPECT = 0.12
-_NOTED, _APART_SECONDS = 1e-5, 0.4  # of the recording's energy, in one frame
-_BROAD_SHARE = 0.2
+# Ratios are of powers. The constants were chosen on 20 rooms of the MIT survey
+# with doors, speech and ten kinds of background noise.
+_ROUNDS = 2  # the first fit has taken some of the disturbance for the room
+_QUIET_QUANTILE, _QUIET_RATIO = 0.3, 5
+_SILENT_SHARE, _SILENT_PATCH = 0.1, (3, 7)  # of the room in the noise
+# This late, no room mode or reflection stands this far over its fit.
+_BEYOND_MODES, _LATE_SECONDS = 20, 0.12
+# Among the harmonics, a disturbance fills this share of the bins more than
+# they are filled for half a second around it. A few bins prove nothing.
+_BROAD_SHARE, _SLOW_FRAMES, _FEW_BINS = 0.2, 61, 20
+_LEAST_RISE = 4  # a tail that the fit has missed does not rise
 _RUMBLE_HZ = 100  # what lies under this drifts, and proves nothing
-_MOST_DISTURBED = 0.7  # of the sweep
+_LEAST_PROOF = 8  # bins and frames
+# Where the room hides it, a disturbance may be this much louder than where it
+# shows.
+_HIDDEN_RATIO = 200
+# Sounds that come this often at one frequency may come at any time.
+_RECURRENCES, _APART_PATCH, _RECURRING_RATIO = 4, (3, 21), 13
+_OCTAVES_HZ = 125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0
+# An octave is doubted if this share of its energy is a disturbance's, or this
+# share of what T30 is read from was cut out; less in the narrow low octaves.
+# Below them, doors on the measurement of the pyfar gallery changed EDT and T30
+# by under 10 %, and C50 by under 1 dB.
+_MOST_HIT, _MOST_CUT, _MOST_CUT_PER_HZ = 0.03, 0.25, 1e-3
+_T30_END = 10**-3.5
 
 
-def observe_disturbed_sweep(
+def without_disturbances(
     measurement: Measurement,
     recording: Array,
+    divided: Array,
     observation: Observation,
     given: GivenNoise | None,
 ) -> Observation:
-    """Improve on the ``observation`` of plain division, if it is disturbed.
-
-    A sweep's response explains anything that falls on it. Only the level
-    that the decay predicts tells a disturbance from the room.
-    """
-    excitation, basis = measurement.excitation, measurement.basis
-    stft = _transform(basis.sampling_rate, recording.size)
-    spectrogram = stft.stft(recording)
-    power = np.abs(spectrogram) ** 2
-    played = np.zeros(recording.size)
-    played[: excitation.samples.size] = excitation.samples[: recording.size]
-    sweep = np.abs(stft.stft(played)) ** 2
-    times = stft.t(recording.size) * stft.fs
-    lag = times - excitation.delay(stft.f)[:, None]
-    low, high = excitation.passband
-    is_excited = ((stft.f >= low) & (stft.f <= high))[:, None]
-    before_harmonics = (
-        times < excitation.delay(stft.f / HARMONICS)[:, None] - stft.m_num
+    """Improve on the ``observation`` of plain division, if it is disturbed."""
+    channel = measurement.fit_roughly(observation)
+    spectrogram = SweepSpectrogram(measurement, recording, divided, channel)
+    for rounds_left in reversed(range(_ROUNDS)):
+        room = spectrogram.reverberation(channel)
+        floor = _floor(spectrogram, channel, room)
+        surplus = Surplus.of(spectrogram.power / (room + floor))
+        mask = _mask(spectrogram, surplus, room, floor)
+        if not mask.any():
+            return observation
+        response = spectrogram.response_without(mask)
+        share = spectrogram.observed_share(mask)
+        cleaned = measurement.observe(response, given, is_masked=True)
+        cleaned = replace(
+            cleaned,
+            coefficients=cleaned.coefficients / np.sqrt(share + (share == 0)),
+        ).masked(share)
+        if rounds_left:
+            channel = measurement.fit_roughly(cleaned)
+    removed = measurement.excitation.convolve(
+        (divided - response)[: measurement.basis.n_samples]
     )
-
-    plain = for_fit = observation
-    during_sweep = 0.0
-    for round_ in range(_ROUNDS):
-        channel = measurement.fit_roughly(for_fit)
-        energy = _energy_per_hop(channel, stft)
-        early_hops = (observation.onset + 0.08 * stft.fs) / stft.hop
-        signal, early = (
-            _expected_power(sweep, part)
-            for part in (energy, energy[:, : int(early_hops) + 1])
-        )
-        noise = recording_noise(channel, stft.f)[:, None]
-        # Harmonic distortion, and all else outside the response, is harmless.
-        start = observation.start - stft.m_num / 2
-        harmful = (lag > start) & (lag < basis.n_samples) & is_excited
-        surplus = Surplus.measure(power, signal, noise)
-        # Harmonics prove nothing, but unlike a door they last all the sweep.
-        if not (
-            surplus.disturbed_frames(harmful | before_harmonics).any()
-            or surplus.bursts_within(
-                (lag < start) & ~before_harmonics & is_excited
-            )
-        ):
-            break
-        # Harmonics are lines, so among them only a broad sound is a proof.
-        harmonic = (lag < start) & ~before_harmonics
-        covered = (surplus.is_certain & harmonic).sum(axis=0)
-        is_broad = covered > _BROAD_SHARE * harmonic.sum(axis=0)
-        telling = (~harmonic | is_broad) & (stft.f[:, None] > _RUMBLE_HZ)
-        disturbed = surplus.disturbed_frames(telling)
-        is_early = (early > 0.1 * signal) & (signal > noise)
-        # Low frequencies ring on after a disturbance has ended elsewhere.
-        ringing = (
-            np.convolve(
-                disturbed, np.ones(round(_RING_SECONDS * stft.fs / stft.hop))
-            )[: disturbed.size]
-            > 0
-        )
-        suspect = np.where(stft.f[:, None] < _RING_HZ, ringing, disturbed)
-        trust = surplus.trust(suspect & harmful, is_early)
-        if trust.min() == 1:
-            break
-        cleaned = recording + stft.istft(
-            (trust - 1) * spectrogram, k1=recording.size
-        )
-        observation = measurement.observe(excitation.divide(cleaned), given)
-        observation = observation.with_findings(
-            *_located(stft, recording, cleaned - recording)
-        )
-        is_suspect = _per_coefficient(measurement, stft, suspect) > 0.5
-        is_suspect &= observation.seconds(basis.positions) > _LATE_SECONDS
-        observation = _with_loss(
-            observation,
-            channel,
-            _per_coefficient(measurement, stft, trust),
-            is_suspect,
-        )
-        # The fit has absorbed some of it, so the next one looks elsewhere.
-        for_fit = observation.with_noise(
-            np.where(is_suspect & (round_ == 0), np.inf, 0)
-        )
-        during_sweep = disturbed[times < excitation.span[1]].mean()
-    # What outweighs the response may as well be another measurement's sweep.
-    if plain.has("not a response"):
-        return observation.with_findings(Found("not a response"))
-    if during_sweep > _MOST_DISTURBED:
-        return observation.with_findings(Found("lasting disturbance"))
-    return observation
-
-
-def _with_loss(
-    observation: Observation, channel: Channel, kept: Array, is_suspect: Array
-) -> Observation:
-    """Describe coefficients that a Wiener gain has scaled down.
-
-    Undoing the gain gives the response in noise of a known variance.
-    """
-    basis, kept = observation.basis, np.maximum(kept, 0.01)
-    expected = channel.smooth_variance() + basis.spread(channel.decay.noise)
-    restored = replace(
-        observation, coefficients=observation.coefficients / kept
+    energy, rate = (
+        float(recording @ recording),
+        measurement.basis.sampling_rate,
     )
-    return restored.with_noise(
-        expected
-        * channel.observation.scale**2
-        * np.maximum(1 / kept - 1, _SUSPECT * is_suspect)
-    )
+    findings = loud_moments(removed[: recording.size], energy, rate)
+    if octaves := _spoilt_octaves(spectrogram, mask, room):
+        findings.append(Found("disturbed sweep", frequencies=octaves))
+    return cleaned.with_findings(*findings)
 
 
-def _per_coefficient(
-    measurement: Measurement, stft: ShortTimeFFT, values: Array
+def _floor(
+    spectrogram: SweepSpectrogram, channel: Channel, room: Array
 ) -> Array:
-    """Average a spectrogram of the recording over each coefficient."""
-    basis = measurement.basis
-    lags = np.arange(basis.size // stft.hop + 2)
-    shifts = (
-        np.round(measurement.excitation.delay(stft.f) / stft.hop).astype(int)
-        - stft.p_min
-    )
-    by_lag = np.take_along_axis(
-        values, (lags + shifts[:, None]).clip(0, values.shape[1] - 1), axis=1
-    )
-    bins = np.round(basis.edges / stft.delta_f).astype(int)
-    return np.concatenate(
-        [
-            np.interp(
-                basis.positions[band],
-                lags * stft.hop,
-                by_lag[low : max(high, low + 1)].mean(axis=0),
-            )
-            for band, low, high in zip(
-                basis.slices, bins, bins[1:], strict=False
-            )
-        ]
-    )
+    """Return the typical noise in each bin, with its tones and its colour."""
+    frequencies = spectrogram.frames.frequencies
+    floor = recording_noise(channel, frequencies) / spectrogram.scale**2
+    floor = np.maximum(floor, 1e-14).astype(np.float32)[:, None]
 
-
-def solve_disturbed_broadband(
-    measurement: Measurement, recording: Array, usable: Array | None
-) -> tuple[Array, list[Found], bool]:
-    """Return the response to noise or music, findings, and if it settled.
-
-    Such an excitation sounds all the time, so the response cannot explain a
-    disturbance, which stays in the residual.
-    """
-    stft = _transform(measurement.basis.sampling_rate, recording.size)
-    cleaned, findings = recording, []
-    for rounds_left in range(_ROUNDS, -1, -1):
-        response, residual, has_settled = measurement.solve(cleaned, usable)
-        if not rounds_left:
-            break
-        residual += recording - cleaned
-        spectrogram = stft.stft(
-            residual if usable is None else residual * usable
+    def pooled(factor: Array) -> Array:
+        return np.asarray(
+            uniform_filter1d(np.maximum(factor, 1e-3), 3)[:, None]
         )
-        power = np.abs(spectrogram) ** 2
-        # The median of an exponential distribution is ln 2 of its mean.
-        noise = np.median(power, axis=1, keepdims=True) / np.log(2) + 1e-100
-        surplus = Surplus.measure(power, 0 * power, noise)
-        trust = surplus.trust(surplus.disturbed_frames(True), False)
-        if trust.min() == 1:
-            break
-        change = stft.istft((trust - 1) * spectrogram, k1=recording.size)
-        cleaned, findings = (
-            recording + change,
-            _located(stft, recording, change),
-        )
-    return response, findings, has_settled
+
+    ratio = spectrogram.power / (room + floor)
+    column = int(_QUIET_QUANTILE * ratio.shape[1])
+    quiet = np.partition(ratio, column, axis=1)[:, column]
+    floor *= pooled(quiet / -np.log(1 - _QUIET_QUANTILE))
+    ratio = spectrogram.power / (room + floor)
+    is_quiet = uniform_filter(ratio, SMALL_PATCH) < _QUIET_RATIO
+    is_quiet &= (room < floor) & ~spectrogram.is_early
+    # Ten frames' worth of weight stays with the estimate so far.
+    floor *= pooled(((ratio * is_quiet).sum(1) + 10) / (is_quiet.sum(1) + 10))
+    return np.asarray(floor)
 
 
-def _located(
-    stft: ShortTimeFFT, recording: Array, removed: Array
-) -> list[Found]:
-    """Name the loud parts of what was taken out of a recording."""
-    size = stft.m_num
-    energy = frame_powers(removed, size) * size / (recording @ recording)
-    peaks, _ = find_peaks(
-        np.pad(energy, 1),
-        height=_NOTED,
-        distance=max(_APART_SECONDS * stft.fs / size, 1),
+def _mask(
+    spectrogram: SweepSpectrogram, surplus: Surplus, room: Array, floor: Array
+) -> Array:
+    """Return what is disturbed: for certain, or likely where that may be."""
+    harmonics, expected = spectrogram.among_harmonics, room + floor
+    frequencies = spectrogram.frames.frequencies[:, None]
+    is_silent = ~maximum_filter(room > _SILENT_SHARE * floor, _SILENT_PATCH)
+    is_certain = surplus.is_certain & is_silent
+    is_certain |= (surplus.small > _BEYOND_MODES) & (
+        spectrogram.age > _LATE_SECONDS
     )
-    return [
-        Found(
-            "disturbed recording",
-            (peak - 0.5) * size / stft.fs,
-            10 * np.log10(energy[peak - 1]),
-        )
-        for peak in peaks
-    ]
+    is_certain &= spectrogram.rise > _LEAST_RISE
+    # Harmonics are lines, and they swell slowly.
+    filled = (is_certain & harmonics).sum(0) / (harmonics.sum(0) + _FEW_BINS)
+    is_broad = white_tophat(filled, _SLOW_FRAMES) > _BROAD_SHARE
+    proof = is_certain & (~harmonics | is_broad) & (frequencies > _RUMBLE_HZ)
+    if proof.sum() < _LEAST_PROOF:
+        return np.zeros(proof.shape, bool)
 
-
-def _transform(sampling_rate: float, n_samples: int) -> ShortTimeFFT:
-    """Return a transform in which white noise keeps its variance."""
-    hop = min(round(_FRAME_SECONDS * sampling_rate / 4), n_samples // 4)
-    hop = fft.next_fast_len(hop, real=True)
-    window = hann(4 * hop, sym=False)
-    return ShortTimeFFT(window / np.linalg.norm(window), hop, sampling_rate)
-
-
-def _expected_power(sweep: Array, energy: Array) -> Array:
-    """Return the spectrogram that a sweep's and a response's should give."""
-    power = np.abs(fftconvolve(sweep, energy, axes=1)[:, : sweep.shape[1]])
-    # The direct sound falls between two hops.
-    return np.asarray(maximum_filter(power, (1, 3)))
-
-
-def _energy_per_hop(channel: Channel, stft: ShortTimeFFT) -> Array:
-    """Return what the response should hold, (frequency, hop)."""
-    basis, onset = channel.observation.basis, channel.observation.onset
-    cells, decay = cells_of(basis), channel.decay
-    n_hops = basis.n_samples // stft.hop + 2
-    edges = ((np.arange(n_hops + 1) - 0.5) * stft.hop - onset) / stft.fs
-    edges = np.broadcast_to(np.maximum(edges, 0), (basis.n_bands, n_hops + 1))
-    remaining = (decay.terms(edges)[0][0] / decay.rates[..., None]).sum(axis=0)
-    energy = -np.diff(remaining) * stft.fs
-
-    # A cell is longer than a hop in the low bands; the direct sound is not.
-    duration = cells.sizes * basis.spacing[cells.bands]
-    arrival = np.maximum(cells.positions - duration / 2, onset)
-    hops = np.minimum(arrival / stft.hop + 0.5, n_hops - 1).astype(int)
-    excess = np.bincount(
-        cells.bands * n_hops + hops,
-        channel.surplus * duration,
-        energy.size,
-    ).reshape(energy.shape)
-    # An echo arrives in all bands at once; a disturbance falls on each band
-    # at another lag.
-    earlier = np.roll(excess, 3, axis=1)
-    is_rooms = (excess > energy + 4 * earlier).mean(axis=0) > 0.5
-    is_rooms |= np.arange(n_hops) * stft.hop < onset + EARLY_SECONDS * stft.fs
-    energy += excess * is_rooms
-    band = np.searchsorted(basis.edges[1:-1], stft.f)
-    return np.asarray(
-        uniform_filter(energy[band], (3, 1)) * channel.observation.scale**2
+    shown = proof * (surplus.ratio - 1) * expected
+    in_frame = _HIDDEN_RATIO * maximum_filter1d(
+        shown.max(axis=0), SMALL_PATCH[1]
     )
+    sounding = maximum_filter(proof, _APART_PATCH)
+    n_sounds = (np.diff(sounding, axis=1, prepend=False) & sounding).sum(
+        axis=1
+    )
+    in_bin = _RECURRING_RATIO * maximum_filter1d(shown.max(axis=1), 3)
+    most = np.maximum(
+        in_frame,
+        (in_bin * (n_sounds >= _RECURRENCES))[:, None],
+    )
+    is_likely = surplus.is_likely & (most > expected)
+    is_certain &= ~harmonics | is_broad
+    return np.asarray(maximum_filter(is_certain | is_likely, 3))
+
+
+def _spoilt_octaves(
+    spectrogram: SweepSpectrogram, mask: Array, room: Array
+) -> tuple[float, ...]:
+    """Return those whose early part was hit, or whose decay is much cut."""
+    frequencies, is_early = (
+        spectrogram.frames.frequencies,
+        spectrogram.is_early,
+    )
+    low, high = spectrogram.measurement.excitation.passband
+    early, unwanted = spectrogram.early_power, spectrogram.power * mask
+    left = np.cumsum(room[:, ::-1], axis=1)[:, ::-1]
+    whole = left[:, :1] + early.sum(axis=1, keepdims=True)
+    is_read = (left > _T30_END * whole) & (spectrogram.age > 0)
+
+    def is_spoilt(centre: float) -> bool:
+        octaves = np.abs(np.log2(frequencies / centre + 1e-9))
+        within, near = octaves < 0.5, octaves < 1.5
+        # What fell on the early part is as loud as what lies beside it.
+        is_beside = ~is_early[near]
+        beside = (unwanted[near] * is_beside).sum(0) / (is_beside.sum(0) + 1)
+        hit = beside @ is_early[within].sum(axis=0)
+        most_cut = min(_MOST_CUT, _MOST_CUT_PER_HZ * centre)
+        return bool(
+            hit > _MOST_HIT * whole[within].sum()
+            or (mask & is_read)[within].sum()
+            > most_cut * is_read[within].sum()
+        )
+
+    high = min(high, frequencies[-1] / 2**0.5)
+    return tuple(f for f in _OCTAVES_HZ if low < f < high and is_spoilt(f))

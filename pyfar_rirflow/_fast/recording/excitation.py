@@ -13,6 +13,8 @@ from pyfar_rirflow._fast.transform.basis import BandBasis
 
 # Detail finer than this is finer than a room's, and is averaged, not inverted.
 _GROUP_HZ = 8
+# Of noise as the excitation, this much must be recorded for a lag to be known.
+_LEAST_HEARD = 0.3
 HARMONICS = 8  # the highest order of a sweep's distortion that is expected
 
 
@@ -137,11 +139,23 @@ class Excitation:
             )
         )
 
-    def last_arrival(self, basis: BandBasis) -> Array:
-        """Return the sample by which a sweep has left each band."""
+    def last_heard(self, basis: BandBasis) -> Array:
+        """Return the sample up to which each band must be recorded."""
+        if not self.is_smooth:
+            first, last = self.span
+            return np.full(
+                basis.n_bands, first + _LEAST_HEARD * (last - first)
+            )
         lower, upper = 0.93 * basis.edges[:-1], 1.07 * basis.edges[1:]
         across = np.linspace(lower, upper, 8)
         return np.asarray(self.delay(across).max(axis=0))
+
+    def lag_of_peak(self, divided: Array) -> int:
+        """Return where a division peaks, which may be at a negative lag."""
+        peak = int(np.abs(divided).argmax())
+        return (
+            peak - self.n_fft * (self.n_fft - peak < np.mean(self.span)).item()
+        )
 
     @cached_property
     def _delays(self) -> Array:

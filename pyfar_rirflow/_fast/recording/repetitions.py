@@ -16,14 +16,15 @@ _UPSAMPLING = 32
 _SHORTEST_PERIOD_SECONDS = 0.2  # what repeats sooner may be an echo
 
 
-def repetition_lags(
-    response: Array, duration: int, sampling_rate: float
-) -> Array:
-    """Return the delay of each copy of a response after the first one.
+def repeated_arrivals(response: Array, excitation: Excitation) -> Array:
+    """Return the lag at which a response peaks, and those of its copies.
 
-    ``duration`` is the length of the excitation. Where the clocks of playback
-    and recording differ, the delays are fractional.
+    Where the clocks of playback and recording differ, they are fractional.
     """
+    duration, sampling_rate = np.ptp(excitation.span), excitation.sampling_rate
+    peak = np.array([np.abs(response).argmax()], float)
+    if response.size < 1.5 * duration:
+        return peak
     size = round(0.002 * sampling_rate)
     power = np.convolve(frame_powers(response, size), np.ones(3), "same")
     distance = max(0.9 * duration, _SHORTEST_PERIOD_SECONDS * sampling_rate)
@@ -31,7 +32,7 @@ def repetition_lags(
         np.pad(power, 1), height=0.3 * power.max(), distance=distance / size
     )
     if not 1 < peaks.size <= 256:
-        return np.zeros(1)
+        return peak
     length = 64 * size
     padded = np.pad(response, (length // 2, length))
     starts = (peaks - 1) * size
@@ -45,7 +46,9 @@ def repetition_lags(
             shift = (match.argmax() / _UPSAMPLING + length) % (2 * length)
             lag = start - starts[0] + shift - length
             lags.append(round(lag) if abs(lag - round(lag)) < 0.05 else lag)
-    return np.array(lags, dtype=float)
+    first = max(starts[0] - 2 * size, 0)
+    first += np.abs(response[first : starts[0] + 3 * size]).argmax()
+    return np.add(first, lags, dtype=float)
 
 
 def repeated(excitation: Array, lags: Array) -> Array:
@@ -58,42 +61,44 @@ def repeated(excitation: Array, lags: Array) -> Array:
     return np.asarray(played[:n_samples])
 
 
-def own_period(spectrum: Array, n_fft: int, sampling_rate: float) -> float:
+def own_period(excitation: Excitation) -> float:
     """Return the period of an excitation that repeats, else infinity."""
-    # Compressed, so that a held note in music does not count.
-    similarity = fft.irfft(np.abs(spectrum), n_fft)[: n_fft // 2]
-    shortest = round(_SHORTEST_PERIOD_SECONDS * sampling_rate)
-    lags = np.flatnonzero(similarity[shortest:] > 0.25 * similarity[0])
-    return float(shortest + lags[0]) if lags.size else np.inf
-
-
-def has_other_takes(response: Array, excitation: Excitation) -> bool:
-    """Tell whether another response follows, an excitation's length later.
-
-    Repetitions of one response are part of the excitation by now. A door is
-    no rival, since division spreads it over the length of the sweep.
-    """
-    size = round(_RISE_SECONDS * excitation.sampling_rate)
-    # Later lags hold the distortion products, and no whole playback.
     first, last = excitation.span
+    n_fft = fft.next_fast_len(2 * (last - first), real=True)
+    # Compressed, so that a held note in music does not count.
+    magnitude = np.abs(fft.rfft(excitation.samples[first:last], n_fft))
+    similarity = fft.irfft(magnitude, n_fft)[: n_fft // 2]
+    shortest = round(_SHORTEST_PERIOD_SECONDS * excitation.sampling_rate)
+    lags = shortest + np.flatnonzero(
+        similarity[shortest:] > 0.25 * similarity[0]
+    )
+    if not lags.size:
+        return np.inf
+    return float(lags[0] + similarity[lags[0] :][: shortest // 2].argmax())
+
+
+def has_other_takes(
+    response: Array, excitation: Excitation, arrivals: Array
+) -> bool:
+    """Tell whether a response lies an excitation's length from the known ones.
+
+    A door is no rival, since division spreads it over that length.
+    """
+    rate, (first, last) = excitation.sampling_rate, excitation.span
+    size = round(_RISE_SECONDS * rate)
+    # Later lags hold the distortion products, and no whole playback.
     power = frame_powers(
         response[: max(response.size - last + (last - first) // 10, 0)], size
     )
-    distance = int(
-        max(
-            0.9 * np.ptp(excitation.span),
-            _SHORTEST_PERIOD_SECONDS * excitation.sampling_rate,
-        )
-        / size
-    )
-    if not excitation.is_smooth or power.size < distance + 10:
+    distance = max(0.9 * (last - first), _SHORTEST_PERIOD_SECONDS * rate)
+    if power.size < distance / size + 10:
         return False
     before = maximum_filter1d(
         np.pad(power, (10, 0), mode="minimum"), 8, origin=-4
     )[: power.size]
-    is_sudden = (power > _SUDDEN * before) & (
-        power > _FAINTEST_TAKE * power.max()
+    sudden = size * np.flatnonzero(
+        (power > _SUDDEN * before) & (power > _FAINTEST_TAKE * power.max())
     )
     return bool(
-        (np.abs(np.flatnonzero(is_sudden) - power.argmax()) > distance).any()
+        (np.abs(sudden - arrivals[:, None]) > distance).all(axis=0).any()
     )

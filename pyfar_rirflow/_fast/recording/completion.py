@@ -1,4 +1,8 @@
-"""Complete a clipped recording: each clipped sample is an inequality."""
+"""Complete the recording of a sweep where it is clipped or has dropouts.
+
+The unknown samples are drawn from the posterior, given all the others. A
+clipped one is known to lie beyond the clipping level.
+"""
 
 import zlib
 from collections.abc import Callable
@@ -16,25 +20,28 @@ from pyfar_rirflow._fast.recording.measurement import (
 
 # Per round: iterations, and by how much the fitted decay is sped up. The
 # first fits take distortion for reverberation, and would leave it in place.
-_ROUNDS = ((25, 1.6), (25, 1.2), (20, 1.0))
+_ROUNDS = ((15, 1.6), (15, 1.2), (15, 1.0))
 _COLOUR_RANGE = 10
+_FILTER_SECONDS = 0.05  # finer detail of the spectrum is not whitened
 _LATE_SECONDS = 0.08
 _SETTLED = 0.25  # the change in the last round, as a share of the recording
 
 
-def declip_sweep(
-    measurement: Measurement, recording: Array, sides: Array
+def complete_sweep(
+    measurement: Measurement, recording: Array, sides: Array, missing: Array
 ) -> tuple[Array, bool]:
-    """Return the most probable unclipped recording, and whether it settled."""
-    clipped = np.flatnonzero(sides)
-    signs = sides[clipped]
+    """Return the completed recording, and whether it settled."""
+    is_unknown = (sides != 0) | missing
+    clipped = np.flatnonzero(is_unknown)
+    is_bounded = ~missing[clipped]
+    signs = np.where(is_bounded, sides[clipped], 1)
     scale = np.abs(recording).max()
     recording = recording / scale
     completed, overshoot = recording.copy(), np.zeros(clipped.size)
 
     # Seeded by the recording: the fit must not depend on the seed of the
     # draws, and each recording needs a fill of its own.
-    rng = np.random.default_rng(zlib.crc32(sides.tobytes()))
+    rng = np.random.default_rng(zlib.crc32(clipped.tobytes()))
     normal = rng.standard_normal(
         measurement.basis.size + measurement.excitation.n_fft
     )
@@ -57,7 +64,7 @@ def declip_sweep(
         )
         gradient, previous = signs * precision(miss)[clipped], overshoot
         overshoot = minimise_nonnegative(
-            among_clipped, gradient, overshoot, n_iterations
+            among_clipped, gradient, overshoot, n_iterations, is_bounded
         )
         completed[clipped] = recording[clipped] + signs * overshoot
     change = np.linalg.norm(overshoot - previous) / np.linalg.norm(completed)
@@ -102,7 +109,13 @@ def _precision(
     )
     # More colour than this gains little, and slows the solver.
     noise = np.clip(noise / np.median(noise), 1 / _COLOUR_RANGE, _COLOUR_RANGE)
-    whitening = np.exp(1j * np.angle(excitation.inverse)) / np.sqrt(noise)
+    # With minimum phase, so that the response stays causal.
+    cepstrum = fft.irfft(
+        -np.log(np.abs(excitation.inverse) * np.sqrt(noise) + 1e-100), n_fft
+    )
+    cepstrum[1:] *= 2
+    cepstrum[round(_FILTER_SECONDS * excitation.sampling_rate) :] = 0
+    whitening = excitation.inverse * np.exp(fft.rfft(cepstrum))
     whitening = whitening.astype(np.complex64)
     back, explained = whitening.conj(), smoother(channel, time_scale)
 
@@ -119,6 +132,7 @@ def minimise_nonnegative(
     gradient: Array,
     start: Array,
     n_iterations: int,
+    is_bounded: Array | bool = True,
 ) -> Array:
     """Minimise a quadratic with this gradient at `start`, for values >= 0.
 
@@ -127,7 +141,7 @@ def minimise_nonnegative(
     """
     values, gradient = start.copy(), gradient.copy()
     probe = np.resize([1.0, -1.0, -1.0, 1.0, 1.0], values.size)
-    stiffness = probe @ hessian(probe) / probe.size
+    stiffness = is_bounded * (probe @ hessian(probe) / probe.size)
     slope = gradient + stiffness * np.minimum(values, 0)
     direction = -slope
     for _ in range(n_iterations):
@@ -137,10 +151,10 @@ def minimise_nonnegative(
         linear, curvature, step = gradient @ direction, bend @ direction, 0.0
         for _ in range(3):  # Newton's method along the line
             moved = values + step * direction
-            active = direction * (moved < 0)
-            step -= (
-                linear + step * curvature + stiffness * active @ moved
-            ) / (curvature + stiffness * active @ active)
+            active = stiffness * direction * (moved < 0)
+            step -= (linear + step * curvature + active @ moved) / (
+                curvature + active @ direction
+            )
         values += step * direction
         gradient += step * bend
         previous, slope = slope, gradient + stiffness * np.minimum(values, 0)

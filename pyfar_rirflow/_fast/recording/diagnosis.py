@@ -1,0 +1,87 @@
+"""Name the cause where a division does not give the response of a room."""
+
+import numpy as np
+from scipy import fft
+
+from pyfar_rirflow._core.findings import Found, Kind
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.observation.observation import Observation
+from pyfar_rirflow._fast.observation.onset import frame_powers
+from pyfar_rirflow._fast.recording.arrivals import Arrivals
+from pyfar_rirflow._fast.recording.excitation import Excitation
+from pyfar_rirflow._fast.recording.recording import Recording
+from pyfar_rirflow._fast.recording.skips import skips_in_sweep
+
+_UNLIKE_A_ROOM: tuple[Kind, ...] = (
+    "no decay",
+    "not a response",
+    "interrupted noise",
+)
+_FRAME_SECONDS = 0.005
+_RIVAL_SHARE = 0.1  # of the peak power; a response with less is another one
+_MOST_OVERHANG = 0.05  # of the sweep; that much is its fade-out
+# Between these times, a decay has this much more energy after its peak than
+# before it.
+_DECAY_SECONDS, _ASYMMETRY = (0.02, 0.2), 2
+_CLEAR_PEAK = 50  # over the mean power there; chance reaches about 25
+
+
+def diagnose(
+    recording: Recording,
+    channel: int,
+    observation: Observation,
+    n_samples: int,
+) -> list[Found]:
+    """Check that the response is one, and lies where the result holds it."""
+    excitation, rate = recording.excitation, recording.sampling_rate
+    samples, divided = recording.samples[channel], recording.divided[channel]
+    findings, is_heard = [], False
+    if excitation.is_smooth:
+        arrivals = Arrivals.of(divided, excitation)
+        known = recording.missing[channel] | (recording.sides[channel] != 0)
+        findings = skips_in_sweep(samples, known, arrivals, rate)
+        if not findings and (ramp := arrivals.ramp()):
+            return [Found("other sweep", size=ramp)]
+        is_heard = arrivals.are_together()
+    elif mix_up := _mix_up(excitation, samples):
+        return [Found(mix_up)]
+    fault = _misplaced(excitation, divided, samples.size, n_samples)
+    if observation.has(*_UNLIKE_A_ROOM) and fault != "late response":
+        fault = "loud disturbance" if is_heard else "missing excitation"
+    return [*findings, Found(fault)] if fault else findings
+
+
+def _misplaced(
+    excitation: Excitation, divided: Array, n_recorded: int, n_samples: int
+) -> Kind | None:
+    size = round(_FRAME_SECONDS * excitation.sampling_rate)
+    power = frame_powers(divided, size)
+    lag = size * int(power.argmax())
+    overhang = lag + excitation.span[1] - n_recorded
+    if power[: n_samples // size + 1].max() < _RIVAL_SHARE * power.max():
+        return "late response" if overhang < 0 else "missing excitation"
+    if excitation.is_smooth and overhang > _MOST_OVERHANG * np.ptp(
+        excitation.span
+    ):
+        return "short recording" if lag < n_samples else "missing excitation"
+    return None
+
+
+def _mix_up(excitation: Excitation, samples: Array) -> Kind | None:
+    """Tell from the whitened correlation whether the two belong together.
+
+    For swapped signals it is a reversed decay, and for unrelated ones flat.
+    """
+    cross = fft.rfft(samples, excitation.n_fft) * excitation.inverse
+    energy = fft.irfft(np.exp(1j * np.angle(cross)), excitation.n_fft) ** 2
+    energy = np.roll(energy, -energy.argmax())
+    near, far = (round(s * excitation.sampling_rate) for s in _DECAY_SECONDS)
+    before, after = energy[-far:-near].sum(), energy[near:far].sum()
+    if before > _ASYMMETRY * after:
+        return "swapped signals"
+    is_flat = energy[0] < _CLEAR_PEAK * energy[near:far].mean()
+    return (
+        "missing excitation"
+        if is_flat and after < _ASYMMETRY * before
+        else None
+    )

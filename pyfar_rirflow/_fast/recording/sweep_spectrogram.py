@@ -1,0 +1,165 @@
+"""The spectrogram of a recorded sweep, without the early part of the response.
+
+That part is the loudest, and no smooth model predicts it. Once it is
+subtracted, it neither hides a disturbance nor is taken for one.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter, uniform_filter1d
+
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.draw.channel import Channel
+from pyfar_rirflow._fast.recording.excitation import HARMONICS
+from pyfar_rirflow._fast.recording.frames import Frames
+from pyfar_rirflow._fast.recording.measurement import Measurement
+from pyfar_rirflow._fast.recording.surplus import SMALL_PATCH
+
+# About the direct sound and about an echo, and the time to fade in and out.
+_EARLY_SECONDS, _ECHO_SECONDS, _RAMP_SECONDS = (
+    (-0.015, 0.08),
+    (-0.015, 0.02),
+    0.02,
+)
+# A level that a rise is judged by, in bins and frames, and clear of that part.
+_BASE_PATCH, _RISE_FROM_SECONDS = (7, 7), 0.03
+_LEAST_SHARE = 0.05  # of a coefficient; less counts as unobserved
+
+
+class SweepSpectrogram:
+    """Arrays are (frequency, frame), relative to the recording's peak.
+
+    Attributes
+    ----------
+    power, early_power
+        Of the recording without the early part, and of that part.
+    age
+        The seconds since the direct sound passed this frequency.
+    is_early, among_harmonics
+        Where the early part was, and where distortion products may be.
+    """
+
+    def __init__(
+        self,
+        measurement: Measurement,
+        recording: Array,
+        divided: Array,
+        channel: Channel,
+    ) -> None:
+        self.measurement, self._divided = measurement, divided
+        excitation, onset = measurement.excitation, channel.observation.onset
+        rate, self._onset = excitation.sampling_rate, onset
+        self.frames = frames = Frames(recording.size, rate)
+        self.scale = np.abs(recording).max()
+        # A sound in the room is dispersed by the division; an echo is not.
+        self._spans = [_EARLY_SECONDS] + [
+            np.add(_ECHO_SECONDS, arrival.delay)
+            for arrival in channel.fit.arrivals
+        ]
+        latest = max(last for _, last in self._spans) + _RAMP_SECONDS
+        lags = np.arange(
+            -round(2 * _RAMP_SECONDS * rate), round(latest * rate)
+        )
+        window = np.zeros(divided.size)
+        window.put(onset + lags, self._window(lags / rate), mode="wrap")
+        early = excitation.convolve(window * divided)[: recording.size]
+        self._early = early / self.scale
+        self._spectra = frames.spectra((recording - early) / self.scale)
+        self.power = np.abs(self._spectra) ** 2
+
+        def age_of(frequencies: Array) -> Array:
+            passing = onset + excitation.delay(frequencies)[:, None]
+            return np.asarray((frames.centres - passing) / rate, np.float32)
+
+        self.age, reach = age_of(frames.frequencies), frames.size / rate
+        first, last = _EARLY_SECONDS
+        self.is_early = (self.age > first - reach) & (self.age < last)
+        self.among_harmonics = (self.age < 0) & (
+            age_of(frames.frequencies / HARMONICS) > -reach
+        )
+        self.among_harmonics[frames.frequencies > excitation.passband[1]] = (
+            True
+        )
+        sweep = frames.power(excitation.samples / self.scale)
+        self._n_fft = fft.next_fast_len(
+            sweep.shape[1] + measurement.basis.size // frames.hop + 2,
+            real=True,
+        )
+        self._sweep = fft.rfft(sweep.astype(float), self._n_fft)
+
+    @cached_property
+    def rise(self) -> Array:
+        """The power over the least since the early part; before, infinity."""
+        is_late = self.age > _EARLY_SECONDS[1] + _RISE_FROM_SECONDS
+        level = np.where(
+            is_late, uniform_filter(self.power, _BASE_PATCH), np.inf
+        )
+        least = np.minimum.accumulate(np.abs(level), axis=1) + 1e-30
+        rise = uniform_filter(self.power, SMALL_PATCH) / least
+        return np.where(is_late, rise, np.inf)
+
+    @property
+    def early_power(self) -> Array:
+        """The spectrogram of the early part."""
+        return self.frames.power(self._early)
+
+    def reverberation(self, channel: Channel) -> Array:
+        """Return the power that a fitted decay predicts."""
+        basis, frames = self.measurement.basis, self.frames
+        lags = np.arange(basis.n_samples // frames.hop + 2) * frames.hop
+        time = channel.observation.seconds(lags)
+        energy = channel.decay.variance(np.tile(time, (basis.n_bands, 1)))
+        energy *= frames.hop * channel.observation.scale**2
+        energy *= (
+            lags
+            > self._onset
+            + (_EARLY_SECONDS[1] - _RAMP_SECONDS / 2) * basis.sampling_rate
+        )
+        bands = np.searchsorted(basis.edges[1:-1], frames.frequencies)
+        spectra = fft.rfft(energy, self._n_fft)[bands]
+        power = fft.irfft(self._sweep * spectra)[:, : self.power.shape[1]]
+        return np.asarray(
+            uniform_filter1d(np.abs(power).astype(np.float32), 3, axis=0)
+        )
+
+    def response_without(self, mask: Array) -> Array:
+        """Return the division of the recording, with these parts cut out."""
+        removed = self.scale * self.frames.samples(mask * self._spectra)
+        return self._divided - self.measurement.excitation.divide(removed)
+
+    def observed_share(self, mask: Array) -> Array:
+        """Return how much of each coefficient of the response is left."""
+        basis, frames = self.measurement.basis, self.frames
+        lags = np.arange(basis.size // frames.hop + 2)
+        delays = self.measurement.excitation.delay(frames.frequencies)
+        columns = lags + np.round(delays / frames.hop).astype(int)[:, None]
+        by_lag = np.take_along_axis(
+            mask, columns.clip(0, mask.shape[1] - 1), 1
+        )
+        exposed = 1 - self._window(
+            (lags * frames.hop - self._onset) / basis.sampling_rate
+        )
+        bins = np.round(basis.edges / frames.frequencies[1]).astype(int)
+        share = 1 - np.concatenate(
+            [
+                np.interp(
+                    basis.positions[band],
+                    lags * frames.hop,
+                    exposed * by_lag[low : max(high, low + 1)].mean(axis=0),
+                )
+                for band, low, high in zip(
+                    basis.slices, bins, bins[1:], strict=False
+                )
+            ]
+        )
+        return np.asarray(share * (share > _LEAST_SHARE))
+
+    def _window(self, seconds: Array) -> Array:
+        """Return 1 for the early part and the echoes, and 0 far from them."""
+        inside = np.max(
+            [np.minimum(seconds - a, b - seconds) for a, b in self._spans],
+            axis=0,
+        )
+        return np.asarray(np.clip(inside / _RAMP_SECONDS + 0.5, 0, 1))
