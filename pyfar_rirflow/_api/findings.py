@@ -119,7 +119,8 @@ _WORDING: dict[Kind, _Wording] = {
         "Join gaps that lie close together into longer ones.",
     ),
     "missing excitation": _Wording(
-        "The recording does not seem to contain the excitation.",
+        "The recording does not seem to contain the excitation, or noise "
+        "buries it.",
         advice="Check that both belong to one measurement, and that the "
         "recorded channel is the microphone's.",
         of_input=True,
@@ -149,7 +150,7 @@ _WORDING: dict[Kind, _Wording] = {
         of_input=True,
     ),
     "loud disturbance": _Wording(
-        "A disturbance in the recording is louder than the response.",
+        "Noise or a disturbance is louder than the response.",
         "The result may not be the room's.",
         "Record again.",
         of_input=True,
@@ -226,7 +227,17 @@ _EXPLAINED: dict[Kind, tuple[Kind, ...]] = dict.fromkeys(
         "unfinished deconvolution",
     ),
 )
-_EXPLAINED["different takes"] = ("several responses",)
+_EXPLAINED["different takes"] = (
+    "several responses",
+    "disturbed recording",
+    "loud disturbance",
+    "disturbance",
+)
+_EXPLAINED["lost samples"] = (
+    "late start",
+    "disturbed recording",
+    "unfinished deconvolution",
+)
 _COMMENTS: dict[str, tuple[Kind, ...]] = {
     "Continued the decay through a fade-out from": ("fade-out",),
     "Kept echoes at": ("echo", "possible echo"),
@@ -297,7 +308,7 @@ def findings_of(
             float(each.size),
             each.frequencies,
         )
-        for each in found
+        for each in dict.fromkeys(found)
         if each.kind not in explained
     ]
 

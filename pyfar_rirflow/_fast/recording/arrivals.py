@@ -70,12 +70,6 @@ class Arrivals:
         heard = self.played + self.delays
         return (int(heard.min()), int(heard.max())) if heard.size else (0, 0)
 
-    def are_together(self) -> bool:
-        """Tell whether several bands begin at once, as in a room."""
-        apart = np.abs(self.delays - self.delays[:, None]) / self.sampling_rate
-        n_together = (apart < _LEAST_RAMP_SECONDS).sum(axis=1)
-        return bool(n_together.max(initial=0) >= _LEAST_BANDS)
-
     def step(self, sample: int) -> float:
         """Return how much later the bands arrive that pass after a sample."""
         order = np.argsort(self.played)

@@ -16,6 +16,7 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.bursts import loud_moments
 from pyfar_rirflow._fast.recording.frames import Frames
 from pyfar_rirflow._fast.recording.measurement import Measurement, smoother
+from pyfar_rirflow._fast.recording.repetitions import has_other_takes
 from pyfar_rirflow._fast.recording.surplus import Surplus
 
 _MAX_ROUNDS, _ROUND_ITERATIONS = 10, 12
@@ -77,6 +78,10 @@ def solve_broadband(
     has_settled |= np.median(channel.decay.noise) < _ROUNDING_NOISE
     energy = float(recording @ recording)
     found = loud_moments(unwanted, energy, excitation.sampling_rate)
+    # A quiet take only shows once the loud one is explained.
+    rest = excitation.divide(residual)[: recording.size]
+    if has_other_takes(rest, excitation, np.abs(mean).argmax(keepdims=True)):
+        found.append(Found("different takes"))
     return noisy, found, bool(has_settled)
 
 

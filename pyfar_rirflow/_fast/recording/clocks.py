@@ -42,18 +42,12 @@ def synchronised_by_segments(recording: Recording) -> Recording:
             break
         offset += rest
         heard = _resampled(samples, offset)
-    is_steady = np.abs(shifts) < _MOST_OFFSET * size + _LEAST_SKIP
-    jumps = np.flatnonzero(~is_steady & np.isfinite(shifts))
-    # A reflection or a note's period may be taken for the direct sound, but
-    # then the first segment and the last do not agree with it.
-    total = _shift(lags[0], lags[-1], rate) if jumps.size else 0
-    is_real = abs(total - np.nansum(shifts)) < _LEAST_SKIP < abs(total)
-    is_real &= jumps.size <= is_steady.sum()
-    skips = [
-        Found("lost samples", (first + (k + 1) * size) / rate, -shifts[k])
-        for k in jumps
-        if is_real
-    ]
+    skips = []
+    if not (np.abs(shifts) < _MOST_OFFSET * size + _LEAST_SKIP).all():
+        skips = [
+            Found("lost samples", (first + boundary * size) / rate, -jump)
+            for boundary, jump in _jumps(lags, size, rate)
+        ]
     return on_players_clock(recording, offset).with_findings(*skips)
 
 
@@ -102,6 +96,31 @@ def _steady_offset(shifts: Array, size: int) -> float:
     drift, error = steady.mean() * (shifts.size + 1), steady.std()
     is_clear = abs(drift) > max(_LEAST_DRIFT, _STANDARD_ERRORS * error)
     return float(steady.mean() / size * is_clear)
+
+
+def _jumps(
+    lags: Array, size: int, sampling_rate: float
+) -> list[tuple[float, float]]:
+    """Return at which segment the delay jumps for good, and how far.
+
+    In music, one segment's delay may be off by the period of a note.
+    """
+    clearest = lags[np.abs(lags).max(axis=1).argmax()]
+    delays = np.array([_shift(clearest, each, sampling_rate) for each in lags])
+    known = np.flatnonzero(np.isfinite(delays))
+    steps = np.diff(delays[known])
+    is_steady = (
+        np.abs(steps) < _MOST_OFFSET * size * np.diff(known) + _LEAST_SKIP
+    )
+    if (
+        is_steady.sum() < len(lags) / 2
+        or not (is_steady[1:] | is_steady[:-1]).all()
+    ):
+        return []
+    return [
+        ((known[k] + known[k + 1] + 1) / 2, steps[k])
+        for k in np.flatnonzero(~is_steady)
+    ]
 
 
 def _segment_responses(

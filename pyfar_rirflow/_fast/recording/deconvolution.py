@@ -22,6 +22,13 @@ from pyfar_rirflow._fast.transform.basis import band_basis
 
 _MOST_CLIPPED = 0.85  # of the excitation's length
 _SHORTEST_FIT_SECONDS = 0.25
+# Findings whose times are read off the recording after it was padded.
+_ON_PADDED = (
+    "disturbed recording",
+    "repaired clipping",
+    "heavy clipping",
+    "lost samples",
+)
 
 
 def deconvolve(
@@ -51,11 +58,18 @@ def deconvolve(
         observation = observation.with_findings(
             *known, *_repairs(recording, channel, has_settled)
         )
-        observations.append(
-            observation.with_findings(
-                *diagnose(recording, channel, observation, n_samples)
-            )
+        found = (
+            *observation.findings,
+            *diagnose(recording, channel, observation, n_samples),
         )
+        early = recording.padding / rate
+        findings = tuple(
+            replace(each, time=each.time - early)
+            if each.kind in _ON_PADDED
+            else each
+            for each in found
+        )
+        observations.append(replace(observation, findings=findings))
     return replace(
         estimate(observations, settings),
         n_samples=n_samples,

@@ -23,6 +23,7 @@ _MOST_OVERHANG = 0.05  # of the sweep; that much is its fade-out
 # Between these times, a decay has this much more energy after its peak than
 # before it.
 _DECAY_SECONDS, _ASYMMETRY = (0.02, 0.2), 2
+_CLEAR_RESPONSE = 400  # its peak over the mean power of a whole division
 _CLEAR_PEAK = 50  # over the mean power there; chance reaches about 25
 
 
@@ -35,18 +36,22 @@ def diagnose(
     """Check that the response is one, and lies where the result holds it."""
     excitation, rate = recording.excitation, recording.sampling_rate
     samples, divided = recording.samples[channel], recording.divided[channel]
-    findings, is_heard = [], False
+    findings = []
     if excitation.is_smooth:
         arrivals = Arrivals.of(divided, excitation)
         known = recording.missing[channel] | (recording.sides[channel] != 0)
         findings = skips_in_sweep(samples, known, arrivals, rate)
         if not findings and (ramp := arrivals.ramp()):
             return [Found("other sweep", size=ramp)]
-        is_heard = arrivals.are_together()
     elif mix_up := _mix_up(excitation, samples):
         return [Found(mix_up)]
     fault = _misplaced(excitation, divided, samples.size, n_samples)
     if observation.has(*_UNLIKE_A_ROOM) and fault != "late response":
+        fault = "missing excitation"
+    if fault == "missing excitation":
+        # In the signs of the samples, a loud sound counts only for its length.
+        signs = excitation.divide(np.sign(samples)) ** 2
+        is_heard = signs.max() > _CLEAR_RESPONSE * signs.mean()
         fault = "loud disturbance" if is_heard else "missing excitation"
     return [*findings, Found(fault)] if fault else findings
 
@@ -73,7 +78,11 @@ def _mix_up(excitation: Excitation, samples: Array) -> Kind | None:
     For swapped signals it is a reversed decay, and for unrelated ones flat.
     """
     cross = fft.rfft(samples, excitation.n_fft) * excitation.inverse
-    energy = fft.irfft(np.exp(1j * np.angle(cross)), excitation.n_fft) ** 2
+    excited = np.abs(excitation.spectrum * excitation.inverse)
+    energy = (
+        fft.irfft(excited * np.exp(1j * np.angle(cross)), excitation.n_fft)
+        ** 2
+    )
     energy = np.roll(energy, -energy.argmax())
     near, far = (round(s * excitation.sampling_rate) for s in _DECAY_SECONDS)
     before, after = energy[-far:-near].sum(), energy[near:far].sum()

@@ -132,6 +132,10 @@ def _mask(
         spectrogram.age > _LATE_SECONDS
     )
     is_certain &= spectrogram.rise > _LEAST_RISE
+    top = np.count_nonzero(
+        frequencies < spectrogram.measurement.excitation.ringing_from
+    )
+    is_certain[top:] = False
     # Harmonics are lines, and they swell slowly.
     filled = (is_certain & harmonics).sum(0) / (harmonics.sum(0) + _FEW_BINS)
     is_broad = white_tophat(filled, _SLOW_FRAMES) > _BROAD_SHARE
@@ -154,7 +158,9 @@ def _mask(
     )
     is_likely = surplus.is_likely & (most > expected)
     is_certain &= ~harmonics | is_broad
-    return np.asarray(maximum_filter(is_certain | is_likely, 3))
+    mask = maximum_filter(is_certain | is_likely, 3)
+    mask[top:] = mask[max(top - 1, 0)]
+    return np.asarray(mask)
 
 
 def _spoilt_octaves(

@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from scipy import fft
+from scipy.signal import butter, sosfiltfilt
+
 from pyfar_rirflow._core.findings import Found
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.recording import Recording
@@ -14,9 +17,14 @@ from pyfar_rirflow._fast.recording.skips import breaks
 _SHORTEST, _MOST_ZEROS_NEARBY = 16, 0.1
 _LONGEST_SECONDS = 0.2  # longer silences are pauses
 _MOST_TESTED = 8  # for being inserted; each takes a division
-# Early in a sweep, a run changes the compactness by less, and does no harm.
-_CLEAR_GAIN = 1.05
+# The gain in compactness that proves an insertion. While a sweep passes these
+# frequencies, a smooth joint proves it, unless much compactness is lost. Below
+# them a joint may be smooth by chance, and above them noise hides its break.
+_CLEAR_GAIN, _CLEAR_LOSS, _TELLING_HZ = 1.05, 0.8, (90, 5000)
 _JOINT_SECONDS = 0.1  # on each side
+# Under a tone, a kink shows between these multiples of its frequency, with a
+# peak power this far over the median.
+_KINK_BAND, _KINK_RATIO = (2, 8), 25
 
 
 def without_dropouts(recording: Recording) -> Recording:
@@ -87,12 +95,38 @@ def _inserted(recording: Recording, runs: list[slice]) -> list[slice]:
         recording.sampling_rate,
     )
     best, inserted = compactness(samples), []
+    excitation, telling = recording.excitation, np.zeros(2)
+    if excitation.is_smooth:
+        telling = np.sort(excitation.delay(np.array(_TELLING_HZ)))
+        telling += excitation.lag_of_peak(
+            recording.divided[recording.clearest]
+        )
     for run in runs[::-1]:
         shorter = np.delete(samples, run)
-        first = max(run.start - round(_JOINT_SECONDS * rate), 0)
-        found = breaks(shorter[first : 2 * run.start - first], rate) + first
-        is_smooth = not (np.abs(found - run.start) < _SHORTEST).any()
-        if is_smooth and (score := compactness(shorter)) > _CLEAR_GAIN * best:
+        least = (
+            _CLEAR_LOSS if telling[0] < run.start < telling[1] else _CLEAR_GAIN
+        )
+        if (
+            _is_smooth(shorter, run.start, rate)
+            and (score := compactness(shorter)) > least * best
+        ):
             samples, best = shorter, score
             inserted.append(run)
     return inserted
+
+
+def _is_smooth(samples: Array, joint: int, sampling_rate: float) -> bool:
+    """Tell whether the waveform goes on at a joint, with no step or kink."""
+    reach = min(
+        round(_JOINT_SECONDS * sampling_rate), joint, samples.size - joint
+    )
+    around = samples[joint - reach : joint + reach]
+    if (np.abs(breaks(around, sampling_rate) - reach) < _SHORTEST).any():
+        return False
+    cycles = 1 + int(np.abs(fft.rfft(around))[1:].argmax())
+    if not 2 * _KINK_BAND[1] < cycles < reach / _KINK_BAND[1]:
+        return True
+    band = np.multiply(_KINK_BAND, cycles / reach)
+    power = sosfiltfilt(butter(6, band, "bandpass", output="sos"), around) ** 2
+    near = np.abs(np.arange(-reach, reach)) < reach / cycles
+    return bool(power[near].max() < _KINK_RATIO * np.median(power))

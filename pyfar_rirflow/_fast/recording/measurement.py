@@ -44,8 +44,12 @@ class Measurement:
             noise and noise.scaled(colour),
             np.ones(basis.n_samples, bool) if is_masked else None,
         )
+        top = excitation.ringing_from
         findings = tuple(
-            f for f in observation.findings if f.kind not in _OF_RESPONSES
+            each
+            for each in observation.findings
+            if each.kind not in _OF_RESPONSES
+            and min(each.frequencies, default=0) < top
         )
         observation = replace(
             observation, noise_colour=colour, findings=findings

@@ -107,6 +107,7 @@ def _from_its_start(recording: Recording) -> Recording:
             constant_values=not excitation.is_smooth,
         ),
         frequency_range=band,
+        padding=shift - silence,
     ).with_findings(found)
 
 

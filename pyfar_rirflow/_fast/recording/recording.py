@@ -29,6 +29,8 @@ class Recording:
         Those of each channel so far.
     period
         After this many samples, the division holds a ghost of the response.
+    padding
+        The samples that were put before a recording that started late.
     n_takes
         How many playbacks were averaged.
     """
@@ -42,6 +44,7 @@ class Recording:
     n_lags: int
     findings: tuple[tuple[Found, ...], ...]
     period: float = np.inf
+    padding: int = 0
     n_takes: int = 1
 
     @property

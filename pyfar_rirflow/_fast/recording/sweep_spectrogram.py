@@ -8,21 +8,25 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter, uniform_filter1d
+from scipy.ndimage import (
+    maximum_filter1d,
+    median_filter,
+    uniform_filter,
+    uniform_filter1d,
+)
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.channel import Channel
+from pyfar_rirflow._fast.observation.onset import frame_powers
 from pyfar_rirflow._fast.recording.excitation import HARMONICS
 from pyfar_rirflow._fast.recording.frames import Frames
 from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.surplus import SMALL_PATCH
 
-# About the direct sound and about an echo, and the time to fade in and out.
-_EARLY_SECONDS, _ECHO_SECONDS, _RAMP_SECONDS = (
-    (-0.015, 0.08),
-    (-0.015, 0.02),
-    0.02,
-)
+# The early part about the onset, its fades, and how much lies before all that.
+_EARLY_SECONDS, _RAMP_SECONDS, _LEAD_SECONDS = (-0.015, 0.08), 0.02, 0.03
+# A reflection has this much more power in one step than is usual around it.
+_SHARP, _STEP_SECONDS, _AROUND_STEPS = 10, 0.001, 31
 # A level that a rise is judged by, in bins and frames, and clear of that part.
 _BASE_PATCH, _RISE_FROM_SECONDS = (7, 7), 0.03
 _LEAST_SHARE = 0.05  # of a coefficient; less counts as unobserved
@@ -53,14 +57,9 @@ class SweepSpectrogram:
         rate, self._onset = excitation.sampling_rate, onset
         self.frames = frames = Frames(recording.size, rate)
         self.scale = np.abs(recording).max()
-        # A sound in the room is dispersed by the division; an echo is not.
-        self._spans = [_EARLY_SECONDS] + [
-            np.add(_ECHO_SECONDS, arrival.delay)
-            for arrival in channel.fit.arrivals
-        ]
-        latest = max(last for _, last in self._spans) + _RAMP_SECONDS
+        self._reflections = _reflections(divided, channel)
         lags = np.arange(
-            -round(2 * _RAMP_SECONDS * rate), round(latest * rate)
+            -round(rate * _LEAD_SECONDS), measurement.basis.n_samples - onset
         )
         window = np.zeros(divided.size)
         window.put(onset + lags, self._window(lags / rate), mode="wrap")
@@ -78,9 +77,6 @@ class SweepSpectrogram:
         self.is_early = (self.age > first - reach) & (self.age < last)
         self.among_harmonics = (self.age < 0) & (
             age_of(frames.frequencies / HARMONICS) > -reach
-        )
-        self.among_harmonics[frames.frequencies > excitation.passband[1]] = (
-            True
         )
         sweep = frames.power(excitation.samples / self.scale)
         self._n_fft = fft.next_fast_len(
@@ -158,8 +154,30 @@ class SweepSpectrogram:
 
     def _window(self, seconds: Array) -> Array:
         """Return 1 for the early part and the echoes, and 0 far from them."""
-        inside = np.max(
-            [np.minimum(seconds - a, b - seconds) for a, b in self._spans],
-            axis=0,
+        return np.asarray(
+            np.interp(seconds, *self._reflections, left=0, right=0)
         )
-        return np.asarray(np.clip(inside / _RAMP_SECONDS + 0.5, 0, 1))
+
+
+def _reflections(divided: Array, channel: Channel) -> tuple[Array, Array]:
+    """Return times after the onset, and a window over what is the room's.
+
+    The division disperses a sound in the room, but not a reflection.
+    """
+    basis, onset = channel.observation.basis, channel.observation.onset
+    size = round(_STEP_SECONDS * basis.sampling_rate)
+    step = size / basis.sampling_rate
+    n_before = round(_LEAD_SECONDS / step)
+    lags = np.arange(
+        onset - n_before * size, max(basis.n_samples, onset + size)
+    )
+    treble = frame_powers(np.diff(divided.take(lags, mode="wrap")), size)
+    seconds = (np.arange(treble.size) + 0.5 - n_before) * step
+    is_sharp = treble > _SHARP * median_filter(treble, _AROUND_STEPS)
+    delays = [arrival.delay for arrival in channel.fit.arrivals]
+    is_sharp[np.searchsorted(seconds[:-1], delays)] = True
+    is_rooms = maximum_filter1d(is_sharp & (seconds > 0), _AROUND_STEPS)
+    is_rooms |= (seconds > _EARLY_SECONDS[0]) & (seconds < _EARLY_SECONDS[1])
+    return seconds, uniform_filter1d(
+        1.0 * is_rooms, round(_RAMP_SECONDS / step)
+    )

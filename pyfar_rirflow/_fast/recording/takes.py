@@ -18,6 +18,7 @@ from pyfar_rirflow._fast.recording.skips import skips_in_sweep
 from pyfar_rirflow._takes.weighting import weighted_mean
 
 _LEAD_IN_SECONDS = 0.02
+_SAME_TIME_SECONDS, _OUTWEIGHING_DB = 0.2, 6
 _MARGIN = 256  # samples, in which a fractional delay has rung out
 
 
@@ -54,13 +55,27 @@ def joined_takes(recording: Recording, arrivals: Array) -> Recording:
         mean = peak * weighted_mean(takes / peak, missing[channel], rate)
         single.samples[channel, head:] = mean
         known = missing[channel] | (sides[channel] != 0)
-        found = [
-            replace(each, time=each.time + start / rate)
+        faults = [
+            (each, start / rate)
             for start, take, unusable in zip(starts, takes, known, strict=True)
             for each in _faults(single, take, unusable, mean)
         ]
+        found = [
+            replace(each, time=each.time + start)
+            for each, start in faults
+            if not any(_outweighs(other, each) for other, _ in faults)
+        ]
         findings.append((*recording.findings[channel], *found))
     return replace(single, findings=tuple(findings))
+
+
+def _outweighs(other: Found, found: Found) -> bool:
+    """Tell whether a take only differs by what the mean kept of another."""
+    return (
+        other.kind == found.kind == "disturbed recording"
+        and abs(other.time - found.time) < _SAME_TIME_SECONDS
+        and other.size > found.size + _OUTWEIGHING_DB
+    )
 
 
 def _cut(samples: Array, start: float, size: int) -> Array:
