@@ -18,7 +18,7 @@ print(f"{np.mean(abs(sound) > 1):.0%} of the samples are clipped")
 # Least squares does not know that the samples are clipped.
 length = room.n_samples
 plain = rf.baselines.l2(recording, sweep, n_samples=length)
-restored = rf.deconvolve_clipped(recording, sweep, n_samples=length, seed=3)
+restored = rf.deconvolve(recording, sweep, n_samples=length, seed=3)
 for name, response in [("plain", plain), ("restored", restored)]:
     error = rf.metrics.edc_error(response, room).freq.mean()
     print(f"{name}: the decay curves are off by {error:.1f} dB")

@@ -1,5 +1,8 @@
 """Measure a room with a sweep, during which a door slams."""
 
+import textwrap
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pyfar as pf
@@ -23,14 +26,19 @@ start = round(1.5 * rate)
 recording.time[:, start : start + door.n_samples] += door.time
 
 plain = rf.baselines.l2(recording, sweep, n_samples=room.n_samples)
-robust = rf.deconvolve_robust(
-    recording, sweep, n_samples=room.n_samples, seed=2
-)
-for name, response in [("plain", plain), ("robust", robust)]:
+# The findings are printed, so their warning is not needed.
+with warnings.catch_warnings(action="ignore", category=rf.RestorationWarning):
+    posterior = rf.posterior_deconvolve(
+        recording, sweep, n_samples=room.n_samples
+    )
+for finding in posterior.findings:
+    print(textwrap.fill(str(finding)))
+restored = posterior.sample(1, seed=2)[0]
+for name, response in [("plain", plain), ("restored", restored)]:
     error = rf.metrics.edc_error(response, room).freq.mean()
     print(f"{name}: the decay curves are off by {error:.1f} dB")
 
-axes = rf.plot.spectrograms(plain, robust)
+axes = rf.plot.spectrograms(plain, restored)
 axes[0].set_title("Least squares")
-axes[1].set_title("deconvolve_robust")
+axes[1].set_title("deconvolve")
 plt.savefig("door_slam.png")

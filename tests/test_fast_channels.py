@@ -71,10 +71,11 @@ def test_the_joint_axis_can_be_chosen():
     assert abs(across_first_axis()) < 0.1
 
 
-def test_too_many_joint_channels_are_announced():
-    measured = signal(noisy(np.tile(room(0.05, 0.1), (129, 1))))
+def test_too_many_joint_channels_are_announced(monkeypatch):
+    monkeypatch.setattr("pyfar_rirflow._api.arguments.MAX_JOINT_CHANNELS", 2)
+    measured = signal(noisy(np.tile(room(0.05, 0.1), (3, 1))))
     with pytest.warns(rf.RestorationWarning, match="joint_axis=None"):
-        assert rf.denoise(measured, seed=0).cshape == (129,)
+        assert rf.denoise(measured, seed=0).cshape == (3,)
 
 
 def test_a_fill_keeps_the_correlation():

@@ -9,7 +9,7 @@ from rooms import gaussian, noisy, room
 from scipy.optimize import nnls
 
 from pyfar_rirflow._fast.draw.conditioning import conditional_mean
-from pyfar_rirflow._fast.draw.wiener import joint_draw
+from pyfar_rirflow._fast.draw.wiener import fill_rest, joint_draw, wiener_draw
 from pyfar_rirflow._fast.estimate import denoise
 from pyfar_rirflow._fast.model import fit
 from pyfar_rirflow._fast.model.blocks import measure_blocks
@@ -164,4 +164,30 @@ def test_the_chance_of_a_slow_slope_is_the_sum_over_all_patterns():
     np.testing.assert_allclose(
         fit.slow_probability(ratios, 2**octaves),
         weights @ patterns / weights.sum(),
+    )
+
+
+def test_a_partly_observed_draw_has_the_spread_of_the_dense_posterior():
+    # A band of four coefficients, of which one direction is cut out.
+    rng, signal, noise, share = np.random.default_rng(0), 2.0, 0.5, 0.75
+    seen = np.eye(4) - np.full((4, 4), 1 / 4)
+    gain = signal * np.linalg.pinv((signal + noise) * seen)
+    measured = seen @ [1.0, -2.0, 0.5, 3.0]
+
+    observed = np.tile(measured / share**0.5, 20000)
+    variances = np.full((2, observed.size), [[signal], [noise]])
+    drawn = wiener_draw(
+        observed, *variances, rng.standard_normal(observed.size)
+    )
+    fill_rest(
+        np.eye(1),
+        drawn[None],
+        variances[:1],
+        np.full((1, drawn.size), share),
+        lambda *shape: rng.standard_normal(shape),
+    )
+    drawn = drawn.reshape(-1, 4)
+    np.testing.assert_allclose(drawn.mean(axis=0), gain @ measured, atol=0.03)
+    np.testing.assert_allclose(
+        drawn.var(axis=0), signal * (1 - gain.diagonal()), rtol=0.04
     )

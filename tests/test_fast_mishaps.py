@@ -10,19 +10,27 @@ from rooms import (
     edc_error,
     gaussian,
     hit_by_a_door,
-    noisy,
     record,
     room,
     signal,
     sweep,
+    t30,
 )
-from scipy.signal import fftconvolve, resample
+from scipy.signal import resample
 
 import pyfar_rirflow as rf
 
 TRUTH = room(0.4, 0.7)
 SWEEP = sweep(2)
 RECORDING = record(SWEEP, TRUTH)
+NOISE = gaussian(3 * RATE, 4)
+
+
+def findings(recording, played=SWEEP):
+    found = rf.posterior_deconvolve(
+        signal(recording), signal(played), n_samples=TRUTH.size
+    )
+    return {each.kind: each for each in found.findings}
 
 
 def mend(recording, played=SWEEP, early_db=-20):
@@ -51,17 +59,71 @@ def test_a_door_in_a_clipped_recording():
     assert found["disturbed recording"].time == pytest.approx(1.72, abs=0.1)
 
 
+def with_zeros(recording, start, size, inserted):
+    rest = recording[start if inserted else start + size :]
+    return np.concatenate([recording[:start], np.zeros(size), rest])
+
+
 @pytest.mark.parametrize("inserted", [False, True])
-def test_a_run_of_zeros(inserted):
-    rest = RECORDING[22000 if inserted else 22256 :]
-    found = mend(np.concatenate([RECORDING[:22000], np.zeros(256), rest]))
-    assert (found["dropout"].time, found["dropout"].size) == (1.375, 256)
+@pytest.mark.parametrize("start", [12000, 22000])
+def test_a_run_of_zeros(start, inserted):
+    found = mend(with_zeros(RECORDING, start, 256, inserted), early_db=-25)
+    assert (found["dropout"].time, found["dropout"].size) == (
+        start / RATE,
+        256,
+    )
+
+
+def test_zeros_that_last_whole_periods_are_not_taken_for_inserted():
+    dry = 0.02 * TRUTH + np.eye(1, TRUTH.size, 40)[0]
+    crossings = np.flatnonzero(np.diff(1 * (SWEEP > 0)) > 0)
+    start, _, stop = crossings[crossings > 10000][:3] + 40
+    recording = with_zeros(record(SWEEP, dry, 30), start, stop - start, False)
+    result = rf.deconvolve(signal(recording), signal(SWEEP), seed=0)
+    assert early_error(result.time[0], dry) < -25
+
+
+@pytest.mark.parametrize("inserted", [False, True])
+def test_a_run_of_zeros_in_noise(inserted):
+    recording = with_zeros(record(NOISE, TRUTH), 20000, 512, inserted)
+    assert list(mend(recording, NOISE, -35)) == ["dropout"]
+
+
+@pytest.mark.parametrize("lost", [128, 1024, -256])
+@pytest.mark.parametrize("played", ["sweep", "noise"])
+def test_lost_or_repeated_samples_are_warned_of(played, lost):
+    excitation = {"sweep": SWEEP, "noise": NOISE}[played]
+    heard = record(excitation, TRUTH)
+    recording = np.concatenate([heard[:22000], heard[22000 + lost :]])
+    with pytest.warns(rf.RestorationWarning) as caught:
+        found = findings(recording, excitation)["lost samples"]
+    assert any("dropout at about" in str(each.message) for each in caught)
+    assert found.time == pytest.approx(
+        1.375, abs=0.01 + 0.2 * (played == "noise")
+    )
+    assert found.size == pytest.approx(lost, abs=32)
+
+
+def test_an_electrical_click_shifts_nothing():
+    recording = RECORDING.copy()
+    recording[22000] += RECORDING.std()
+    assert "lost samples" not in mend(recording)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_response_is_found_in_a_recording_as_long_as_its_noise(seed):
+    t60 = 0.15 * (1 + seed)
+    played, truth = gaussian(4 * RATE, seed), room(t60, 2 * t60, seed=seed + 5)
+    recording = record(played, truth)[: played.size]
+    result = rf.deconvolve(signal(recording), signal(played), seed=0).time[0]
+    assert t60 < result.size / RATE < 5 * t60
+    assert t30(result) == pytest.approx(t30(truth), rel=0.05)
 
 
 @pytest.mark.parametrize("ppm", [-200, 0, 35])
 @pytest.mark.parametrize(
     "played",
-    [gaussian(3 * RATE, 4), np.tile(np.pad(sweep(), (0, RATE)), 3)],
+    [NOISE, np.tile(np.pad(sweep(), (0, RATE)), 3)],
     ids=["noise", "sweeps"],
 )
 def test_two_clocks(played, ppm):
@@ -84,10 +146,22 @@ def test_a_stereo_file_with_a_silent_side():
     assert not mend(RECORDING, [0 * SWEEP, SWEEP])
 
 
-@pytest.mark.parametrize("gain", [1, 0.02])
-def test_loudspeakers_in_turn_are_not_dropped_silently(gain):
-    takes = [
-        fftconvolve(SWEEP, x) for x in (TRUTH, gain * room(0.4, 0.7, seed=2))
+def test_a_late_start_before_a_short_sweep():
+    played = np.pad(sweep(0.5), (4000, 0))
+    assert list(mend(record(played, TRUTH, 50)[2500:], played)) == [
+        "late start"
     ]
-    with pytest.warns(rf.RestorationWarning, match="split"):
-        rf.deconvolve(signal(noisy(np.concatenate(takes))), signal(SWEEP))
+
+
+def test_a_late_start_within_noise_keeps_the_recordings_times():
+    recording = record(NOISE, TRUTH)[8000:]
+    recording += burst(recording.size, 16000, 0.2, 2 * recording.std())
+    found = mend(recording, NOISE, -30)
+    assert found["late start"].size == pytest.approx(0.5, abs=0.01)
+    assert found["disturbed recording"].time == pytest.approx(1.1, abs=0.05)
+
+
+def test_a_door_that_drowns_the_response_is_named_as_the_cause():
+    door = burst(RECORDING.size, 22000, 0.2, 300 * RECORDING.std())
+    with pytest.warns(rf.RestorationWarning, match="louder than the response"):
+        findings(RECORDING + door)

@@ -5,7 +5,7 @@ import pyfar as pf
 import pytest
 from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
-from rooms import burst, level, record, room, signal, sweep
+from rooms import burst, hit_by_a_door, level, record, room, signal, sweep
 
 import pyfar_rirflow as rf
 
@@ -258,6 +258,7 @@ def test_nothing_is_called_synthetic_without_a_decay(gain):
     assert not rf.plot.time(None, hiss, posterior=posterior).collections
 
 
+@hit_by_a_door
 def test_a_deconvolution_shows_its_recording_and_the_plain_division():
     played, truth = sweep(), room(0.3, 0.5)
     heard = record(played, truth, 50)

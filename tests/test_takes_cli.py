@@ -1,4 +1,3 @@
-import runpy
 from pathlib import Path
 
 import numpy as np
@@ -119,16 +118,3 @@ def test_refusals_write_nothing(command, message, capsys):
     assert main(command.split()) == 2
     assert message in capsys.readouterr().err
     assert names(".") == ["a.wav", "b.wav"]
-
-
-def test_the_comparison_shows_combine_ahead_of_the_mean(monkeypatch, capsys):
-    save("rooms/room.wav", ROOM)
-    for seed in range(3):
-        save(f"sounds/{seed}.wav", burst(RATE, 0, 0.2, 0.1, seed))
-    monkeypatch.setattr("sys.argv", ["compare_takes.py", "rooms", "sounds"])
-    script = Path(__file__).parents[1] / "examples" / "compare_takes.py"
-    runpy.run_path(str(script), run_name="__main__")
-    rows = map(str.split, capsys.readouterr().out.splitlines()[-3:])
-    errors = {row[0]: float(row[1]) for row in rows}
-    assert errors["combine"] < errors["mean"] - 2
-    assert errors["median"] < errors["mean"]

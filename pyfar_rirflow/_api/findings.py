@@ -232,6 +232,7 @@ _EXPLAINED["different takes"] = (
     "disturbed recording",
     "loud disturbance",
     "disturbance",
+    "unfinished deconvolution",
 )
 _EXPLAINED["lost samples"] = (
     "late start",

@@ -14,7 +14,7 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.assessment import assess
 from pyfar_rirflow._fast.draw.channel import Channel
 from pyfar_rirflow._fast.draw.coherence import Clusters, find_clusters
-from pyfar_rirflow._fast.draw.wiener import joint_draw, wiener_draw
+from pyfar_rirflow._fast.draw.wiener import fill_rest, joint_draw, wiener_draw
 from pyfar_rirflow._fast.model.decay import Decay
 from pyfar_rirflow._fast.model.fit import fit_decays
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
@@ -102,13 +102,24 @@ class Estimate:
         for index, channel in enumerate(self.channels):
             if index not in clustered:
                 signal = channel.signal_variance(decays[index])
-                observed, noise = channel.evidence(signal)
                 drawn = wiener_draw(
-                    observed, signal, noise, normal(basis.size)
+                    channel.observation.coefficients,
+                    signal,
+                    channel.noise_variance(),
+                    normal(basis.size),
                 )
+                share = channel.observation.observed[None]
+                fill_rest(np.eye(1), drawn[None], signal[None], share, normal)
                 finish(index, drawn)
         for clusters in self.clusters:
             drawn, signal, noise = self._stacked(clusters.channels, decays)
+            shares = np.reshape(
+                [
+                    self.channels[i].observation.observed
+                    for i in clusters.channels.flat
+                ],
+                drawn.shape,
+            )
             for number, band in enumerate(basis.slices):
                 drawn[..., band] = joint_draw(
                     clusters.signal[number],
@@ -117,6 +128,13 @@ class Estimate:
                     signal[..., band],
                     noise[..., band],
                     normal(*drawn[..., band].shape),
+                )
+                fill_rest(
+                    clusters.signal[number],
+                    drawn[..., band],
+                    signal[..., band],
+                    shares[..., band],
+                    normal,
                 )
             for where, index in np.ndenumerate(clusters.channels):
                 finish(index, drawn[where])
@@ -164,7 +182,8 @@ class Estimate:
         for where, index in np.ndenumerate(indices):
             channel = self.channels[index]
             signal[where] = channel.signal_variance(decays[index])
-            observed[where], noise[where] = channel.evidence(signal[where])
+            observed[where] = channel.observation.coefficients
+            noise[where] = channel.noise_variance()
         return observed, signal, noise
 
 

@@ -24,7 +24,6 @@ _FADED_RATIO, _OVER_DECAY = 0.6, 4
 # A burst may be twice the loudest one in the floor, up to five spreads of it.
 _BURST_RATIO, _BURST_SPREADS = 2, 5
 _INTACT = 0.9  # a reflection is believed where this much was observed
-_WHOLE = 1 - 1e-6  # a share, in single precision
 _NO_NOISE = 1e-100
 
 
@@ -100,9 +99,8 @@ class Channel:
         observed = cells.means(observation.observed)
         is_rooms = (is_rooms & ~is_faded & (observed > _INTACT)) | is_arrival
         power = cells.means(observation.coefficients**2)
-        fitted = signal + floor
-        power = fitted + observed * (power - fitted)
-        surplus = power * _unexplained(power / fitted, is_arrival)
+        ratio = observed * power / (signal + floor)
+        surplus = power * _unexplained(ratio, is_arrival)
         floor += surplus * ~is_rooms
 
         has_floor, noise_gain = fit.has_floor, 1.0
@@ -132,7 +130,9 @@ class Channel:
             )
             has_floor[:] = True
         lost_from = np.where(
-            has_floor, _lost_from(observation, power / fitted), np.inf
+            has_floor,
+            _lost_from(observation, ratio),
+            np.inf,
         )
         per_cell = gain, surplus * is_rooms, noise_gain * floor
         gain, surplus, floor = (x.astype(np.float32) for x in per_cell)
@@ -175,22 +175,6 @@ class Channel:
         return self._slopes(self.decay, time_scale) + cells.spread(
             self.surplus * is_early
         )
-
-    def evidence(self, signal: Array) -> tuple[Array, Array]:
-        """Return the coefficients as response plus noise, and its variance.
-
-        Observing a share of a coefficient tells as much as observing all of
-        it in more noise. ``signal`` is the variance of the response.
-        """
-        observation, noise = self.observation, self.noise_variance()
-        share = observation.observed
-        partial = np.flatnonzero((share > 0) & (share < _WHOLE))
-        if not partial.size:
-            return observation.coefficients, noise
-        coefficients, share = observation.coefficients.copy(), share[partial]
-        coefficients[partial] /= np.sqrt(share)
-        noise[partial] = (signal + noise)[partial] / share - signal[partial]
-        return coefficients, noise
 
     def noise_variance(self) -> Array:
         """Return that of their noise; it is infinite where unobserved."""

@@ -1,5 +1,7 @@
 """The posterior of Gaussian coefficients that are observed in noise."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
@@ -73,3 +75,23 @@ def joint_draw(
         *(values[is_clear] for values in (observed, signal, noise, normal))
     )
     return np.asarray(unit)
+
+
+def fill_rest(
+    correlation: Array,
+    drawn: Array,
+    signal: Array,
+    share: Array,
+    normal: Callable[..., Array],
+) -> None:
+    """Complete coefficients of which only a ``share`` was observed, in place.
+
+    The rest is drawn from the prior. Arrays are (..., channel, time).
+    """
+    is_partial = (share > 0) & (share < 1)
+    where = np.flatnonzero(is_partial.reshape(-1, share.shape[-1]).any(axis=0))
+    if where.size:
+        share = share[..., where]
+        rest = np.linalg.cholesky(correlation) @ normal(*share.shape)
+        rest *= np.sqrt((1 - share) * signal[..., where])
+        drawn[..., where] = np.sqrt(share) * drawn[..., where] + rest

@@ -15,7 +15,6 @@ from scipy.special import expit
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.model.decay import DB_PER_NEPER, Decay
 from pyfar_rirflow._fast.observation.observation import Observation
-from pyfar_rirflow._fast.transform.basis import TINY_POWER
 
 _FRAME_SECONDS = 0.005
 _BEFORE_FRAMES = 7  # what a sound rises from
@@ -102,11 +101,11 @@ def find_arrivals(
     )
     heard = height >= min(10 ** (_HEARD_DB / 10), height.max() / 10)
     # A sound does not rise from a mask.
-    masked = basis.octave_powers(1.0 * (observation.observed < 0.5), edges)
-    masked = (masked[0] > 0.5)[heard] * sound[heard, first, None]
+    masked = 1.0 * (observation.observed < 0.5)
+    masked = basis.octave_powers(masked, edges)[0][heard]
     power, count, sound = power[heard], count[heard], sound[heard]
     window = np.r_[0, 0, np.full(_BEFORE_FRAMES, 1 / _BEFORE_FRAMES)]
-    before = lfilter(window, 1, power + masked) + masked + TINY_POWER
+    before = lfilter(window, 1, power + masked) + masked
     rise = DB_PER_NEPER * np.median(np.log(sound / before), axis=0)
     rise[: window.size] = rise[-1] = 0
     gains = np.log(

@@ -11,8 +11,10 @@ from pyfar_rirflow._fast.observation.onset import frame_powers
 from pyfar_rirflow._fast.recording.excitation import HARMONICS, Excitation
 
 _FRAME_SECONDS = 0.032
-_BANDS_PER_OCTAVE, _LEAST_BINS = 2, 8
-_RISE = 6  # a power ratio; over three frames, chance stays under it
+_BASS_EDGES, _BANDS_PER_OCTAVE = (2, 4, 8, 16), 2  # in bins, and above them
+# A power ratio that chance stays under, over three frames. Narrow bands get
+# this much more, over the square of their bins.
+_RISE, _RISE_OF_NARROW = 6, 200
 _RISE_IF_CLIPPED = 100  # restored samples leave errors all over the spectrum
 _NOTED = 1e-5  # of the recording's energy, in one frame; less is inaudible
 _APART_SECONDS = 0.4  # a door's latch and its slam are one disturbance
@@ -32,10 +34,9 @@ def has_bursts(
     if len(frames) < 8:
         return False
     power = np.abs(fft.rfft(frames * hann(size))) ** 2
-    n_bands = int(_BANDS_PER_OCTAVE * np.log2(size / 4 / _LEAST_BINS)) + 1
-    edges = np.append(
-        2, np.geomspace(2 * _LEAST_BINS, size / 2, max(n_bands, 2))
-    ).astype(int)
+    n_bands = int(_BANDS_PER_OCTAVE * np.log2(size / 2 / _BASS_EDGES[-1]))
+    treble = np.geomspace(_BASS_EDGES[-1], size / 2, max(n_bands, 1) + 1)
+    edges = np.append(_BASS_EDGES[:-1], treble).astype(int)
     power = np.add.reduceat(power, edges[:-1], axis=1)
     power = power[2:] + power[1:-1] + power[:-2]
     centres = (np.arange(len(power))[:, None] + 1.5) * size - delay
@@ -49,6 +50,7 @@ def has_bursts(
     quietest = np.minimum.accumulate(np.where(has_passed, power, np.inf))
     floor = np.where(is_ahead, np.quantile(power, 0.1, axis=0), quietest)
     rise = _RISE_IF_CLIPPED if was_clipped else _RISE
+    rise = rise + _RISE_OF_NARROW / np.diff(edges) ** 2
     is_burst = (has_passed | is_ahead) & (power > rise * floor)
     return bool(is_burst.sum() > 2)
 

@@ -17,6 +17,7 @@ from pyfar_rirflow._fast.recording.measurement import (
     recording_noise,
     smoother,
 )
+from pyfar_rirflow._fast.transform.circular_filter import CircularFilter
 
 # Per round: iterations, and by how much the fitted decay is sped up. The
 # first fits take distortion for reverberation, and would leave it in place.
@@ -31,26 +32,24 @@ def complete_sweep(
     measurement: Measurement, recording: Array, sides: Array, missing: Array
 ) -> tuple[Array, bool]:
     """Return the completed recording, and whether it settled."""
-    is_unknown = (sides != 0) | missing
-    clipped = np.flatnonzero(is_unknown)
-    is_bounded = ~missing[clipped]
-    signs = np.where(is_bounded, sides[clipped], 1)
+    unknown = np.flatnonzero((sides != 0) | missing)
+    is_bounded = ~missing[unknown]
+    signs = np.where(is_bounded, sides[unknown], 1)
     scale = np.abs(recording).max()
     recording = recording / scale
-    completed, overshoot = recording.copy(), np.zeros(clipped.size)
+    completed, correction = recording.copy(), np.zeros(unknown.size)
 
     # Seeded by the recording: the fit must not depend on the seed of the
     # draws, and each recording needs a fill of its own.
-    rng = np.random.default_rng(zlib.crc32(clipped.tobytes()))
+    rng = np.random.default_rng(zlib.crc32(unknown.tobytes()))
     normal = rng.standard_normal(
         measurement.basis.size + measurement.excitation.n_fft
     )
 
-    def among_clipped(values: Array) -> Array:
-        # Single precision is faster, and far finer than the noise.
+    def among_unknown(values: Array) -> Array:
         full = np.zeros(recording.size, np.float32)
-        full[clipped] = signs * values
-        return np.asarray(signs * precision(full)[clipped])
+        full[unknown] = signs * values
+        return np.asarray(signs * precision(full)[unknown])
 
     for n_iterations, time_scale in _ROUNDS:
         noisy = measurement.excitation.divide(completed)
@@ -62,12 +61,12 @@ def complete_sweep(
                 : recording.size
             ]
         )
-        gradient, previous = signs * precision(miss)[clipped], overshoot
-        overshoot = minimise_nonnegative(
-            among_clipped, gradient, overshoot, n_iterations, is_bounded
+        gradient, previous = signs * precision(miss)[unknown], correction
+        correction = minimise_nonnegative(
+            among_unknown, gradient, correction, n_iterations, is_bounded
         )
-        completed[clipped] = recording[clipped] + signs * overshoot
-    change = np.linalg.norm(overshoot - previous) / np.linalg.norm(completed)
+        completed[unknown] = recording[unknown] + signs * correction
+    change = np.linalg.norm(correction - previous) / np.linalg.norm(completed)
     return scale * completed, bool(change < _SETTLED)
 
 
@@ -115,14 +114,15 @@ def _precision(
     )
     cepstrum[1:] *= 2
     cepstrum[round(_FILTER_SECONDS * excitation.sampling_rate) :] = 0
-    whitening = excitation.inverse * np.exp(fft.rfft(cepstrum))
-    whitening = whitening.astype(np.complex64)
-    back, explained = whitening.conj(), smoother(channel, time_scale)
+    whitening = CircularFilter(
+        excitation.inverse * np.exp(fft.rfft(cepstrum)), n_fft
+    )
+    explained = smoother(channel, time_scale)
 
     def precision(samples: Array) -> Array:
-        lags = fft.irfft(fft.rfft(samples, n_fft) * whitening, n_fft)
+        lags = whitening.apply(samples)
         lags[:n_samples] -= explained(lags[:n_samples])
-        return np.asarray(fft.irfft(fft.rfft(lags) * back, n_fft))
+        return whitening.apply(lags, adjoint=True)
 
     return precision
 
@@ -137,7 +137,8 @@ def minimise_nonnegative(
     """Minimise a quadratic with this gradient at `start`, for values >= 0.
 
     Nonlinear conjugate gradients. The bound is a quadratic penalty as stiff
-    as the problem, so that reaching it does not restart the search.
+    as the problem, so that reaching it does not restart the search. It holds
+    where ``is_bounded``.
     """
     values, gradient = start.copy(), gradient.copy()
     probe = np.resize([1.0, -1.0, -1.0, 1.0, 1.0], values.size)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-
 from scipy import fft
 from scipy.signal import butter, sosfiltfilt
 

@@ -22,7 +22,7 @@ HARMONICS = 8  # the highest order of a sweep's distortion that is expected
 def active_span(samples: Array, sampling_rate: float) -> tuple[int, int]:
     """Return where an excitation sounds, without the silence around it."""
     size = round(0.005 * sampling_rate)
-    offset = samples.mean() if samples.size > 10 * size else 0
+    offset = np.median(samples) if samples.size > 10 * size else 0
     padded = np.pad(samples - offset, (0, -samples.size % size))
     power = frame_powers(padded, size)
     loud = np.flatnonzero(power >= 1e-5 * power.max())

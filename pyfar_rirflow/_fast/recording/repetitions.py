@@ -12,7 +12,10 @@ from pyfar_rirflow._fast.recording.excitation import Excitation
 # A take rises by 20 dB within two such frames, to at most 60 dB under the
 # loudest.
 _RISE_SECONDS, _SUDDEN, _FAINTEST_TAKE = 0.005, 100, 1e-6
+# A copy has this much of the peak power, and this correlation with the first.
+_EQUALLY_LOUD, _SAME_RESPONSE = 0.3, 0.6
 _UPSAMPLING = 32
+_REPEATS = 0.2  # the similarity at the period; two periods give a third
 _SHORTEST_PERIOD_SECONDS = 0.2  # what repeats sooner may be an echo
 
 
@@ -29,7 +32,9 @@ def repeated_arrivals(response: Array, excitation: Excitation) -> Array:
     power = np.convolve(frame_powers(response, size), np.ones(3), "same")
     distance = max(0.9 * duration, _SHORTEST_PERIOD_SECONDS * sampling_rate)
     peaks, _ = find_peaks(
-        np.pad(power, 1), height=0.3 * power.max(), distance=distance / size
+        np.pad(power, 1),
+        height=_EQUALLY_LOUD * power.max(),
+        distance=distance / size,
     )
     if not 1 < peaks.size <= 256:
         return peak
@@ -42,7 +47,7 @@ def repeated_arrivals(response: Array, excitation: Excitation) -> Array:
         n_fine = 2 * length * _UPSAMPLING
         match = fft.irfft(spectrum * spectra[0].conj(), n_fine) * n_fine / 2
         norm = np.linalg.norm(spectrum) * np.linalg.norm(spectra[0])
-        if match.max() > 0.6 * norm:
+        if match.max() > _SAME_RESPONSE * norm:
             shift = (match.argmax() / _UPSAMPLING + length) % (2 * length)
             lag = start - starts[0] + shift - length
             lags.append(round(lag) if abs(lag - round(lag)) < 0.05 else lag)
@@ -70,7 +75,7 @@ def own_period(excitation: Excitation) -> float:
     similarity = fft.irfft(magnitude, n_fft)[: n_fft // 2]
     shortest = round(_SHORTEST_PERIOD_SECONDS * excitation.sampling_rate)
     lags = shortest + np.flatnonzero(
-        similarity[shortest:] > 0.25 * similarity[0]
+        similarity[shortest:] > _REPEATS * similarity[0]
     )
     if not lags.size:
         return np.inf

@@ -1,0 +1,144 @@
+"""What is cut out of the recording of a sweep, and what must stay."""
+
+import numpy as np
+import pytest
+from rooms import (
+    RATE,
+    bandpass,
+    burst,
+    edc_error,
+    envelope,
+    gaussian,
+    hit_by_a_door,
+    level,
+    record,
+    room,
+    signal,
+    sweep,
+)
+from scipy.linalg import circulant
+
+import pyfar_rirflow as rf
+from pyfar_rirflow._fast.recording.frames import Frames
+from pyfar_rirflow._fast.transform.circular_filter import CircularFilter
+
+TRUTH = room(0.5, 0.9)
+SWEEP = sweep(2)
+RECORDING = record(SWEEP, TRUTH)
+
+
+def solve(recording, played=SWEEP, n_samples=TRUTH.size, **options):
+    found = rf.posterior_deconvolve(
+        signal(recording), signal(played), n_samples=n_samples, **options
+    )
+    return np.squeeze(found.sample(1, seed=0).time), found.findings
+
+
+@pytest.mark.parametrize("n_fft", [45, 60, 64])
+def test_the_circular_filter_is_its_matrix(n_fft):
+    taps, samples = gaussian((2, n_fft), n_fft)
+    fast, matrix = CircularFilter(np.fft.rfft(taps), n_fft), circulant(taps)
+    np.testing.assert_allclose(
+        fast.apply(samples), matrix @ samples, atol=1e-4
+    )
+    np.testing.assert_allclose(
+        fast.apply(samples[:30], adjoint=True),
+        matrix[:30].T @ samples[:30],
+        atol=1e-4,
+    )
+
+
+def test_frames_keep_the_samples_and_the_variance_of_white_noise():
+    samples = 3 * gaussian(20001, 0)
+    frames = Frames(samples.size, RATE)
+    np.testing.assert_allclose(
+        frames.samples(frames.spectra(samples)), samples, atol=1e-4
+    )
+    assert frames.power(samples).mean() == pytest.approx(9, rel=0.04)
+
+
+@hit_by_a_door
+def test_a_thump_in_the_bass():
+    thump = bandpass(gaussian(4000, 1) * envelope(0.3, 0.25), 60, 300)
+    recording = RECORDING.copy()
+    recording[16000:20000] += 2 * RECORDING.std() * thump / thump.std()
+    response, found = solve(recording)
+    assert edc_error(response, TRUTH, centres=(125, 250)) < 2.5
+    assert found[0].time == pytest.approx(1.03, abs=0.05)
+
+
+@hit_by_a_door
+def test_a_cricket_that_chirps_on_the_decay():
+    time = np.arange(RECORDING.size) / RATE
+    chirps = np.maximum(np.sin(2 * np.pi * 3 * time), 0) ** 2
+    cricket = chirps * bandpass(gaussian(time.size, 2), 1900, 2100)
+    recording = RECORDING + 0.1 * RECORDING.std() * cricket / cricket.std()
+    assert edc_error(solve(recording)[0], TRUTH, centres=(2000,)) < 1.5
+
+
+@hit_by_a_door
+def test_nothing_is_left_before_the_direct_sound():
+    recording = record(SWEEP, np.pad(TRUTH, (4800, 0)))
+    recording += burst(recording.size, 25000, 0.2, recording.std())
+    response, _ = solve(recording, n_samples=TRUTH.size + 4800)
+    assert level(response[:4400]) < level(response[4800:5600]) - 60
+
+
+def test_the_octaves_that_a_door_hits_are_named():
+    # The sweep passes 1 kHz at 1.31 s, and 250 Hz at 0.84 s.
+    door = burst(RECORDING.size, 21000, 0.2, 2 * RECORDING.std())
+    with pytest.warns(rf.RestorationWarning, match="hit the sweep"):
+        response, found = solve(RECORDING + door)
+    (named,) = (f.frequencies for f in found if f.kind == "disturbed sweep")
+    assert 1000 in named
+    assert edc_error(response, TRUTH, centres=(2000, 4000)) < 1
+    assert not {125, 4000} & set(named)
+
+
+def test_a_door_after_the_decay_is_only_noted():
+    door = burst(RECORDING.size, 42000, 0.2, RECORDING.std())
+    response, found = solve(RECORDING + door)
+    assert [each.kind for each in found] == ["disturbed recording"]
+    assert edc_error(response, TRUTH) < 0.7
+
+
+@hit_by_a_door
+def test_a_slow_tail_is_not_cut_out_with_the_door():
+    coupled = room(0.15, 0.9) + 0.03 * room(2.5, 0.9, seed=2)
+    recording = record(sweep(), coupled)
+    recording += burst(recording.size, 19000, 0.25, recording.std() / 2)
+    response, _ = solve(recording, sweep())
+    assert edc_error(response, coupled) < 2
+
+
+def test_a_late_reflection_is_no_disturbance():
+    hall = TRUTH.copy()
+    hall[4000:4003] += [0.05, -0.1, 0.05]
+    recording = signal(record(SWEEP, hall, 60))
+    result = rf.deconvolve_robust(recording, signal(SWEEP), seed=0)
+    assert result.time[0, 4001] == pytest.approx(hall[4001], rel=0.05)
+    assert "Removed" not in result.comment
+
+
+def test_the_end_of_a_sweep_is_no_disturbance():
+    played = sweep(2, (20, 6000))
+    recording = signal(record(played, TRUTH, 60))
+    result = rf.deconvolve_robust(recording, signal(played), seed=0)
+    assert "Removed" not in result.comment
+
+
+@hit_by_a_door
+@pytest.mark.parametrize("own_share", [0.15, 10])
+def test_what_is_cut_out_is_filled_with_the_channels_coherence(own_share):
+    rooms = [TRUTH + own_share * room(0.5, 0.9, seed=seed) for seed in (2, 3)]
+    recordings = np.array(
+        [record(SWEEP, x, 60, i) for i, x in enumerate(rooms)]
+    )
+    recordings += burst(recordings.shape[1], 23500, 0.4, recordings.std())
+    found, true = (
+        np.corrcoef(
+            bandpass(x, 800, 1200)[:, 4200:7000] / envelope(0.5, 0.175)
+        )[0, 1]
+        for x in (solve(recordings)[0], np.array(rooms))
+    )
+    assert found == pytest.approx(true, abs=0.05 + 0.2 * (own_share > 1))
