@@ -61,10 +61,10 @@ def test_frames_keep_the_samples_and_the_variance_of_white_noise():
 def test_a_thump_in_the_bass():
     thump = bandpass(gaussian(4000, 1) * envelope(0.3, 0.25), 60, 300)
     recording = RECORDING.copy()
-    recording[16000:20000] += 2 * RECORDING.std() * thump / thump.std()
+    recording[19200:23200] += 2 * RECORDING.std() * thump / thump.std()
     response, found = solve(recording)
     assert edc_error(response, TRUTH, centres=(125, 250)) < 2.5
-    assert found[0].time == pytest.approx(1.03, abs=0.05)
+    assert found[0].time == pytest.approx(1.23, abs=0.05)
 
 
 @hit_by_a_door
@@ -120,6 +120,11 @@ def test_a_late_reflection_is_no_disturbance():
     assert "Removed" not in result.comment
 
 
+def test_the_click_at_the_start_of_a_long_sweep_is_no_finding():
+    played = sweep(12)
+    assert not solve(record(played, TRUTH), played)[1]
+
+
 def test_the_end_of_a_sweep_is_no_disturbance():
     played = sweep(2, (20, 6000))
     recording = signal(record(played, TRUTH, 60))
@@ -132,7 +137,7 @@ def test_the_end_of_a_sweep_is_no_disturbance():
 def test_what_is_cut_out_is_filled_with_the_channels_coherence(own_share):
     rooms = [TRUTH + own_share * room(0.5, 0.9, seed=seed) for seed in (2, 3)]
     recordings = np.array(
-        [record(SWEEP, x, 60, i) for i, x in enumerate(rooms)]
+        [record(SWEEP, x, 80, i) for i, x in enumerate(rooms)]
     )
     recordings += burst(recordings.shape[1], 23500, 0.4, recordings.std())
     found, true = (

@@ -12,7 +12,7 @@ import numpy as np
 from pyfar_rirflow._core.findings import Found
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.assessment import assess
-from pyfar_rirflow._fast.draw.channel import Channel
+from pyfar_rirflow._fast.draw.channel import INTACT, Channel
 from pyfar_rirflow._fast.draw.coherence import Clusters, find_clusters
 from pyfar_rirflow._fast.draw.wiener import fill_rest, joint_draw, wiener_draw
 from pyfar_rirflow._fast.model.decay import Decay
@@ -21,6 +21,7 @@ from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.observation import Observation, observe
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.transform.basis import BandBasis, band_basis
+from pyfar_rirflow._fast.transform.cells import cells_of
 
 _TAPER_OCTAVES = 1 / 3
 
@@ -151,6 +152,12 @@ class Estimate:
             [not c.observation.has("no decay") for c in self.channels]
         )
         noise[~decaying] = np.inf
+        for row, channel in zip(noise, self.channels, strict=True):
+            # Also a floor that is too low to remove lowers the correlation.
+            np.maximum(
+                row, cells_of(self.basis).spread(channel.floor), out=row
+            )
+            row[channel.observation.observed < INTACT] = np.inf
         onsets = np.array([c.observation.onset for c in self.channels])
         same_room = self.same_room & decaying & decaying[:, None]
         return find_clusters(

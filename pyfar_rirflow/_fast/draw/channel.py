@@ -23,7 +23,7 @@ _MAJORITY, _AUDIBLE_HZ = 0.3, (100, 10000)
 _FADED_RATIO, _OVER_DECAY = 0.6, 4
 # A burst may be twice the loudest one in the floor, up to five spreads of it.
 _BURST_RATIO, _BURST_SPREADS = 2, 5
-_INTACT = 0.9  # a reflection is believed where this much was observed
+INTACT = 0.9  # the observed share from which a detail is believed
 _NO_NOISE = 1e-100
 
 
@@ -97,7 +97,7 @@ class Channel:
                 is_rooms &= ~near(arrival.delay)
         is_faded = cells.positions > observation.faded_from[cells.bands]
         observed = cells.means(observation.observed)
-        is_rooms = (is_rooms & ~is_faded & (observed > _INTACT)) | is_arrival
+        is_rooms = (is_rooms & ~is_faded & (observed > INTACT)) | is_arrival
         power = cells.means(observation.coefficients**2)
         ratio = observed * power / (signal + floor)
         surplus = power * _unexplained(ratio, is_arrival)

@@ -17,7 +17,8 @@ _REACH_SECONDS = 0.4  # on each side of the peak
 _LOWEST_HZ = 100
 _ONSET_SHARE = 0.1  # of a band's peak power
 _CLEAR = 30  # that peak over the band's median power; noise reaches about 15
-_NEIGHBOURS = 3  # the bands on each side of a step
+# The bands on each side of a step, and within what share of it they lie.
+_NEIGHBOURS, _STEP_SCATTER = 3, 0.25
 # Under this, loudspeakers and room modes delay the sound by themselves.
 _PROMPT_HZ = 600
 _LEAST_BANDS = 6
@@ -77,9 +78,15 @@ class Arrivals:
         split = np.count_nonzero(self.played + self.delays < sample)
         if not 0 < split < delays.size:
             return 0.0
-        before = delays[max(split - _NEIGHBOURS, 0) : split]
+        sides = (
+            delays[max(split - _NEIGHBOURS, 0) : split],
+            delays[split:][:_NEIGHBOURS],
+        )
+        before, after = map(np.median, sides)
+        # A loud sound moves each band by another time.
+        scatter = max(np.median(np.abs(x - np.median(x))) for x in sides)
         return float(
-            np.median(delays[split:][:_NEIGHBOURS]) - np.median(before)
+            (after - before) * (scatter < _STEP_SCATTER * abs(after - before))
         )
 
     def ramp(self) -> float:

@@ -80,7 +80,7 @@ def solve_broadband(
     found = loud_moments(unwanted, energy, excitation.sampling_rate)
     # A quiet take only shows once the loud one is explained.
     rest = excitation.divide(residual)[: recording.size]
-    if has_other_takes(rest, excitation, np.abs(mean).argmax(keepdims=True)):
+    if has_other_takes(rest, excitation, np.array([np.abs(mean).argmax()])):
         found.append(Found("different takes"))
     return noisy, found, bool(has_settled)
 

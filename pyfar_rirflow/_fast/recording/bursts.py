@@ -47,8 +47,14 @@ def has_bursts(
         excitation.delay(hz[:-1] / HARMONICS), passing.min(axis=0)
     )
     is_ahead = centres < distorted - 3 * size
-    quietest = np.minimum.accumulate(np.where(has_passed, power, np.inf))
-    floor = np.where(is_ahead, np.quantile(power, 0.1, axis=0), quietest)
+    # Before the sweep comes, the click of its beginning may decay.
+    before, after = (
+        np.minimum.accumulate(np.where(zone, power, np.inf))
+        for zone in (is_ahead, has_passed)
+    )
+    floor = np.maximum(
+        np.where(is_ahead, before, after), np.quantile(power, 0.1, axis=0)
+    )
     rise = _RISE_IF_CLIPPED if was_clipped else _RISE
     rise = rise + _RISE_OF_NARROW / np.diff(edges) ** 2
     is_burst = (has_passed | is_ahead) & (power > rise * floor)

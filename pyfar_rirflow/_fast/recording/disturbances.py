@@ -53,7 +53,7 @@ _OCTAVES_HZ = 125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0
 # Below them, doors on the measurement of the pyfar gallery changed EDT and T30
 # by under 10 %, and C50 by under 1 dB.
 _MOST_HIT, _MOST_CUT, _MOST_CUT_PER_HZ = 0.03, 0.25, 1e-3
-_T30_END = 10**-3.5
+_T30_END = 10**-4.5  # ISO 3382 asks for 10 dB more than the 35 that are read
 
 
 def without_disturbances(
@@ -133,7 +133,7 @@ def _mask(
     )
     is_certain &= spectrogram.rise > _LEAST_RISE
     top = np.count_nonzero(
-        frequencies < spectrogram.measurement.excitation.ringing_from
+        frequencies < spectrogram.measurement.excitation.inner_band[1]
     )
     is_certain[top:] = False
     # Harmonics are lines, and they swell slowly.

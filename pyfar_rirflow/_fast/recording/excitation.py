@@ -15,7 +15,7 @@ from pyfar_rirflow._fast.transform.basis import BandBasis
 _GROUP_HZ = 8
 # Of noise as the excitation, this much must be recorded for a lag to be known.
 _LEAST_HEARD = 0.3
-_BELOW_EDGE = 0.9
+_INSIDE = 0.7, 0.9  # frequency ratios to the lower and the upper edge
 HARMONICS = 8  # the highest order of a sweep's distortion that is expected
 
 
@@ -41,8 +41,8 @@ class Excitation:
     ----------
     passband
         The excited frequencies in Hz.
-    ringing_from
-        The frequency from which the top edge of the passband rings.
+    inner_band
+        The same without the edges, which ring in a division.
     is_smooth
         Whether its magnitude spectrum is smooth, as that of a sweep is. Then
         `inverse` is exact within the passband. That of noise or music has
@@ -86,7 +86,10 @@ class Excitation:
                 "the range, or leave it out to have it found."
             )
         self.passband = low, high
-        self.ringing_from = _BELOW_EDGE * min(high, sampling_rate / 2)
+        self.inner_band = (
+            low / _INSIDE[0],
+            _INSIDE[1] * min(high, sampling_rate / 2),
+        )
         first, last = np.minimum(
             np.searchsorted(self._group_hz, self.passband), level.size - 1
         )

@@ -31,7 +31,10 @@ def response_length(recording: Recording) -> int:
         if not spans.size:
             continue
         to_floor, by_60_db = np.quantile(spans, _SLOW_OCTAVES, axis=0)
-        if excitation.is_smooth and peak + min(to_floor, by_60_db) <= complete:
+        if (
+            excitation.is_smooth
+            and peak + np.median(spans.min(axis=1)) <= complete
+        ):
             continue
         if excitation.is_smooth:
             needed = _RESERVE_OF_SWEEP * max(to_floor, by_60_db)

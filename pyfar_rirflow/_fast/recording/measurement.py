@@ -44,12 +44,15 @@ class Measurement:
             noise and noise.scaled(colour),
             np.ones(basis.n_samples, bool) if is_masked else None,
         )
-        top = excitation.ringing_from
+        low, high = excitation.inner_band
         findings = tuple(
             each
             for each in observation.findings
             if each.kind not in _OF_RESPONSES
-            and min(each.frequencies, default=0) < top
+            and (
+                each.kind != "hum"
+                or any(low < f < high for f in each.frequencies)
+            )
         )
         observation = replace(
             observation, noise_colour=colour, findings=findings
