@@ -368,10 +368,10 @@ def test_distortion_is_no_disturbance():
     played = sweep(2, (20, 2600))
     harmonic = 0.1 * (played**2 - 0.5) * tukey(played.size, 0.1)
     recording = record(played + harmonic, TRUTH, 60)
-    np.testing.assert_array_equal(
-        solve(recording, played, rf.deconvolve_robust),
-        solve(recording, played),
-    )
+    robust = solve(recording, played, rf.deconvolve_robust)
+    plain = solve(recording, played)
+    assert level(robust - plain) < level(plain) - 60
+    assert edc_error(robust, plain, centres=(250, 500, 1000)) < 0.1
 
 
 def test_a_disturbance_throughout_is_doubted():

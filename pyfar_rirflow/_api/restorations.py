@@ -37,7 +37,8 @@ def denoise(
         still estimated), or a recording of the noise alone. By default it is
         estimated.
     method : "fast", "paper", Fast or Paper, optional
-        The default, ``"fast"``, is one exact draw under a fitted decay.
+        The default, ``"fast"``, replaces what is buried by random noise
+        that follows a fitted decay.
         ``"paper"`` is the published flow-matching sampler [#]_.
     seed : optional
         Whatever :py:func:`numpy.random.default_rng` takes. The same seed
@@ -167,9 +168,9 @@ def deconvolve(
 
     The excitation may be a sweep, noise, an MLS, music or a loopback channel.
     The recording may be late, hold several repetitions, or stop before the
-    decay has ended. With the default method, disturbances, clipping, runs of
-    zeros and an offset between the clocks are found and mended, and the
-    ``comment`` says so.
+    decay has ended. The default method finds and mends disturbances, clipping,
+    dropouts, a late start and an offset between the clocks, and it averages
+    repeated playbacks. The ``comment`` says what was done.
 
     Parameters
     ----------
@@ -198,9 +199,8 @@ def deconvolve(
     Warns
     -----
     RestorationWarning
-        If the recording does not seem to contain the excitation, holds
-        playbacks that differ, or cannot be mended, or if the response lies
-        beyond ``n_samples``.
+        If the recording has a fault that cannot be mended, or does not belong
+        to the excitation. The :ref:`guide <findings>` lists the causes.
 
     Examples
     --------
@@ -249,7 +249,7 @@ def deconvolve_robust(
     """Deconvolve a recording with disturbances, such as a door slam.
 
     Parts of the recording that are louder than the room can explain, in time
-    and in frequency, get less weight. :py:func:`deconvolve` does the same if
+    and in frequency, are cut out. :py:func:`deconvolve` does the same if
     a quick test finds a disturbance. This function always does the full
     search.
 
