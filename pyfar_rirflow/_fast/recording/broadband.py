@@ -76,8 +76,7 @@ def solve_broadband(
         unwanted = _disturbances(frames, residual)
         noisy = mean + level_floor * divided(residual - unwanted)
     has_settled |= np.median(channel.decay.noise) < _ROUNDING_NOISE
-    energy = float(recording @ recording)
-    found = loud_moments(unwanted, energy, excitation.sampling_rate)
+    found = loud_moments(unwanted, recording, excitation.sampling_rate)
     # A quiet take only shows once the loud one is explained.
     rest = excitation.divide(residual)[: recording.size]
     if has_other_takes(rest, excitation, np.array([np.abs(mean).argmax()])):

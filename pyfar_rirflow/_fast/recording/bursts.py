@@ -62,11 +62,11 @@ def has_bursts(
 
 
 def loud_moments(
-    unwanted: Array, whole_energy: float, sampling_rate: float
+    unwanted: Array, recording: Array, sampling_rate: float
 ) -> list[Found]:
     """Name the loud parts of what was taken out of a recording."""
     size = round(_FRAME_SECONDS * sampling_rate)
-    share = frame_powers(unwanted, size) * size / (whole_energy or 1)
+    share = frame_powers(unwanted, size) * size / (recording @ recording or 1)
     if not share.size:
         return []
     peaks, _ = find_peaks(

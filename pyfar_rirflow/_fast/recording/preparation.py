@@ -31,16 +31,15 @@ _EQUAL_LEVELS = 0.05  # the relative spread of the repetitions' energies
 def prepared(recording: Recording) -> Recording:
     """Mend the timing, and join the playbacks of a repeated sweep."""
     recording = without_dropouts(recording)
-    excitation = recording.excitation
-    if not excitation.is_smooth:
-        period = own_period(excitation)
-        if np.isfinite(period):
-            recording = replace(recording, period=period)
-            if single := _of_repeated_sweep(recording):
-                return single
-        recording = synchronised_by_segments(_from_its_start(recording))
-    else:
-        recording = _from_its_start(recording)
+    is_sweep = recording.excitation.is_smooth
+    period = np.inf if is_sweep else own_period(recording.excitation)
+    if np.isfinite(period):
+        recording = replace(recording, period=period)
+        if single := _of_repeated_sweep(recording):
+            return single
+    recording = _from_its_start(recording)
+    if not is_sweep:
+        recording = synchronised_by_segments(recording)
     return _with_repetitions(recording, _arrivals(recording))
 
 
@@ -86,10 +85,8 @@ def _from_its_start(recording: Recording) -> Recording:
     shift = early + round(_LEAD_IN_SECONDS * rate)
     silence = min(shift, excitation.span[0])
     padding = (0, 0), (shift - silence, 0)
-    found, band = (
-        Found("late start", size=early / rate),
-        recording.frequency_range,
-    )
+    found = Found("late start", size=early / rate)
+    band = recording.frequency_range
     if excitation.is_smooth and early > silence + _UNMISSED_SECONDS * rate:
         low, high = np.clip(excitation.passband, 1, rate / 2)
         frequencies = np.geomspace(low, high, 500)

@@ -52,8 +52,9 @@ class SweepSpectrogram:
         divided: Array,
         channel: Channel,
     ) -> None:
-        self.measurement, self._divided = measurement, divided
-        excitation, onset = measurement.excitation, channel.observation.onset
+        self.excitation = excitation = measurement.excitation
+        self._basis, self._divided = measurement.basis, divided
+        onset = channel.observation.onset
         rate, self._onset = excitation.sampling_rate, onset
         self.frames = frames = Frames(recording.size, rate)
         self.scale = np.abs(recording).max()
@@ -78,12 +79,13 @@ class SweepSpectrogram:
         self.among_harmonics = (self.age < 0) & (
             age_of(frames.frequencies / HARMONICS) > -reach
         )
-        sweep = frames.power(excitation.samples / self.scale)
+        peak = np.abs(excitation.samples).max()
+        sweep = frames.power(excitation.samples / peak).astype(float)
         self._n_fft = fft.next_fast_len(
             sweep.shape[1] + measurement.basis.size // frames.hop + 2,
             real=True,
         )
-        self._sweep = fft.rfft(sweep.astype(float), self._n_fft)
+        self._sweep = fft.rfft(sweep * (peak / self.scale) ** 2, self._n_fft)
 
     @cached_property
     def rise(self) -> Array:
@@ -103,16 +105,12 @@ class SweepSpectrogram:
 
     def reverberation(self, channel: Channel) -> Array:
         """Return the power that a fitted decay predicts."""
-        basis, frames = self.measurement.basis, self.frames
+        basis, frames = self._basis, self.frames
         lags = np.arange(basis.n_samples // frames.hop + 2) * frames.hop
         time = channel.observation.seconds(lags)
         energy = channel.decay.variance(np.tile(time, (basis.n_bands, 1)))
         energy *= frames.hop * channel.observation.scale**2
-        energy *= (
-            lags
-            > self._onset
-            + (_EARLY_SECONDS[1] - _RAMP_SECONDS / 2) * basis.sampling_rate
-        )
+        energy *= time > _EARLY_SECONDS[1] - _RAMP_SECONDS / 2
         bands = np.searchsorted(basis.edges[1:-1], frames.frequencies)
         spectra = fft.rfft(energy, self._n_fft)[bands]
         power = fft.irfft(self._sweep * spectra)[:, : self.power.shape[1]]
@@ -123,13 +121,13 @@ class SweepSpectrogram:
     def response_without(self, mask: Array) -> Array:
         """Return the division of the recording, with these parts cut out."""
         removed = self.scale * self.frames.samples(mask * self._spectra)
-        return self._divided - self.measurement.excitation.divide(removed)
+        return self._divided - self.excitation.divide(removed)
 
     def observed_share(self, mask: Array) -> Array:
         """Return how much of each coefficient of the response is left."""
-        basis, frames = self.measurement.basis, self.frames
+        basis, frames = self._basis, self.frames
         lags = np.arange(basis.size // frames.hop + 2)
-        delays = self.measurement.excitation.delay(frames.frequencies)
+        delays = self.excitation.delay(frames.frequencies)
         columns = lags + np.round(delays / frames.hop).astype(int)[:, None]
         by_lag = np.take_along_axis(
             mask, columns.clip(0, mask.shape[1] - 1), 1

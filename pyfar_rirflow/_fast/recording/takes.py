@@ -106,4 +106,4 @@ def _faults(
     lags = excitation.divide(np.pad((take - mean) * ~known, (first, 0)))
     lags[max(excitation.n_fft - last + first, take.size - last + first) :] = 0
     harmful = excitation.convolve(lags)[first : first + take.size]
-    return loud_moments(harmful, float(mean @ mean), rate)
+    return loud_moments(harmful, mean, rate)
