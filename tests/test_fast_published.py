@@ -174,3 +174,14 @@ def test_the_papers_method_gets_only_the_warnings_about_the_input():
     assert "No decay" in said
     assert "echo" not in said
     assert "Nothing was restored" not in said
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_faded_slow_slope_in_one_octave_is_no_floor(seed):
+    ringing = bandpass(room(5, 1, seed=seed + 10), 450, 600)
+    measured = faded(room(0.6, 1, seed=seed) + 0.05 * ringing, 0.7)
+    found, true = (
+        level(bandpass(x, 450, 600)[6000:9000])
+        for x in (restore(measured), measured)
+    )
+    assert found == pytest.approx(true, abs=0.5)

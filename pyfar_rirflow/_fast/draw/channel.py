@@ -120,6 +120,14 @@ class Channel:
         if observation.rounding_noise:
             has_floor |= ~observation.is_faded
         has_floor |= has_floor[is_audible].mean() > _MAJORITY
+        # Under a fade, a slow slope looks like a floor. Between bands without
+        # one, it is the room's.
+        is_clean = is_audible & ~has_floor
+        has_floor &= ~(
+            observation.is_faded
+            & np.logical_or.accumulate(is_clean)
+            & np.logical_or.accumulate(is_clean[::-1])[::-1]
+        )
         if observation.is_noise_free or observation.has("no decay"):
             has_floor[:] = False
         elif given := observation.given_noise:
