@@ -19,6 +19,7 @@ from rooms import (
 from scipy.signal import resample
 
 import pyfar_rirflow as rf
+from pyfar_rirflow._fast.recording.arrivals import Arrivals
 
 TRUTH = room(0.4, 0.7)
 SWEEP = sweep(2)
@@ -102,6 +103,22 @@ def test_lost_or_repeated_samples_are_warned_of(played, lost):
         1.375, abs=0.01 + 0.2 * (played == "noise")
     )
     assert found.size == pytest.approx(lost, abs=32)
+
+
+@pytest.mark.parametrize(
+    ("delays", "step"),
+    [
+        ([900, 900, 900, 0, 0, 0, 0, 0, 0, 0], -900),
+        ([220, 200, 180, 0, 0, 0, 0, 0, 0, 0], 0),  # the bass is late
+        ([0, 0, 0, -900, -950, -900, 0, 0, 0, 0], 0),  # a door hides three
+        ([900, 0, 0, 0, 0, 0, 0, 0, 0, 0], 0),  # one band proves nothing
+    ],
+)
+def test_a_step_in_the_delay_must_be_clear_and_last(delays, step):
+    centres, played = 80 * 2 ** (np.arange(10) / 3), 5000 * np.arange(10)
+    arrivals = Arrivals(centres, played, np.array(delays), RATE)
+    sample = 5000 * np.abs(np.diff(delays[:4])).argmax() + 2500
+    assert arrivals.step(sample) == step
 
 
 def test_an_electrical_click_shifts_nothing():

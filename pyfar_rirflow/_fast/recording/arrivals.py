@@ -18,7 +18,8 @@ _LOWEST_HZ = 100
 _ONSET_SHARE = 0.1  # of a band's peak power
 _CLEAR = 30  # that peak over the band's median power; noise reaches about 15
 # The bands on each side of a step, and within what share of it they lie.
-_NEIGHBOURS, _STEP_SCATTER = 3, 0.25
+_NEIGHBOURS, _LEAST_NEIGHBOURS, _STEP_SCATTER = 3, 2, 0.25
+_LEAST_PERIODS = 2  # of a step; a third octave's onset is not known better
 # Under this, loudspeakers and room modes delay the sound by themselves.
 _PROMPT_HZ = 600
 _LEAST_BANDS = 6
@@ -76,18 +77,19 @@ class Arrivals:
         order = np.argsort(self.played)
         delays = self.delays[order]
         split = np.count_nonzero(self.played + self.delays < sample)
-        if not 0 < split < delays.size:
+        if min(split, delays.size - split) < _LEAST_NEIGHBOURS:
             return 0.0
-        sides = (
-            delays[max(split - _NEIGHBOURS, 0) : split],
-            delays[split:][:_NEIGHBOURS],
-        )
+        sides = delays[:split][-_NEIGHBOURS:], delays[split:][:_NEIGHBOURS]
         before, after = map(np.median, sides)
-        # A loud sound moves each band by another time.
+        step = after - before
+        # A loud sound moves each band by another time, and only a few bands.
         scatter = max(np.median(np.abs(x - np.median(x))) for x in sides)
-        return float(
-            (after - before) * (scatter < _STEP_SCATTER * abs(after - before))
+        lasting = np.sign(step) * (np.median(delays[split:]) - before)
+        period = self.sampling_rate / self.centres[order][split - 1]
+        is_clear = scatter < _STEP_SCATTER * abs(step) and (
+            min(abs(step), lasting) > _LEAST_PERIODS * period
         )
+        return float(step * is_clear)
 
     def ramp(self) -> float:
         """Return by how many seconds the delay grows steadily, or else 0.
