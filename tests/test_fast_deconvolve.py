@@ -6,6 +6,7 @@ import pytest
 from rooms import (
     RATE,
     bandpass,
+    barely_measured,
     burst,
     early_error,
     edc_error,
@@ -292,6 +293,7 @@ def test_a_response_beyond_n_samples_is_doubted():
         solve(record(SWEEP, np.pad(TRUTH, (20000, 0))))
 
 
+@barely_measured
 def test_a_recording_that_stops_within_the_sweep_is_doubted():
     with pytest.warns(rf.RestorationWarning, match="stops before"):
         solve(RECORDING[:13000])
@@ -382,3 +384,29 @@ def test_a_disturbance_throughout_is_doubted():
     with pytest.warns(rf.RestorationWarning) as caught:
         solve(recording, function=rf.deconvolve_robust)
     assert any("hit the sweep" in str(each.message) for each in caught)
+
+
+def test_a_recording_with_a_long_fade_out():
+    played, truth = sweep(2), room(0.5, 0.9)
+    recording = record(played, truth, 20)
+    recording[-11200:] *= np.cos(np.linspace(0, np.pi / 2, 11200)) ** 2
+    assert edc_error(solve(recording, played, n_samples=14400), truth) < 1
+
+
+@pytest.mark.parametrize("name", ["exponential sweep", "white noise"])
+def test_a_late_echo_is_kept_with_its_reverberation(name):
+    hall = np.pad(TRUTH, (0, 13000)) + 0.05 * np.pad(TRUTH, (13000, 0))
+    pair = signal(record(EXCITATIONS[name], hall)), signal(EXCITATIONS[name])
+    found = rf.posterior_deconvolve(*pair, n_samples=hall.size)
+    assert [each.kind for each in found.findings] == ["echo"]
+    response = found.sample(1, seed=0).time[0, 0]
+    for part in (slice(13000, 13200), slice(13500, 15000)):
+        assert level(response[part]) == pytest.approx(level(hall[part]), abs=1)
+    assert not rf.posterior_deconvolve(*pair, n_samples=TRUTH.size).findings
+
+
+def test_an_impulse_does_not_tell_a_click_from_an_echo():
+    recording = noisy(np.pad(TRUTH, (0, RATE)))
+    recording[20000] += 0.05
+    response = solve(recording, np.ones(1), n_samples=recording.size)
+    assert abs(response[20000]) < 0.005

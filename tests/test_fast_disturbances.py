@@ -15,6 +15,7 @@ from rooms import (
     room,
     signal,
     sweep,
+    t30,
 )
 from scipy.linalg import circulant
 
@@ -140,10 +141,23 @@ def test_what_is_cut_out_is_filled_with_the_channels_coherence(own_share):
         [record(SWEEP, x, 80, i) for i, x in enumerate(rooms)]
     )
     recordings += burst(recordings.shape[1], 23500, 0.4, recordings.std())
-    found, true = (
-        np.corrcoef(
-            bandpass(x, 800, 1200)[:, 4200:7000] / envelope(0.5, 0.175)
-        )[0, 1]
-        for x in (solve(recordings)[0], np.array(rooms))
+    found = rf.posterior_deconvolve(
+        signal(recordings), signal(SWEEP), n_samples=TRUTH.size
     )
-    assert found == pytest.approx(true, abs=0.05 + 0.2 * (own_share > 1))
+    tails = bandpass(found.sample(8, seed=0).time, 800, 1200)[..., 4200:7000]
+    drawn = [np.corrcoef(x / envelope(0.5, 0.175))[0, 1] for x in tails]
+    true = 1 / (1 + own_share**2)
+    tolerance = 0.05 + 0.15 * (own_share > 1)
+    assert np.mean(drawn) == pytest.approx(true, abs=tolerance)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_sounds_before_the_sweep_put_a_slow_tail_in_doubt(seed):
+    recording = record(SWEEP, TRUTH, 20)
+    loudness = np.zeros(recording.size)
+    for start in np.random.default_rng(seed).integers(36799, size=5):
+        loudness[start : start + 9600] += envelope(1.4, 0.6)
+    birds = loudness * bandpass(gaussian(recording.size, seed), 1400, 5600)
+    response, _ = solve(recording + 0.3 * recording.std() * birds)
+    found, true = (t30(bandpass(x, 2800, 5600)) for x in (response, TRUTH))
+    assert found == pytest.approx(true, rel=0.3)

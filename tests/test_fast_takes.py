@@ -86,3 +86,16 @@ def test_loudspeakers_in_turn_are_not_dropped_silently(name, gain):
     played = PLAYED[: 2 * PERIOD] if name == "file of sweeps" else sound
     with pytest.warns(rf.RestorationWarning, match="split"):
         solve(noisy(np.concatenate(takes)), played)
+
+
+@pytest.mark.parametrize("gain", [0.05, 5])
+@pytest.mark.filterwarnings("ignore::pyfar_rirflow.RestorationWarning")
+def test_the_next_loudspeaker_stays_out_of_the_result(gain):
+    played = sweep(0.4)
+    takes = [
+        np.pad(fftconvolve(played, x), (0, RATE))[:19000]
+        for x in (TRUTH, gain * room(0.4, 0.7, seed=2))
+    ]
+    response, found = solve(noisy(np.concatenate(takes)), played)
+    assert error(response) < level(TRUTH) - 25
+    assert "echo" not in {each.kind for each in found}

@@ -20,6 +20,7 @@ from pyfar_rirflow._fast.recording.deconvolution import deconvolve
 from pyfar_rirflow._fast.recording.length import response_length
 from pyfar_rirflow._fast.recording.preparation import prepared
 from pyfar_rirflow._fast.recording.recording import Recording
+from pyfar_rirflow._fast.recording.scope import most_lags
 from pyfar_rirflow._fast.settings import Fast
 
 Variant = Literal["plain", "robust", "clipped"]
@@ -44,7 +45,7 @@ def deconvolution_task(
     cshape, recordings, excitations, played = _paired(
         system_output, system_input
     )
-    rate = system_output.sampling_rate
+    rate, n_recorded = system_output.sampling_rate, system_output.n_samples
     band = arguments.excited_range(frequency_range, rate)
     given = arguments.noise_per_channel(
         noise, system_output, cshape, "system_output"
@@ -75,7 +76,7 @@ def deconvolution_task(
                 played=excitations[played[group[0]]],
                 sampling_rate=rate,
                 frequency_range=band,
-                n_lags=n_samples or system_output.n_samples,
+                n_lags=most_lags(n_samples or n_recorded, n_recorded, rate),
                 findings=((),) * len(group),
             )
         )
@@ -83,7 +84,7 @@ def deconvolution_task(
     # In reverse, so that the first group is still at hand when it is solved.
     length = n_samples or max(
         (response_length(in_step(*group)) for group in groups[::-1]),
-        default=system_output.n_samples,
+        default=n_recorded,
     )
 
     def solve(

@@ -46,7 +46,10 @@ class Estimate:
 
     def findings(self) -> list[tuple[Found, ...]]:
         """Return what was found in each channel."""
-        return [assess(channel, self.passband) for channel in self.channels]
+        return [
+            assess(channel, self.passband, self.n_samples)
+            for channel in self.channels
+        ]
 
     def untreated(self) -> Array:
         """Return the responses with their noise."""

@@ -28,7 +28,7 @@ _LEAST_CYCLES = 16  # bandwidth times T30; no octave filter resolves less
 
 
 def assess(
-    channel: Channel, passband: tuple[float, float]
+    channel: Channel, passband: tuple[float, float], n_samples: int
 ) -> tuple[Found, ...]:
     """Return the findings of the observation, and add those of the fit."""
     observation = channel.observation
@@ -56,7 +56,9 @@ def assess(
     is_seen = channel.fit.has_floor.mean() > 0.75
     if ratio_db > _WRONG_NOISE_DB or (is_seen and ratio_db < -_WRONG_NOISE_DB):
         found.append(Found("wrong noise level", size=ratio_db))
-    return (*found, *_sounds(channel), *_decay_doubts(channel, passband))
+    end = n_samples / observation.basis.sampling_rate
+    found += [each for each in _sounds(channel) if each.time < end]
+    return (*found, *_decay_doubts(channel, passband))
 
 
 def _sounds(channel: Channel) -> Iterator[Found]:

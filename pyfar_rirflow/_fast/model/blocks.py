@@ -32,8 +32,8 @@ class Blocks:
         The log of the mean square, less the bias that the log has by chance.
     chance
         Its variance by chance, which is infinite for an empty block.
-    rounding_noise
-        That of the observation, as one number.
+    rounding_noise, least_unsteadiness
+        Those of the observation.
     time
         The time after the onset in seconds; the lead-in is negative.
     common_time
@@ -47,6 +47,7 @@ class Blocks:
     level: Array
     chance: Array
     rounding_noise: float
+    least_unsteadiness: Array | float
     time: Array
     common_time: Array
     first_level: Array
@@ -138,6 +139,7 @@ def measure_blocks(observation: Observation) -> Blocks:
         level,
         chance,
         observation.rounding_noise,
+        observation.least_unsteadiness,
         time,
         common,
         np.log(early + TINY_POWER),

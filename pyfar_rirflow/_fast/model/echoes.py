@@ -22,6 +22,7 @@ _MIXING_SECONDS = 0.05  # earlier reflections are part of the decay
 _OCTAVES_HZ = 400, 12000  # lower ones ring for longer than a frame
 _HEARD_DB = 20  # the direct sound over the floor, in the octaves that count
 _RISE_DB, _RIVAL_RISE_DB = 6, 3.5
+_BEGINNING_SHARE = 0.15  # of the peak power; a half-filled frame gives 0.25
 # The log odds of an echo, less the squares of two misfits in these units: of
 # its spectrum to the direct sound's, and of its energy to what the decay has
 # left. Half of the odds are gone at 37 dB, or at 11 dB of colour.
@@ -117,7 +118,7 @@ def find_arrivals(
         gain == maximum_filter1d(gain, _BEFORE_FRAMES)
     )
     frames = np.flatnonzero(is_peak & (np.abs(delays) >= _MIXING_SECONDS))
-    delays, gain = delays[frames], gain[frames]
+    delays, gain = delays[_beginnings(gain, frames)], gain[frames]
 
     bands = basis.in_octave[heard].any(axis=0)
     times = np.broadcast_to(
@@ -147,6 +148,17 @@ def find_arrivals(
     share = np.median(2 * (sound * count)[:, frames] / whole, axis=0) + 1e-30
     columns = delays, gain, 10 * np.log10(share), probability, is_buried
     return list(map(Arrival, *(x[is_candidate].tolist() for x in columns)))
+
+
+def _beginnings(gain: Array, peaks: Array) -> Array:
+    """Return the frames in which the sounds with these peaks begin.
+
+    A diffuse echo peaks anywhere within its first frames. A ``gain`` is that
+    of its frame and the next.
+    """
+    earlier = peaks[:, None] + np.arange(-_BEFORE_FRAMES, 1)
+    has_begun = gain[earlier] > gain[peaks, None] + np.log(_BEGINNING_SHARE)
+    return np.asarray(earlier[:, 0] + has_begun.argmax(axis=1) + 1)
 
 
 def _echo_probability(

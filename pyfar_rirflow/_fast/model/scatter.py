@@ -98,7 +98,10 @@ class Scatter:
         pace = max(
             float(np.median(decay.rates[MAIN])) * _DRY_SECONDS / SIXTY_DB, 1
         )
-        unsteadiness = _CORRELATED_BANDS * variance[:, 0] + _STEADY
+        unsteadiness = np.maximum(
+            _CORRELATED_BANDS * variance[:, 0] + _STEADY,
+            blocks.least_unsteadiness,
+        )
         return cls(
             blocks, unsteadiness, ceiling, _lumpiness(blocks, decay), pace
         )

@@ -42,6 +42,8 @@ class Observation:
         The least that the floor has, where rounding ends the decay.
     noise_colour
         The band variances of noise that was white when it was recorded.
+    least_unsteadiness
+        Per band, how much the noise fluctuates even if no floor shows it.
     """
 
     basis: BandBasis
@@ -55,6 +57,7 @@ class Observation:
     is_faded: Array
     rounding_noise: float = 0.0
     noise_colour: Array | float = 1.0
+    least_unsteadiness: Array | float = 0.0
     given_noise: GivenNoise | None = None
     hum: Hum = Hum()
     findings: tuple[Found, ...] = ()

@@ -73,7 +73,7 @@ def solve_broadband(
             maxiter=1,
         )
         residual = is_usable * (recording - recorded(mean))
-        unwanted = _disturbances(frames, residual)
+        unwanted = _disturbances(frames, residual, excitation.span)
         noisy = mean + level_floor * divided(residual - unwanted)
     has_settled |= np.median(channel.decay.noise) < _ROUNDING_NOISE
     found = loud_moments(unwanted, recording, excitation.sampling_rate)
@@ -84,13 +84,21 @@ def solve_broadband(
     return noisy, found, bool(has_settled)
 
 
-def _disturbances(frames: Frames, residual: Array) -> Array:
-    """Return the part of a residual that stands out of its steady noise."""
+def _disturbances(
+    frames: Frames, residual: Array, span: tuple[int, int]
+) -> Array:
+    """Return the part of a residual that stands out of its steady noise.
+
+    That is read within the excitation's ``span``. So it includes what the
+    response does not explain yet, which the next round needs.
+    """
     scale = np.abs(residual).max() or 1.0
     spectra = frames.spectra(residual / scale)
     power = np.abs(spectra) ** 2
+    first, last = np.searchsorted(frames.centres[:-1], span)
+    sounding = power[:, first : last + 1]
     # The median of an exponential distribution is ln 2 of its mean.
-    noise = np.median(power, axis=1, keepdims=True) / np.log(2)
+    noise = np.median(sounding, axis=1, keepdims=True) / np.log(2)
     surplus = Surplus.of(power / (noise + 1e-30))
     if not surplus.is_certain.any():
         return np.zeros(residual.size)

@@ -17,11 +17,10 @@ from pyfar_rirflow._fast.recording.diagnosis import diagnose
 from pyfar_rirflow._fast.recording.disturbances import without_disturbances
 from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.recording import Recording
+from pyfar_rirflow._fast.recording.scope import least_lags, scoped
 from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.transform.basis import band_basis
 
 _MOST_CLIPPED = 0.85  # of the excitation's length
-_SHORTEST_FIT_SECONDS = 0.25
 # Findings whose times are read off the recording after it was padded.
 _ON_PADDED = (
     "disturbed recording",
@@ -40,20 +39,14 @@ def deconvolve(
     robust: bool,
 ) -> Estimate:
     """Solve a prepared recording; ``robust`` insists on the close search."""
-    rate = recording.sampling_rate
-    shortest = min(round(_SHORTEST_FIT_SECONDS * rate), recording.n_samples)
-    basis = band_basis(max(n_samples, shortest), rate)
-    if recording.n_lags != basis.n_samples:
-        recording = replace(recording, n_lags=basis.n_samples)
-    measurement = Measurement(
-        recording.excitation, basis, settings, recording.n_samples
-    )
+    recording, measurement = scoped(recording, n_samples, settings)
+    needed = least_lags(recording, n_samples)
     observations = []
     for channel, known in enumerate(recording.findings):
-        given = GivenNoise.of(noise[channel], basis)
+        given = GivenNoise.of(noise[channel], measurement.basis)
         given = given and given.scaled(1 / recording.n_takes)
         observation, has_settled = _observe(
-            measurement, recording, channel, given, robust
+            measurement, recording, channel, given, robust, needed
         )
         observation = observation.with_findings(
             *known, *_repairs(recording, channel, has_settled)
@@ -62,7 +55,7 @@ def deconvolve(
             *observation.findings,
             *diagnose(recording, channel, observation, n_samples),
         )
-        early = recording.padding / rate
+        early = recording.padding / recording.sampling_rate
         findings = tuple(
             replace(each, time=each.time - early)
             if each.kind in _ON_PADDED
@@ -71,7 +64,7 @@ def deconvolve(
         )
         observations.append(replace(observation, findings=findings))
     return replace(
-        estimate(observations, settings),
+        estimate(observations, measurement.settings),
         n_samples=n_samples,
         passband=recording.excitation.passband,
     )
@@ -83,8 +76,12 @@ def _observe(
     channel: int,
     noise: GivenNoise | None,
     robust: bool,
+    needed: int,
 ) -> tuple[Observation, bool]:
-    """Improve on plain division where needed, and tell if that settled."""
+    """Improve on plain division where needed, and tell if that settled.
+
+    Unusable samples are completed with only the ``needed`` lags, for speed.
+    """
     excitation, samples = recording.excitation, recording.samples[channel]
     sides, missing = recording.sides[channel], recording.missing[channel]
     is_usable = (sides == 0) & ~missing
@@ -97,9 +94,10 @@ def _observe(
 
     response, has_settled = recording.divided[channel], True
     if not is_usable.all():
-        samples, has_settled = complete_sweep(
-            measurement, samples, sides, missing
+        short = Measurement.of(
+            recording.with_lags(needed), needed, measurement.settings
         )
+        samples, has_settled = complete_sweep(short, samples, sides, missing)
         response = excitation.divide(samples)
     observation = measurement.observe(response, noise)
     if robust or has_bursts(

@@ -19,6 +19,10 @@ from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
 
 _ROUNDS = 2  # the first fit has taken some of the disturbance for the room
+# The mask makes the floor look steady, but misses the sounds on the decay. So
+# the level of the noise keeps this variance, in nepers, per share that was
+# cut. 1 to 4 do about equally well on the MIT survey in background noise.
+_UNSTEADINESS_PER_CUT = 2.0
 _OCTAVES_HZ = 125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0
 # An octave is doubted if this share of its energy is a disturbance's, or this
 # share of what T30 is read from was cut out; less in the narrow low octaves.
@@ -49,6 +53,8 @@ def without_disturbances(
         cleaned = replace(
             cleaned,
             coefficients=cleaned.coefficients / np.sqrt(share + (share == 0)),
+            least_unsteadiness=_UNSTEADINESS_PER_CUT
+            * spectrogram.cut_per_band(mask),
         ).masked(share)
         if rounds_left:
             channel = measurement.fit_roughly(cleaned)

@@ -11,10 +11,14 @@ from pyfar_rirflow._fast.model.fit import fit_roughly
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.observation import Observation, observe
 from pyfar_rirflow._fast.recording.excitation import Excitation
+from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.transform.basis import BandBasis
+from pyfar_rirflow._fast.transform.basis import BandBasis, band_basis
 
 _OF_RESPONSES = "fade-out", "clipping"  # findings that division makes up
+# The level falls where the recording ends. From this share of that lag on, the
+# fall is no fade-out, under which the floor could have been sinking for long.
+_ABRUPT_END = 0.85
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,14 @@ class Measurement:
     basis: BandBasis
     settings: Fast
     n_recorded: int
+
+    @classmethod
+    def of(
+        cls, recording: Recording, n_lags: int, settings: Fast
+    ) -> "Measurement":
+        """Prepare to observe the first ``n_lags`` of a response."""
+        basis = band_basis(n_lags, recording.sampling_rate)
+        return cls(recording.excitation, basis, settings, recording.n_samples)
 
     def observe(
         self,
@@ -60,6 +72,9 @@ class Measurement:
         if self.n_recorded >= excitation.span[1] + basis.n_samples - 1:
             return observation
         last_lags = self.n_recorded - excitation.last_heard(basis)
+        if observation.faded_from.min() > _ABRUPT_END * last_lags.min():
+            no_fade = np.zeros(basis.n_bands, bool)
+            observation = replace(observation, is_faded=no_fade)
         return observation.masked(basis.positions <= basis.spread(last_lags))
 
     def fit_roughly(self, observation: Observation) -> Channel:

@@ -150,6 +150,12 @@ class SweepSpectrogram:
         )
         return np.asarray(share * (share > _LEAST_SHARE))
 
+    def cut_per_band(self, mask: Array) -> Array:
+        """Return the share of the whole recording that is cut out."""
+        cut = uniform_filter1d(mask.mean(axis=1), SMALL_PATCH[0])
+        centres, bins = self._basis.centres, self.frames.frequencies
+        return np.asarray(np.interp(centres, bins, cut))
+
     def _window(self, seconds: Array) -> Array:
         """Return 1 for the early part and the echoes, and 0 far from them."""
         return np.asarray(
