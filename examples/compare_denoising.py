@@ -19,6 +19,7 @@ import pyfar_rirflow as rf
 WHITE_SNRS, RECORDED_SNRS = (20, 30, 40), (30, 40)  # re the first 50 ms
 FLOOR_SECONDS = 0.7  # of noise after the end of the room's file
 GAPS = [(0.1, 0.2), (0.3, 0.4)]  # in seconds
+CROPPED_DB = 25  # a cropped room lacks the energy this far under its whole
 Case = tuple[str, np.ndarray, np.ndarray]  # name, noisy, truth
 
 
@@ -151,6 +152,33 @@ def gaps(rooms: list[np.ndarray], options: argparse.Namespace) -> None:
     comparison.show("Gaps: mean (worst)", rows, options.output, "gaps")
 
 
+def cropped(rooms: list[np.ndarray], options: argparse.Namespace) -> None:
+    """Compare cropped rooms that are padded with ones that are continued."""
+    rate, errors, ratios = options.rate, defaultdict(list), defaultdict(list)
+    for truth in rooms:
+        left = np.cumsum(truth[::-1] ** 2)[::-1]
+        cut = truth[left > left[0] * 10 ** (-CROPPED_DB / 10)]
+        for name, estimate in {
+            "Padded with zeros": np.pad(cut, (0, truth.size - cut.size)),
+            "finish": quietly(rf.finish, cut, rate, n_samples=truth.size),
+        }.items():
+            errors[name].append(comparison.curve_error(estimate, truth, rate))
+            found, true = (comparison.t30(x, rate) for x in (estimate, truth))
+            ratios[name].extend(found / true)
+    rows = [
+        [
+            f"Cropped ({len(rooms)} rooms)",
+            "Error of the decay curves in dB",
+            "Median T30 in % of the true one",
+        ],
+        *(
+            [k, comparison.mean_and_worst(x), percent(np.nanmedian(ratios[k]))]
+            for k, x in errors.items()
+        ),
+    ]
+    comparison.show("Cropped: mean (worst)", rows, options.output, "cropped")
+
+
 def main() -> None:
     """Print the tables."""
     parser = comparison.make_parser(
@@ -170,6 +198,7 @@ def main() -> None:
     else:
         against_pyrato(all_cases, corner, options)
         gaps(rooms, options)
+        cropped(rooms, options)
 
 
 if __name__ == "__main__":

@@ -165,6 +165,8 @@ def test_compare_denoising(compare):
     assert np.all(tables["intervals"]["Median width"][:2] > 0)
     empty, filled = tables["gaps"].squeeze()
     assert filled < empty
+    padded, continued = tables["cropped"].iloc[:, 0]
+    assert continued < padded / 2
 
 
 def test_compare_denoising_with_the_paper(compare):
