@@ -10,6 +10,7 @@ from rooms import (
     edc_error,
     gaussian,
     hit_by_a_door,
+    level,
     record,
     room,
     signal,
@@ -182,3 +183,41 @@ def test_a_door_that_drowns_the_response_is_named_as_the_cause():
     door = burst(RECORDING.size, 22000, 0.2, 300 * RECORDING.std())
     with pytest.warns(rf.RestorationWarning, match="louder than the response"):
         findings(RECORDING + door)
+
+
+@pytest.mark.parametrize("seconds", [0.1, 0.25])
+def test_a_long_dropout_is_filled_and_its_octaves_are_named(seconds):
+    # The sweep passes 1 kHz at sample 20900, and its reverberation follows.
+    recording = with_zeros(RECORDING, 23500, round(seconds * RATE), False)
+    with pytest.warns(rf.RestorationWarning) as caught:
+        found = rf.posterior_deconvolve(signal(recording), signal(SWEEP))
+    assert any("A dropout hit" in str(each.message) for each in caught)
+    (lost,) = (f for f in found.findings if f.kind == "long dropout")
+    assert {1000, 2000} <= set(lost.frequencies) < {500, 1000, 2000, 4000}
+    drawn, true = (
+        level(bandpass(x, 900, 1100)[..., 3000:4000])
+        for x in (found.sample(4, seed=0).time, TRUTH)
+    )
+    assert drawn == pytest.approx(true, abs=4)
+
+
+def test_a_dropout_on_a_slow_sweep_matters_only_in_the_bass():
+    played = sweep(8)
+    recording = record(played, TRUTH)
+    assert list(mend(with_zeros(recording, 100000, 480, False), played)) == [
+        "dropout"
+    ]
+    with pytest.warns(rf.RestorationWarning, match="passed 125 Hz"):
+        findings(with_zeros(recording, 44800, 480, False), played)
+
+
+def test_half_a_second_of_inserted_zeros():
+    assert list(mend(with_zeros(RECORDING, 22000, 8000, True))) == ["dropout"]
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize("heard", [np.ones(1), TRUTH], ids=["cable", "room"])
+def test_digital_silence_between_takes_is_no_dropout(heard, whole):
+    played = np.tile(np.pad(sweep(), (0, RATE)), 3)
+    take = np.pad(np.convolve(sweep(), heard), (0, RATE))[: 2 * RATE]
+    assert not findings(np.tile(take, 3), played if whole else sweep())

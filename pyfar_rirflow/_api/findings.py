@@ -160,6 +160,11 @@ _WORDING: dict[Kind, _Wording] = {
         "In these octaves, the decay is partly synthetic or disturbed.",
         "Distrust their room parameters, and record again if you can.",
     ),
+    "long dropout": _Wording(
+        "A dropout hit the sweep as it passed {frequencies} Hz.",
+        "In these octaves, the response is partly missing or synthetic.",
+        "Distrust their room parameters, and record again if you can.",
+    ),
     "late response": _Wording(
         "The response arrives after the requested length.",
         advice="Raise n_samples, or leave it out to have it found.",
@@ -223,6 +228,7 @@ _EXPLAINED: dict[Kind, tuple[Kind, ...]] = dict.fromkeys(
         "interrupted noise",
         "several responses",
         "disturbed sweep",
+        "long dropout",
         "disturbed recording",
         "unfinished deconvolution",
     ),

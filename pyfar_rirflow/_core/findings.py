@@ -34,6 +34,7 @@ Kind: TypeAlias = Literal[
     "different takes",
     "heavy clipping",
     "disturbed sweep",
+    "long dropout",
     "loud disturbance",
     "lost samples",
     "missed beginning",

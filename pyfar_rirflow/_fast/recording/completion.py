@@ -5,7 +5,7 @@ clipped one is known to lie beyond the clipping level.
 """
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import fft
@@ -17,6 +17,8 @@ from pyfar_rirflow._fast.recording.measurement import (
     recording_noise,
     smoother,
 )
+from pyfar_rirflow._fast.recording.recording import Recording
+from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.transform.circular_filter import CircularFilter
 
 # Per round: iterations, and by how much the fitted decay is sped up. The
@@ -28,23 +30,47 @@ _LATE_SECONDS = 0.08
 _SETTLED = 0.25  # the change in the last round, as a share of the recording
 
 
-def complete_sweep(
-    measurement: Measurement, recording: Array, sides: Array, missing: Array
+def completed_sweeps(
+    recording: Recording, n_lags: int, settings: Fast
+) -> Iterator[tuple[Array, bool]]:
+    """Yield each channel's completed samples, and whether they settled."""
+    is_unknown = (recording.sides != 0) | recording.missing
+    if not is_unknown.any():
+        yield from ((samples, True) for samples in recording.samples)
+        return
+    measurement = Measurement.of(recording.with_lags(n_lags), n_lags, settings)
+    # Seeded by the recording: the fit must not depend on the seed of the
+    # draws, and each channel and file needs a fill of its own.
+    seed = zlib.crc32(np.flatnonzero(is_unknown).tobytes())
+    rng = np.random.default_rng(seed)
+    size = measurement.basis.size + measurement.excitation.n_fft
+    for channel, samples in enumerate(recording.samples):
+        if is_unknown[channel].any():
+            yield _complete(
+                measurement,
+                samples,
+                recording.sides[channel],
+                recording.missing[channel],
+                rng.standard_normal(size),
+            )
+        else:
+            yield samples, True
+
+
+def _complete(
+    measurement: Measurement,
+    recording: Array,
+    sides: Array,
+    missing: Array,
+    normal: Array,
 ) -> tuple[Array, bool]:
-    """Return the completed recording, and whether it settled."""
+    """Complete one channel; ``normal`` is for its response, then its floor."""
     unknown = np.flatnonzero((sides != 0) | missing)
     is_bounded = ~missing[unknown]
     signs = np.where(is_bounded, sides[unknown], 1)
     scale = np.abs(recording).max()
     recording = recording / scale
     completed, correction = recording.copy(), np.zeros(unknown.size)
-
-    # Seeded by the recording: the fit must not depend on the seed of the
-    # draws, and each recording needs a fill of its own.
-    rng = np.random.default_rng(zlib.crc32(unknown.tobytes()))
-    normal = rng.standard_normal(
-        measurement.basis.size + measurement.excitation.n_fft
-    )
 
     def among_unknown(values: Array) -> Array:
         full = np.zeros(recording.size, np.float32)
@@ -55,12 +81,8 @@ def complete_sweep(
         noisy = measurement.excitation.divide(completed)
         channel = measurement.fit_roughly(measurement.observe(noisy))
         precision = _precision(measurement, channel, time_scale)
-        miss = (
-            completed
-            - _prior_draw(measurement, channel, time_scale, normal)[
-                : recording.size
-            ]
-        )
+        drawn = _prior_draw(measurement, channel, time_scale, normal)
+        miss = completed - drawn[: recording.size]
         gradient, previous = signs * precision(miss)[unknown], correction
         correction = minimise_nonnegative(
             among_unknown, gradient, correction, n_iterations, is_bounded

@@ -12,9 +12,10 @@ from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.observation import Observation
 from pyfar_rirflow._fast.recording.broadband import solve_broadband
 from pyfar_rirflow._fast.recording.bursts import has_bursts
-from pyfar_rirflow._fast.recording.completion import complete_sweep
+from pyfar_rirflow._fast.recording.completion import completed_sweeps
 from pyfar_rirflow._fast.recording.diagnosis import diagnose
 from pyfar_rirflow._fast.recording.disturbances import without_disturbances
+from pyfar_rirflow._fast.recording.dropouts import long_gaps
 from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.recording.scope import least_lags, scoped
@@ -40,19 +41,19 @@ def deconvolve(
 ) -> Estimate:
     """Solve a prepared recording; ``robust`` insists on the close search."""
     recording, measurement = scoped(recording, n_samples, settings)
-    needed = least_lags(recording, n_samples)
+    given = [GivenNoise.of(each, measurement.basis) for each in noise]
+    given = [each and each.scaled(1 / recording.n_takes) for each in given]
+    solved = (
+        _of_sweep(measurement, recording, given, n_samples, robust)
+        if recording.excitation.is_smooth
+        else _of_noise(measurement, recording, given)
+    )
     observations = []
-    for channel, known in enumerate(recording.findings):
-        given = GivenNoise.of(noise[channel], measurement.basis)
-        given = given and given.scaled(1 / recording.n_takes)
-        observation, has_settled = _observe(
-            measurement, recording, channel, given, robust, needed
-        )
-        observation = observation.with_findings(
-            *known, *_repairs(recording, channel, has_settled)
-        )
+    for channel, (observation, has_settled) in enumerate(solved):
         found = (
             *observation.findings,
+            *recording.findings[channel],
+            *_repairs(recording, channel, has_settled),
             *diagnose(recording, channel, observation, n_samples),
         )
         early = recording.padding / recording.sampling_rate
@@ -70,43 +71,56 @@ def deconvolve(
     )
 
 
-def _observe(
+def _of_sweep(
     measurement: Measurement,
     recording: Recording,
-    channel: int,
-    noise: GivenNoise | None,
+    noise: Sequence[GivenNoise | None],
+    n_samples: int,
     robust: bool,
-    needed: int,
-) -> tuple[Observation, bool]:
-    """Improve on plain division where needed, and tell if that settled.
+) -> Iterator[tuple[Observation, bool]]:
+    """Improve on plain division where needed, and tell if that settled."""
+    excitation = recording.excitation
+    completed = completed_sweeps(
+        recording, least_lags(recording, n_samples), measurement.settings
+    )
+    for channel, (samples, has_settled) in enumerate(completed):
+        was_clipped = bool(recording.sides[channel].any())
+        response = recording.divided[channel]
+        if was_clipped or recording.missing[channel].any():
+            response = excitation.divide(samples)
+        observation = measurement.observe(response, noise[channel])
+        gaps = long_gaps(recording.missing[channel], excitation.sampling_rate)
+        if (
+            robust
+            or gaps.any()
+            or has_bursts(samples, excitation, observation.onset, was_clipped)
+        ):
+            observation = without_disturbances(
+                measurement,
+                samples,
+                response,
+                observation,
+                noise[channel],
+                gaps,
+            )
+        yield observation, has_settled
 
-    Unusable samples are completed with only the ``needed`` lags, for speed.
-    """
-    excitation, samples = recording.excitation, recording.samples[channel]
-    sides, missing = recording.sides[channel], recording.missing[channel]
-    is_usable = (sides == 0) & ~missing
-    if not excitation.is_smooth:
+
+def _of_noise(
+    measurement: Measurement,
+    recording: Recording,
+    noise: Sequence[GivenNoise | None],
+) -> Iterator[tuple[Observation, bool]]:
+    """Do the same for an excitation with notches in its spectrum."""
+    for channel, samples in enumerate(recording.samples):
+        is_usable = (recording.sides[channel] == 0) & ~recording.missing[
+            channel
+        ]
         response, found, has_settled = solve_broadband(
             measurement, samples, is_usable
         )
-        observation = measurement.observe(response, noise)
-        return observation.with_findings(*found), has_settled
-
-    response, has_settled = recording.divided[channel], True
-    if not is_usable.all():
-        short = Measurement.of(
-            recording.with_lags(needed), needed, measurement.settings
-        )
-        samples, has_settled = complete_sweep(short, samples, sides, missing)
-        response = excitation.divide(samples)
-    observation = measurement.observe(response, noise)
-    if robust or has_bursts(
-        samples, excitation, observation.onset, bool(sides.any())
-    ):
-        observation = without_disturbances(
-            measurement, samples, response, observation, noise
-        )
-    return observation, has_settled
+        observation = measurement.observe(response, noise[channel])
+        yield observation.with_findings(*found), has_settled
 
 
 def _repairs(

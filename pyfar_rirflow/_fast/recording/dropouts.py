@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import fft
+from scipy.ndimage import grey_opening
 from scipy.signal import butter, sosfiltfilt
 
 from pyfar_rirflow._core.findings import Found
@@ -14,7 +15,12 @@ from pyfar_rirflow._fast.recording.skips import breaks
 # Buffers have at least 16 samples. Rounding gives such runs only where the
 # sound around them is a few steps high, and so is often zero itself.
 _SHORTEST, _MOST_ZEROS_NEARBY = 16, 0.1
-_LONGEST_SECONDS = 0.2  # longer silences are pauses
+# A longer silence is a pause, unless the sound on both of its sides has this
+# share of the peak. A decay has about 1e-3 when it ends.
+_PAUSE_SECONDS, _LOUD_SHARE = 0.2, 0.01
+_BRIDGED_SECONDS = (
+    0.025  # in longer gaps, the solver's reverberation is too low
+)
 _MOST_TESTED = 8  # for being inserted; each takes a division
 # The gain in compactness that proves an insertion. While a sweep passes these
 # frequencies, a smooth joint proves it, unless much compactness is lost. Below
@@ -29,7 +35,10 @@ _KINK_BAND, _KINK_RATIO = (2, 8), 25
 def without_dropouts(recording: Recording) -> Recording:
     """Cut out the inserted runs, and mark the others as missing."""
     rate, missing = recording.sampling_rate, recording.missing.copy()
-    runs = [find_dropouts(channel, rate) for channel in recording.samples]
+    runs = [
+        _find_dropouts(channel, recording.played, rate)
+        for channel in recording.samples
+    ]
     if not any(runs):
         return recording
     for channel, own in enumerate(runs):
@@ -56,26 +65,56 @@ def without_dropouts(recording: Recording) -> Recording:
     )
 
 
-def find_dropouts(samples: Array, sampling_rate: float) -> list[slice]:
+def _find_dropouts(
+    samples: Array, played: Array, sampling_rate: float
+) -> list[slice]:
     """Return the runs of zeros that interrupt a sound."""
     is_zero = samples == 0
     if np.count_nonzero(is_zero) < _SHORTEST:
         return []
-    limits = np.flatnonzero(
-        np.diff(is_zero, prepend=False, append=False)
-    ).reshape(-1, 2)
-    lengths = np.diff(limits)[:, 0]
-    is_run = (lengths >= _SHORTEST) & (
-        lengths < _LONGEST_SECONDS * sampling_rate
-    )
-    reach = 4 * _SHORTEST
+    reach, loud = 4 * _SHORTEST, _LOUD_SHARE * np.abs(samples).max()
+    long = round(_PAUSE_SECONDS * sampling_rate)
+    heard, sent = (_stretches(x, long) for x in (samples, played))
+
+    def is_pause(start: int, stop: int) -> bool:
+        sides = samples[start - reach : start], samples[stop : stop + reach]
+        # A digital loopback is loud up to the end of each playback.
+        return start in heard and (
+            min(np.abs(side).max() for side in sides) < loud
+            or any(abs(heard[start] - size) < reach for size in sent.values())
+        )
+
     return [
         slice(start, stop)
-        for start, stop in limits[is_run].tolist()
+        for start, stop in _runs(is_zero, _SHORTEST).tolist()
         if reach <= start and stop + reach <= samples.size
         if is_zero[np.r_[start - reach : start, stop : stop + reach]].mean()
         < _MOST_ZEROS_NEARBY
+        if not is_pause(start, stop)
     ]
+
+
+def _runs(is_zero: Array, shortest: int) -> Array:
+    """Return the starts and the stops of runs, (run, 2)."""
+    limits = np.flatnonzero(
+        np.diff(is_zero, prepend=False, append=False)
+    ).reshape(-1, 2)
+    return np.asarray(limits[np.diff(limits)[:, 0] >= shortest])
+
+
+def _stretches(samples: Array, silence: int) -> dict[int, int]:
+    """Return the lengths of the sounds between silences, by their ends."""
+    is_zero = np.pad(samples == 0, silence, constant_values=True)
+    limits = _runs(is_zero, silence).ravel()[1:-1].reshape(-1, 2) - silence
+    return {stop: stop - start for start, stop in limits.tolist()}
+
+
+def long_gaps(missing: Array, sampling_rate: float) -> Array:
+    """Return the missing samples of runs that a solver does not bridge."""
+    if not missing.any():
+        return missing
+    size = round(_BRIDGED_SECONDS * sampling_rate)
+    return np.asarray(grey_opening(missing, size))
 
 
 def _inserted(recording: Recording, runs: list[slice]) -> list[slice]:

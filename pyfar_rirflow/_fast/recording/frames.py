@@ -40,6 +40,15 @@ class Frames:
             signal.stft(padded, nperseg=self.size, noverlap=overlap)[2]
         )
 
+    def touching(self, is_marked: Array) -> Array:
+        """Tell which frames hold one of these samples."""
+        count = np.append(0, np.cumsum(is_marked))
+        first, last = (
+            count.take((self.centres + reach).astype(int), mode="clip")
+            for reach in (-self.size / 2, self.size / 2)
+        )
+        return np.asarray(last > first)
+
     def power(self, samples: Array) -> Array:
         """Return the spectrogram."""
         return np.asarray(np.abs(self.spectra(samples)) ** 2)

@@ -52,6 +52,7 @@ def disturbed_parts(
     is_certain |= (surplus.small > _BEYOND_MODES) & is_late
     is_certain &= spectrogram.rise > _LEAST_RISE
     is_certain[top:] = False
+    is_certain &= ~spectrogram.at_start
     is_certain &= ~_may_be_harmonics(spectrogram.among_harmonics, is_certain)
     proof = is_certain & (frequencies > _RUMBLE_HZ)[:, None]
     if proof.sum() < _LEAST_PROOF:

@@ -41,8 +41,9 @@ class SweepSpectrogram:
         Of the recording without the early part, and of that part.
     age
         The seconds since the direct sound passed this frequency.
-    is_early, among_harmonics
-        Where the early part was, and where distortion products may be.
+    is_early, among_harmonics, at_start
+        Where the early part was, and where there may be distortion products
+        or the click with which a sweep begins.
     """
 
     def __init__(
@@ -79,6 +80,8 @@ class SweepSpectrogram:
         self.among_harmonics = (self.age < 0) & (
             age_of(frames.frequencies / HARMONICS) > -reach
         )
+        since_start = (frames.centres - onset - excitation.span[0]) / rate
+        self.at_start = (self.age < 0) & (np.abs(since_start) < last + reach)
         peak = np.abs(excitation.samples).max()
         sweep = frames.power(excitation.samples / peak).astype(float)
         self._n_fft = fft.next_fast_len(
