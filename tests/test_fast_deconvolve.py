@@ -18,6 +18,7 @@ from rooms import (
     room,
     signal,
     sweep,
+    t30,
 )
 from scipy.signal import chirp, fftconvolve, max_len_seq
 from scipy.signal.windows import tukey
@@ -393,16 +394,21 @@ def test_a_recording_with_a_long_fade_out():
     assert edc_error(solve(recording, played, n_samples=14400), truth) < 1
 
 
-@pytest.mark.parametrize("name", ["exponential sweep", "white noise"])
-def test_a_late_echo_is_kept_with_its_reverberation(name):
+@pytest.mark.parametrize(
+    ("name", "told"), [("exponential sweep", "auto"), ("white noise", "echo")]
+)
+def test_a_late_echo_is_kept_with_its_reverberation(name, told):
+    method = rf.Fast(sudden_sounds=told)
     hall = np.pad(TRUTH, (0, 13000)) + 0.05 * np.pad(TRUTH, (13000, 0))
     pair = signal(record(EXCITATIONS[name], hall)), signal(EXCITATIONS[name])
-    found = rf.posterior_deconvolve(*pair, n_samples=hall.size)
+    found = rf.posterior_deconvolve(*pair, n_samples=hall.size, method=method)
     assert [each.kind for each in found.findings] == ["echo"]
     response = found.sample(1, seed=0).time[0, 0]
     for part in (slice(13000, 13200), slice(13500, 15000)):
         assert level(response[part]) == pytest.approx(level(hall[part]), abs=1)
-    assert not rf.posterior_deconvolve(*pair, n_samples=TRUTH.size).findings
+    assert not rf.posterior_deconvolve(
+        *pair, n_samples=TRUTH.size, method=method
+    ).findings
 
 
 def test_an_impulse_does_not_tell_a_click_from_an_echo():
@@ -410,3 +416,11 @@ def test_an_impulse_does_not_tell_a_click_from_an_echo():
     recording[20000] += 0.05
     response = solve(recording, np.ones(1), n_samples=recording.size)
     assert abs(response[20000]) < 0.005
+
+
+@barely_measured
+def test_distortion_of_noise_is_no_slow_slope():
+    clean = fftconvolve(NOISE, np.pad(TRUTH, (0, RATE)))
+    recording = noisy(np.tanh(clean / clean.std()))
+    response = solve(recording, NOISE, n_samples=None)
+    assert t30(response) == pytest.approx(0.4, rel=0.15)

@@ -221,3 +221,48 @@ def test_digital_silence_between_takes_is_no_dropout(heard, whole):
     played = np.tile(np.pad(sweep(), (0, RATE)), 3)
     take = np.pad(np.convolve(sweep(), heard), (0, RATE))[: 2 * RATE]
     assert not findings(np.tile(take, 3), played if whole else sweep())
+
+
+@pytest.mark.parametrize("kind", ["held", "dithered", "offset"])
+def test_a_dropout_that_is_not_plain_zeros_in_plain_sound(kind):
+    peak = np.abs(RECORDING).max()
+    recording = RECORDING + 0.1 * peak * (kind == "offset")
+    recording[17000:17256] = {
+        "held": recording[16999],
+        "dithered": 3e-5 * peak * gaussian(256, 1),
+        "offset": 0,
+    }[kind]
+    found = mend(recording, early_db=-25)
+    assert list(found) == ["dropout"]
+    assert found["dropout"].size == 256
+
+
+def test_the_zeros_and_crests_of_a_faint_slow_wave_are_no_dropouts():
+    played = sweep(2, (5, 8000)) * np.geomspace(0.003, 1, 2 * RATE)
+    recording = np.round(np.pad(played, (0, RATE)) * 2**15) / 2**15
+    assert "dropout" not in findings(recording, played)
+
+
+def test_dropouts_close_together():
+    recording = RECORDING.copy()
+    recording[17000:17064] = recording[17080:17144] = 0
+    assert list(mend(recording, early_db=-30)) == ["dropout"]
+
+
+@pytest.mark.parametrize("played", [SWEEP, NOISE], ids=["sweep", "noise"])
+def test_a_dozen_inserted_runs(played):
+    recording = record(played, TRUTH)
+    for start in range(30000, 8000, -1800):
+        recording = with_zeros(recording, start, 128, True)
+    assert list(mend(recording, played, -35)) == ["dropout"]
+
+
+def test_hum_under_noise_is_subtracted():
+    recording = record(NOISE, np.pad(TRUTH, (0, RATE)))
+    hum = np.sin(2 * np.pi * 150 * np.arange(recording.size) / RATE) + 3
+    found = rf.posterior_deconvolve(signal(recording + hum), signal(NOISE))
+    (finding,) = found.findings
+    assert finding.frequencies == pytest.approx([150], abs=0.1)
+    assert finding.size == pytest.approx(-3, abs=0.2)
+    response = found.sample(1, seed=0).time[0, 0, : TRUTH.size]
+    assert edc_error(response, TRUTH, centres=(125,)) < 2

@@ -20,7 +20,7 @@ class Fast:
     sudden_sounds : "auto", "echo" or "disturbance"
         What a sudden sound in the tail is. An echo is kept, and a disturbance
         is removed. ``"auto"`` judges each, and warns where that stays open.
-        In a deconvolution it keeps them, since only an echo stays sudden.
+        After a sweep it keeps them, since only an echo stays sudden.
 
     Examples
     --------

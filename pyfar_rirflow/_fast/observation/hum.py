@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from pyfar_rirflow._core.findings import Found
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.observation.onset import frame_powers
 
@@ -27,6 +28,14 @@ class Hum:
     def power(self) -> float:
         """The mean square of the sinusoids."""
         return sum(abs(amplitude) ** 2 / 2 for _, amplitude in self.sinusoids)
+
+    def findings(self, sampling_rate: float, scale: float = 1) -> list[Found]:
+        """Name the sinusoids, which were found in samples over ``scale``."""
+        lines = sorted(sampling_rate * cycles for cycles, _ in self.sinusoids)
+        if not lines:
+            return []
+        level = 10 * np.log10(self.power * scale**2)
+        return [Found("hum", size=level, frequencies=tuple(lines))]
 
     def waveform(self, n_samples: int) -> Array:
         """Return the sum of all of them."""

@@ -157,10 +157,7 @@ def observe(
         findings = [
             each for each in findings if each.kind != "several responses"
         ]
-    if hum.sinusoids:
-        level = 10 * np.log10(hum.power * scale**2)
-        lines = sorted(rate * frequency for frequency, _ in hum.sinusoids)
-        findings.append(Found("hum", size=level, frequencies=tuple(lines)))
+    findings += hum.findings(rate, scale)
     if np.isfinite(fade).mean() > 0.5:
         findings.append(Found("fade-out", steady.stop / rate))
     if step:

@@ -9,19 +9,22 @@ disturbance, which stays in the residual and is turned down there.
 """
 
 import numpy as np
+from scipy.signal import fftconvolve
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from pyfar_rirflow._core.findings import Found
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.observation.hum import Hum, find_hum
 from pyfar_rirflow._fast.recording.bursts import loud_moments
 from pyfar_rirflow._fast.recording.frames import Frames
 from pyfar_rirflow._fast.recording.measurement import Measurement, smoother
 from pyfar_rirflow._fast.recording.repetitions import has_other_takes
 from pyfar_rirflow._fast.recording.surplus import Surplus
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 _MAX_ROUNDS, _ROUND_ITERATIONS = 10, 12
 _SETTLED = 0.3  # the fall of the log floor in a round, at which solving ends
-_LEAST_MET = 0.2  # of the excitation's energy; later lags count as unobserved
+_LEAST_MET = 0.2  # of the first lag's noise; later lags count as unobserved
 _ROUNDING_NOISE = 1e-12  # of the peak power; no round gets under it
 
 
@@ -29,8 +32,9 @@ def solve_broadband(
     measurement: Measurement, recording: Array, is_usable: Array
 ) -> tuple[Array, list[Found], bool]:
     """Return the response in its noise, findings, and if the floor settled."""
-    excitation, n_samples = measurement.excitation, measurement.basis.n_samples
-    frames = Frames(recording.size, excitation.sampling_rate)
+    excitation, basis = measurement.excitation, measurement.basis
+    n_samples, rate = basis.n_samples, basis.sampling_rate
+    frames = Frames(recording.size, rate)
 
     def recorded(response: Array) -> Array:
         return excitation.convolve(response)[: recording.size]
@@ -38,18 +42,15 @@ def solve_broadband(
     def divided(samples: Array) -> Array:
         return excitation.divide(is_usable * samples)[:n_samples]
 
-    # Late lags have met less of the recording, and so of its noise.
-    met = np.cumsum(excitation.samples**2)
-    met = met[
-        np.minimum(
-            recording.size - np.arange(n_samples), excitation.samples.size
-        ).clip(1)
-        - 1
-    ]
-    level_floor = np.sqrt(1 / np.maximum(met / met[0], _LEAST_MET))
+    sounding = frames.power(excitation.samples[: recording.size]).sum(axis=0)
 
-    noisy, mean = level_floor * divided(recording), np.zeros(n_samples)
+    def levelled(noise: Array) -> Array:
+        gains = _floor_gains(basis, frames, noise, sounding)
+        return basis.synthesise(gains * basis.analyse(divided(noise)))
+
+    noisy, mean = levelled(recording), np.zeros(n_samples)
     floor, unwanted = np.array(np.inf), np.zeros(recording.size)
+    hum, steady = Hum(), np.zeros(recording.size)
     for _ in range(_MAX_ROUNDS):
         channel = measurement.fit_roughly(measurement.observe(noisy))
         level = np.log(channel.decay.noise * channel.observation.scale**2)
@@ -66,22 +67,54 @@ def solve_broadband(
         )
         mean, _ = gmres(
             system,
-            smooth(divided(recording - unwanted)),
+            smooth(divided(recording - unwanted - steady)),
             mean,
             rtol=1e-9,
             restart=_ROUND_ITERATIONS,
             maxiter=1,
         )
         residual = is_usable * (recording - recorded(mean))
+        # In the division, hum would waver with the lag.
+        hum = find_hum(residual, slice(0, residual.size), is_usable, rate)
+        steady = hum.waveform(residual.size)
+        residual -= is_usable * steady
         unwanted = _disturbances(frames, residual, excitation.span)
-        noisy = mean + level_floor * divided(residual - unwanted)
+        noisy = mean + levelled(residual - unwanted)
     has_settled |= np.median(channel.decay.noise) < _ROUNDING_NOISE
-    found = loud_moments(unwanted, recording, excitation.sampling_rate)
+    found = loud_moments(unwanted, recording, rate) + hum.findings(rate)
     # A quiet take only shows once the loud one is explained.
     rest = excitation.divide(residual)[: recording.size]
     if has_other_takes(rest, excitation, np.array([np.abs(mean).argmax()])):
         found.append(Found("different takes"))
     return noisy, found, bool(has_settled)
+
+
+def _floor_gains(
+    basis: BandBasis, frames: Frames, noise: Array, sounding: Array
+) -> Array:
+    """Return for each coefficient the gain that makes the floor level.
+
+    A late lag has met less of the noise, if the recording ends, or if the
+    noise is distortion and ends with the excitation. Its floor is lower then,
+    which would pass for a slow slope. ``sounding`` is the excitation's power
+    in each frame.
+    """
+    power = frames.power(noise / (np.abs(noise).max() or 1))
+    bins = np.searchsorted(frames.frequencies, basis.edges[:-1]).clip(
+        max=len(power) - 1
+    )
+    met = fftconvolve(
+        np.add.reduceat(power, bins, dtype=float),
+        sounding[None, ::-1] / sounding.max(),
+        axes=1,
+    )[:, sounding.size - 1 :]
+    shares = np.clip(met / (met[:, :1] + 1e-30), _LEAST_MET, 1)
+    return np.concatenate(
+        [
+            np.interp(basis.positions[band], frames.centres, share**-0.5)
+            for band, share in zip(basis.slices, shares, strict=True)
+        ]
+    )
 
 
 def _disturbances(

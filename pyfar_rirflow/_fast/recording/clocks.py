@@ -17,7 +17,7 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.recording import Recording
 
 _MOST_OFFSET = 300e-6
-_LEAST_DRIFT = 0.03  # in samples over the excitation; the error is -25 dB then
+_LEAST_DRIFT = 0.05  # in samples over the excitation; chance reaches 0.04
 _SEGMENT_SECONDS, _LEAST_SEGMENTS, _MOST_SEGMENTS = 0.4, 3, 12
 _EARLY_SECONDS = 0.02  # on each side of the direct sound
 _UPSAMPLING = 64

@@ -68,8 +68,9 @@ def _complete(
     unknown = np.flatnonzero((sides != 0) | missing)
     is_bounded = ~missing[unknown]
     signs = np.where(is_bounded, sides[unknown], 1)
-    scale = np.abs(recording).max()
-    recording = recording / scale
+    # The model has no offset, and would leave a step at each dropout.
+    offset, scale = np.median(recording[~missing]), np.abs(recording).max()
+    recording = (recording - offset * ~missing) / scale
     completed, correction = recording.copy(), np.zeros(unknown.size)
 
     def among_unknown(values: Array) -> Array:
@@ -89,7 +90,7 @@ def _complete(
         )
         completed[unknown] = recording[unknown] + signs * correction
     change = np.linalg.norm(correction - previous) / np.linalg.norm(completed)
-    return scale * completed, bool(change < _SETTLED)
+    return scale * completed + offset, bool(change < _SETTLED)
 
 
 def _prior_draw(

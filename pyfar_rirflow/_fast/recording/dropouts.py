@@ -1,4 +1,4 @@
-"""Runs of zeros in a recording: in place of samples, or inserted."""
+"""Dropouts in a recording: in place of samples, or inserted."""
 
 from dataclasses import replace
 
@@ -11,17 +11,13 @@ from pyfar_rirflow._core.findings import Found
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.recording.skips import breaks
-
-# Buffers have at least 16 samples. Rounding gives such runs only where the
-# sound around them is a few steps high, and so is often zero itself.
-_SHORTEST, _MOST_ZEROS_NEARBY = 16, 0.1
-# A longer silence is a pause, unless the sound on both of its sides has this
-# share of the peak. A decay has about 1e-3 when it ends.
-_PAUSE_SECONDS, _LOUD_SHARE = 0.2, 0.01
-_BRIDGED_SECONDS = (
-    0.025  # in longer gaps, the solver's reverberation is too low
+from pyfar_rirflow._fast.recording.still_runs import (
+    SHORTEST_RUN,
+    find_dropouts,
 )
-_MOST_TESTED = 8  # for being inserted; each takes a division
+
+_BRIDGED_SECONDS = 0.025  # in longer gaps, the solver's fill is too low
+_MOST_TESTED = 8  # for being inserted, one by one; each takes a division
 # The gain in compactness that proves an insertion. While a sweep passes these
 # frequencies, a smooth joint proves it, unless much compactness is lost. Below
 # them a joint may be smooth by chance, and above them noise hides its break.
@@ -36,8 +32,10 @@ def without_dropouts(recording: Recording) -> Recording:
     """Cut out the inserted runs, and mark the others as missing."""
     rate, missing = recording.sampling_rate, recording.missing.copy()
     runs = [
-        _find_dropouts(channel, recording.played, rate)
-        for channel in recording.samples
+        find_dropouts(channel, sides != 0, recording.played, rate)
+        for channel, sides in zip(
+            recording.samples, recording.sides, strict=True
+        )
     ]
     if not any(runs):
         return recording
@@ -49,64 +47,16 @@ def without_dropouts(recording: Recording) -> Recording:
             channel=channel,
         )
     # One converter delays all of its channels.
-    common = [
-        run
-        for run in max(runs, key=len)
-        if not recording.samples[:, run].any()
-    ]
+    common = [run for run in max(runs, key=len) if missing[:, run].all()]
     kept = np.ones(recording.n_samples, bool)
-    for run in _inserted(recording, common[:_MOST_TESTED]):
+    for run in _inserted(recording, common):
         kept[run] = False
     return replace(
         recording,
-        samples=recording.samples[:, kept],
+        samples=(recording.samples * ~missing)[:, kept],
         sides=recording.sides[:, kept],
         missing=missing[:, kept],
     )
-
-
-def _find_dropouts(
-    samples: Array, played: Array, sampling_rate: float
-) -> list[slice]:
-    """Return the runs of zeros that interrupt a sound."""
-    is_zero = samples == 0
-    if np.count_nonzero(is_zero) < _SHORTEST:
-        return []
-    reach, loud = 4 * _SHORTEST, _LOUD_SHARE * np.abs(samples).max()
-    long = round(_PAUSE_SECONDS * sampling_rate)
-    heard, sent = (_stretches(x, long) for x in (samples, played))
-
-    def is_pause(start: int, stop: int) -> bool:
-        sides = samples[start - reach : start], samples[stop : stop + reach]
-        # A digital loopback is loud up to the end of each playback.
-        return start in heard and (
-            min(np.abs(side).max() for side in sides) < loud
-            or any(abs(heard[start] - size) < reach for size in sent.values())
-        )
-
-    return [
-        slice(start, stop)
-        for start, stop in _runs(is_zero, _SHORTEST).tolist()
-        if reach <= start and stop + reach <= samples.size
-        if is_zero[np.r_[start - reach : start, stop : stop + reach]].mean()
-        < _MOST_ZEROS_NEARBY
-        if not is_pause(start, stop)
-    ]
-
-
-def _runs(is_zero: Array, shortest: int) -> Array:
-    """Return the starts and the stops of runs, (run, 2)."""
-    limits = np.flatnonzero(
-        np.diff(is_zero, prepend=False, append=False)
-    ).reshape(-1, 2)
-    return np.asarray(limits[np.diff(limits)[:, 0] >= shortest])
-
-
-def _stretches(samples: Array, silence: int) -> dict[int, int]:
-    """Return the lengths of the sounds between silences, by their ends."""
-    is_zero = np.pad(samples == 0, silence, constant_values=True)
-    limits = _runs(is_zero, silence).ravel()[1:-1].reshape(-1, 2) - silence
-    return {stop: stop - start for start, stop in limits.tolist()}
 
 
 def long_gaps(missing: Array, sampling_rate: float) -> Array:
@@ -139,15 +89,20 @@ def _inserted(recording: Recording, runs: list[slice]) -> list[slice]:
         telling += excitation.lag_of_peak(
             recording.divided[recording.clearest]
         )
-    for run in runs[::-1]:
+    smooth = [
+        run
+        for run in runs
+        if _is_smooth(np.delete(samples, run), run.start, rate)
+    ]
+    if len(smooth) > _MOST_TESTED:  # one fault of the driver made them all
+        shorter = np.delete(samples, np.r_[tuple(runs)])
+        return runs if compactness(shorter) > _CLEAR_GAIN * best else []
+    for run in smooth[::-1]:
         shorter = np.delete(samples, run)
         least = (
             _CLEAR_LOSS if telling[0] < run.start < telling[1] else _CLEAR_GAIN
         )
-        if (
-            _is_smooth(shorter, run.start, rate)
-            and (score := compactness(shorter)) > least * best
-        ):
+        if (score := compactness(shorter)) > least * best:
             samples, best = shorter, score
             inserted.append(run)
     return inserted
@@ -159,7 +114,7 @@ def _is_smooth(samples: Array, joint: int, sampling_rate: float) -> bool:
         round(_JOINT_SECONDS * sampling_rate), joint, samples.size - joint
     )
     around = samples[joint - reach : joint + reach]
-    if (np.abs(breaks(around, sampling_rate) - reach) < _SHORTEST).any():
+    if (np.abs(breaks(around, sampling_rate) - reach) < SHORTEST_RUN).any():
         return False
     cycles = 1 + int(np.abs(fft.rfft(around))[1:].argmax())
     if not 2 * _KINK_BAND[1] < cycles < reach / _KINK_BAND[1]:

@@ -12,8 +12,9 @@ from pyfar_rirflow._fast.settings import Fast
 # a sweep it takes more: the bass has ended long before the recording, and its
 # floor tells noise from a slow slope. 3 s gain no more on the MIT survey.
 _LEAST_SECONDS, _SWEEP_SECONDS = 0.25, 1.5
-# Dividing by an excitation of this length spreads a sound in the room over
-# several frames in each octave. So what arrives suddenly is an echo.
+# Dividing by a sweep of this length spreads a sound in the room over several
+# frames in each octave. So what arrives suddenly is an echo. With an MLS, it
+# could be distortion.
 _DISPERSING_SECONDS = 0.3
 
 
@@ -36,9 +37,8 @@ def scoped(
     """Return the recording with room for the lags, and their measurement."""
     excitation, rate = recording.excitation, recording.sampling_rate
     n_lags = least_lags(recording, n_samples)
-    if _is_alone(recording, n_samples):
-        if excitation.is_smooth:
-            n_lags = most_lags(n_samples, recording.n_samples, rate)
+    if excitation.is_smooth and _is_alone(recording, n_samples):
+        n_lags = most_lags(n_samples, recording.n_samples, rate)
         disperses = np.ptp(excitation.span) > _DISPERSING_SECONDS * rate
         if disperses and settings.sudden_sounds == "auto":
             settings = replace(settings, sudden_sounds="echo")
