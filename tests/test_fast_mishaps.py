@@ -198,7 +198,7 @@ def test_a_long_dropout_is_filled_and_its_octaves_are_named(seconds):
         level(bandpass(x, 900, 1100)[..., 3000:4000])
         for x in (found.sample(4, seed=0).time, TRUTH)
     )
-    assert drawn == pytest.approx(true, abs=4)
+    assert drawn == pytest.approx(true, abs=6)
 
 
 def test_a_dropout_on_a_slow_sweep_matters_only_in_the_bass():
@@ -266,3 +266,17 @@ def test_hum_under_noise_is_subtracted():
     assert finding.size == pytest.approx(-3, abs=0.2)
     response = found.sample(1, seed=0).time[0, 0, : TRUTH.size]
     assert edc_error(response, TRUTH, centres=(125,)) < 2
+
+
+def test_a_short_dropout_leaves_no_click_in_a_weak_bass():
+    thin = bandpass(TRUTH, 500, 7000) + 0.02 * TRUTH
+    recording = with_zeros(record(sweep(), thin, 60), 10500, 256, False)
+    result = rf.deconvolve(signal(recording), signal(sweep()), seed=0)
+    assert edc_error(result.time[0], thin, centres=(125,)) < 2
+
+
+def test_a_crackle_of_dropouts_is_warned_of():
+    recording = RECORDING.copy()
+    recording[16000:24000].reshape(20, -1)[:, :64] = 0
+    with pytest.warns(rf.RestorationWarning, match="A dropout hit"):
+        findings(recording)

@@ -15,7 +15,6 @@ from pyfar_rirflow._fast.recording.bursts import has_bursts
 from pyfar_rirflow._fast.recording.completion import completed_sweeps
 from pyfar_rirflow._fast.recording.diagnosis import diagnose
 from pyfar_rirflow._fast.recording.disturbances import without_disturbances
-from pyfar_rirflow._fast.recording.dropouts import long_gaps
 from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.recording.scope import least_lags, scoped
@@ -85,14 +84,16 @@ def _of_sweep(
     )
     for channel, (samples, has_settled) in enumerate(completed):
         was_clipped = bool(recording.sides[channel].any())
-        response = recording.divided[channel]
-        if was_clipped or recording.missing[channel].any():
+        response, missing = (
+            recording.divided[channel],
+            recording.missing[channel],
+        )
+        if was_clipped or missing.any():
             response = excitation.divide(samples)
         observation = measurement.observe(response, noise[channel])
-        gaps = long_gaps(recording.missing[channel], excitation.sampling_rate)
         if (
             robust
-            or gaps.any()
+            or missing.any()
             or has_bursts(samples, excitation, observation.onset, was_clipped)
         ):
             observation = without_disturbances(
@@ -101,7 +102,7 @@ def _of_sweep(
                 response,
                 observation,
                 noise[channel],
-                gaps,
+                missing,
             )
         yield observation, has_settled
 

@@ -13,11 +13,15 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.observation import Observation
 from pyfar_rirflow._fast.recording.bursts import loud_moments
+from pyfar_rirflow._fast.recording.dropouts import long_gaps
 from pyfar_rirflow._fast.recording.masking import disturbed_parts
 from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.spoilt import spoilt_octaves
 from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
 
+# A completed gap leaves a click. It hides what has under this share of the
+# strongest power at that time; a tenth of it does as well on the MIT survey.
+_COMPLETION_ERROR = 0.01
 _ROUNDS = 2  # the first fit has taken some of the disturbance for the room
 # The mask makes the floor look steady, but misses the sounds on the decay. So
 # the level of the noise keeps this variance, in nepers, per share that was
@@ -31,19 +35,24 @@ def without_disturbances(
     divided: Array,
     observation: Observation,
     given: GivenNoise | None,
-    gaps: Array,
+    missing: Array,
 ) -> Observation:
     """Improve on the ``observation`` of plain division, if it is disturbed.
 
-    The samples in ``gaps`` are cut out too, but are no disturbance.
+    Samples that were ``missing`` are cut out too, where their completion is
+    too poor. They are no disturbance.
     """
     channel = measurement.fit_roughly(observation)
     spectrogram = SweepSpectrogram(measurement, recording, divided, channel)
-    in_gap = spectrogram.frames.touching(gaps)
+    in_gap, in_long_gap = map(
+        spectrogram.frames.touching,
+        (missing, long_gaps(missing, measurement.basis.sampling_rate)),
+    )
     for rounds_left in reversed(range(_ROUNDS)):
         room = spectrogram.reverberation(channel)
-        disturbed = disturbed_parts(spectrogram, channel, room) & ~in_gap
-        mask = disturbed | in_gap
+        disturbed = disturbed_parts(spectrogram, channel, room, in_gap)
+        is_faint = room < _COMPLETION_ERROR * room.max(axis=0)
+        mask = disturbed | in_long_gap | (in_gap & is_faint)
         if not mask.any():
             return observation
         response = spectrogram.response_without(mask)
@@ -59,11 +68,13 @@ def without_disturbances(
             channel = measurement.fit_roughly(cleaned)
     findings = []
     if disturbed.any():
-        if gaps.any():
+        if missing.any():
             response = spectrogram.response_without(disturbed)
         basis = measurement.basis
         removed = (divided - response)[: basis.n_samples]
         heard = measurement.excitation.convolve(removed)[: recording.size]
         findings = loud_moments(heard, recording, basis.sampling_rate)
-    findings += spoilt_octaves(spectrogram, room, disturbed, in_gap)
+    findings += spoilt_octaves(
+        spectrogram, room, disturbed, in_gap, in_long_gap
+    )
     return cleaned.with_findings(*findings)

@@ -35,9 +35,12 @@ _RECURRENCES, _APART_PATCH, _RECURRING_RATIO = 4, (3, 21), 13
 
 
 def disturbed_parts(
-    spectrogram: SweepSpectrogram, channel: Channel, room: Array
+    spectrogram: SweepSpectrogram, channel: Channel, room: Array, in_gap: Array
 ) -> Array:
-    """Return the mask, given a fit and the power that its decay predicts."""
+    """Return the mask, given a fit and the power that its decay predicts.
+
+    The frames of a dropout are not judged.
+    """
     floor = _floor(spectrogram, channel, room)
     expected = room + floor
     surplus = Surplus.of(spectrogram.power / expected)
@@ -47,12 +50,13 @@ def disturbed_parts(
     is_heard = ndimage.maximum_filter(
         room > _SILENT_SHARE * floor, _SILENT_PATCH
     )
+    near_gap = ndimage.maximum_filter1d(in_gap, SMALL_PATCH[1])
     is_late = spectrogram.age > _LATE_SECONDS
     is_certain = surplus.is_certain & ~is_heard
     is_certain |= (surplus.small > _BEYOND_MODES) & is_late
     is_certain &= spectrogram.rise > _LEAST_RISE
     is_certain[top:] = False
-    is_certain &= ~spectrogram.at_start
+    is_certain &= ~spectrogram.at_start & ~near_gap
     is_certain &= ~_may_be_harmonics(spectrogram.among_harmonics, is_certain)
     proof = is_certain & (frequencies > _RUMBLE_HZ)[:, None]
     if proof.sum() < _LEAST_PROOF:
@@ -62,7 +66,7 @@ def disturbed_parts(
     is_likely = surplus.is_likely & (possible > expected)
     mask = ndimage.maximum_filter(is_certain | is_likely, 3)
     mask[top:] = mask[max(top - 1, 0)]
-    return np.asarray(mask)
+    return np.asarray(mask & ~in_gap)
 
 
 def _floor(

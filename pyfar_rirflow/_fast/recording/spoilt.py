@@ -14,14 +14,19 @@ _OCTAVES_HZ = 125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0
 # Below them, doors on the measurement of the pyfar gallery changed EDT and T30
 # by at most about 10 %, and C50 by 1 dB.
 _MOST_HIT, _MOST_CUT, _MOST_CUT_PER_HZ = 0.03, 0.25, 1e-3
-# The same two shares for a dropout, which takes the early part too. They hold
-# synthetic rooms within those errors.
+# The same two shares for a long dropout, which takes the early part too. They
+# hold synthetic rooms within those errors.
 _MOST_LOST, _MOST_LOST_PER_HZ = 0.12, 2e-4
+_MOST_BRIDGED = 0.5  # near short dropouts; one alone stays under it
 _T30_END = 10**-4.5  # ISO 3382 asks for 10 dB more than the 35 that are read
 
 
 def spoilt_octaves(
-    spectrogram: SweepSpectrogram, room: Array, disturbed: Array, in_gap: Array
+    spectrogram: SweepSpectrogram,
+    room: Array,
+    disturbed: Array,
+    in_gap: Array,
+    in_long_gap: Array,
 ) -> Iterator[Found]:
     """Judge the masks, given the power that the fitted decay predicts."""
     frequencies = spectrogram.frames.frequencies
@@ -60,6 +65,7 @@ def spoilt_octaves(
     if octaves := tuple(
         f
         for f in centres
-        if share(in_gap, f) > min(_MOST_LOST, _MOST_LOST_PER_HZ * f)
+        if share(in_long_gap, f) > min(_MOST_LOST, _MOST_LOST_PER_HZ * f)
+        or share(in_gap, f) > _MOST_BRIDGED
     ):
         yield Found("long dropout", frequencies=octaves)

@@ -67,7 +67,9 @@ class SweepSpectrogram:
         window.put(onset + lags, self._window(lags / rate), mode="wrap")
         early = excitation.convolve(window * divided)[: recording.size]
         self._early = early / self.scale
-        self._spectra = frames.spectra((recording - early) / self.scale)
+        # An offset would be a click at each end.
+        rest = recording - early - np.median(recording)
+        self._spectra = frames.spectra(rest / self.scale)
         self.power = np.abs(self._spectra) ** 2
 
         def age_of(frequencies: Array) -> Array:
