@@ -422,5 +422,14 @@ def test_an_impulse_does_not_tell_a_click_from_an_echo():
 def test_distortion_of_noise_is_no_slow_slope():
     clean = fftconvolve(NOISE, np.pad(TRUTH, (0, RATE)))
     recording = noisy(np.tanh(clean / clean.std()))
-    response = solve(recording, NOISE, n_samples=None)
+    with pytest.warns(
+        rf.RestorationWarning, match=r"[23]\d % .* is distortion"
+    ):
+        response = solve(recording, NOISE, n_samples=None)
     assert t30(response) == pytest.approx(0.4, rel=0.15)
+
+
+@barely_measured
+def test_loud_steady_noise_is_no_distortion():
+    recording = record(NOISE, np.pad(TRUTH, (0, RATE)), 10)
+    assert t30(solve(recording, NOISE)) == pytest.approx(0.4, rel=0.15)

@@ -15,7 +15,7 @@ from rooms import (
     signal,
     sweep,
 )
-from scipy.signal import fftconvolve
+from scipy.signal import fftconvolve, resample
 
 import pyfar_rirflow as rf
 
@@ -99,3 +99,13 @@ def test_the_next_loudspeaker_stays_out_of_the_result(gain):
     response, found = solve(noisy(np.concatenate(takes)), played)
     assert error(response) < level(TRUTH) - 25
     assert "echo" not in {each.kind for each in found}
+
+
+def test_repeated_noise_on_another_clock():
+    noise = gaussian(2 * RATE, 3)
+    heard = record(np.tile(np.pad(noise, (0, RATE)), 3), TRUTH)
+    slow = resample(np.pad(heard, (0, 200000 - heard.size)), 200020)
+    response, found = solve(slow[: heard.size], noise)
+    assert [each.kind for each in found] == ["clock offset"]
+    assert found[0].size == pytest.approx(100, abs=1)
+    assert edc_error(response, TRUTH) < 1

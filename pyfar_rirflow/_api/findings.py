@@ -165,6 +165,12 @@ _WORDING: dict[Kind, _Wording] = {
         "In these octaves, the response is partly missing or synthetic.",
         "Distrust their room parameters, and record again if you can.",
     ),
+    "distortion": _Wording(
+        "About {size:.0f} % of the recorded sound is distortion, or comes "
+        "from a gain, a clock or a room that changed.",
+        "It hides the decay as noise does.",
+        "Play more softly, or use a sweep.",
+    ),
     "late response": _Wording(
         "The response arrives after the requested length.",
         advice="Raise n_samples, or leave it out to have it found.",
@@ -229,6 +235,7 @@ _EXPLAINED: dict[Kind, tuple[Kind, ...]] = dict.fromkeys(
         "several responses",
         "disturbed sweep",
         "long dropout",
+        "distortion",
         "disturbed recording",
         "unfinished deconvolution",
     ),
@@ -237,10 +244,13 @@ _EXPLAINED["different takes"] = (
     "several responses",
     "disturbed recording",
     "loud disturbance",
+    "distortion",
     "disturbance",
     "unfinished deconvolution",
 )
+_EXPLAINED["distortion"] = ("disturbed recording",)
 _EXPLAINED["lost samples"] = (
+    "distortion",
     "late start",
     "disturbed recording",
     "unfinished deconvolution",

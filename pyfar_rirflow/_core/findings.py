@@ -35,6 +35,7 @@ Kind: TypeAlias = Literal[
     "heavy clipping",
     "disturbed sweep",
     "long dropout",
+    "distortion",
     "loud disturbance",
     "lost samples",
     "missed beginning",

@@ -9,7 +9,6 @@ disturbance, which stays in the residual and is turned down there.
 """
 
 import numpy as np
-from scipy.signal import fftconvolve
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from pyfar_rirflow._core.findings import Found
@@ -19,17 +18,19 @@ from pyfar_rirflow._fast.recording.bursts import loud_moments
 from pyfar_rirflow._fast.recording.frames import Frames
 from pyfar_rirflow._fast.recording.measurement import Measurement, smoother
 from pyfar_rirflow._fast.recording.repetitions import has_other_takes
-from pyfar_rirflow._fast.recording.surplus import Surplus
-from pyfar_rirflow._fast.transform.basis import BandBasis
+from pyfar_rirflow._fast.recording.residual import (
+    distortion,
+    disturbances,
+    floor_gains,
+)
 
 _MAX_ROUNDS, _ROUND_ITERATIONS = 10, 12
 _SETTLED = 0.3  # the fall of the log floor in a round, at which solving ends
-_LEAST_MET = 0.2  # of the first lag's noise; later lags count as unobserved
 _ROUNDING_NOISE = 1e-12  # of the peak power; no round gets under it
 
 
 def solve_broadband(
-    measurement: Measurement, recording: Array, is_usable: Array
+    measurement: Measurement, recording: Array, is_usable: Array, repeats: bool
 ) -> tuple[Array, list[Found], bool]:
     """Return the response in its noise, findings, and if the floor settled."""
     excitation, basis = measurement.excitation, measurement.basis
@@ -45,7 +46,7 @@ def solve_broadband(
     sounding = frames.power(excitation.samples[: recording.size]).sum(axis=0)
 
     def levelled(noise: Array) -> Array:
-        gains = _floor_gains(basis, frames, noise, sounding)
+        gains = floor_gains(basis, frames, noise, sounding)
         return basis.synthesise(gains * basis.analyse(divided(noise)))
 
     noisy, mean = levelled(recording), np.zeros(n_samples)
@@ -76,65 +77,18 @@ def solve_broadband(
         residual = is_usable * (recording - recorded(mean))
         # In the division, hum would waver with the lag.
         hum = find_hum(residual, slice(0, residual.size), is_usable, rate)
+        if repeats:  # then so does the residual, which looks like tones
+            hum = Hum(hum.offset)
         steady = hum.waveform(residual.size)
         residual -= is_usable * steady
-        unwanted = _disturbances(frames, residual, excitation.span)
+        unwanted = disturbances(frames, residual, excitation.span)
         noisy = mean + levelled(residual - unwanted)
     has_settled |= np.median(channel.decay.noise) < _ROUNDING_NOISE
     found = loud_moments(unwanted, recording, rate) + hum.findings(rate)
+    if has_settled:
+        found += distortion(recording, residual - unwanted, rate)
     # A quiet take only shows once the loud one is explained.
     rest = excitation.divide(residual)[: recording.size]
     if has_other_takes(rest, excitation, np.array([np.abs(mean).argmax()])):
         found.append(Found("different takes"))
     return noisy, found, bool(has_settled)
-
-
-def _floor_gains(
-    basis: BandBasis, frames: Frames, noise: Array, sounding: Array
-) -> Array:
-    """Return for each coefficient the gain that makes the floor level.
-
-    A late lag has met less of the noise, if the recording ends, or if the
-    noise is distortion and ends with the excitation. Its floor is lower then,
-    which would pass for a slow slope. ``sounding`` is the excitation's power
-    in each frame.
-    """
-    power = frames.power(noise / (np.abs(noise).max() or 1))
-    bins = np.searchsorted(frames.frequencies, basis.edges[:-1]).clip(
-        max=len(power) - 1
-    )
-    met = fftconvolve(
-        np.add.reduceat(power, bins, dtype=float),
-        sounding[None, ::-1] / sounding.max(),
-        axes=1,
-    )[:, sounding.size - 1 :]
-    shares = np.clip(met / (met[:, :1] + 1e-30), _LEAST_MET, 1)
-    return np.concatenate(
-        [
-            np.interp(basis.positions[band], frames.centres, share**-0.5)
-            for band, share in zip(basis.slices, shares, strict=True)
-        ]
-    )
-
-
-def _disturbances(
-    frames: Frames, residual: Array, span: tuple[int, int]
-) -> Array:
-    """Return the part of a residual that stands out of its steady noise.
-
-    That is read within the excitation's ``span``. So it includes what the
-    response does not explain yet, which the next round needs.
-    """
-    scale = np.abs(residual).max() or 1.0
-    spectra = frames.spectra(residual / scale)
-    power = np.abs(spectra) ** 2
-    first, last = np.searchsorted(frames.centres[:-1], span)
-    sounding = power[:, first : last + 1]
-    # The median of an exponential distribution is ln 2 of its mean.
-    noise = np.median(sounding, axis=1, keepdims=True) / np.log(2)
-    surplus = Surplus.of(power / (noise + 1e-30))
-    if not surplus.is_certain.any():
-        return np.zeros(residual.size)
-    is_disturbed = surplus.is_certain.any(axis=0) & surplus.is_likely
-    share = is_disturbed * (1 - 1 / np.maximum(surplus.ratio, 1))
-    return scale * frames.samples(share * spectra)

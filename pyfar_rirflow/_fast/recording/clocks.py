@@ -148,7 +148,9 @@ def _segment_responses(
         cross = heard * fft.rfft(played[start : start + size], n_fft).conj()
         whitened = cross / (np.abs(cross) ** 0.5 + 1e-100)
         lags[row] = fft.irfft(whitened, n_fft)[:n_lags]
-    return lags
+    # Further playbacks lie at least an excitation's length from the loudest.
+    peak, reach = (lags**2).sum(axis=0).argmax(), played.size // 2
+    return lags[:, max(peak - reach, 0) : peak + reach]
 
 
 def _shift(earlier: Array, later: Array, sampling_rate: float) -> float:

@@ -118,7 +118,7 @@ def _of_noise(
             channel
         ]
         response, found, has_settled = solve_broadband(
-            measurement, samples, is_usable
+            measurement, samples, is_usable, recording.period < np.inf
         )
         observation = measurement.observe(response, noise[channel])
         yield observation.with_findings(*found), has_settled

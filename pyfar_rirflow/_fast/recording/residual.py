@@ -1,0 +1,85 @@
+"""What the response leaves unexplained in a recording of noise."""
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.observation.onset import frame_powers
+from pyfar_rirflow._fast.recording.frames import Frames
+from pyfar_rirflow._fast.recording.surplus import Surplus
+from pyfar_rirflow._fast.transform.basis import BandBasis
+
+_LEAST_MET = 0.2  # of the first lag's noise; later lags count as unobserved
+# A residual with this share of the recording's power is 10 % of distortion.
+# It is no steady noise if it stands this far over that in the pauses.
+_MOST_UNEXPLAINED, _OVER_FLOOR, _LEVEL_SECONDS = 0.01, 10, 0.1
+
+
+def distortion(
+    recording: Array, residual: Array, sampling_rate: float
+) -> list[Found]:
+    """Name a large residual that comes and goes with the excitation."""
+    size = round(_LEVEL_SECONDS * sampling_rate)
+    heard, left = (frame_powers(x, size) for x in (recording, residual))
+    if not heard.any():
+        return []
+    is_loud = heard >= np.quantile(heard, 0.9) / 4
+    share = np.median(left[is_loud]) / np.median(heard[is_loud])
+    floor = np.quantile(left[heard > 0], 0.05)
+    if share > _MOST_UNEXPLAINED and (
+        np.median(left[is_loud]) > _OVER_FLOOR * floor
+    ):
+        return [Found("distortion", size=100 * np.sqrt(share))]
+    return []
+
+
+def floor_gains(
+    basis: BandBasis, frames: Frames, noise: Array, sounding: Array
+) -> Array:
+    """Return for each coefficient the gain that makes the floor level.
+
+    A late lag has met less of the noise, if the recording ends, or if the
+    noise is distortion and ends with the excitation. Its floor is lower then,
+    which would pass for a slow slope. ``sounding`` is the excitation's power
+    in each frame.
+    """
+    power = frames.power(noise / (np.abs(noise).max() or 1))
+    bins = np.searchsorted(frames.frequencies, basis.edges[:-1]).clip(
+        max=len(power) - 1
+    )
+    met = fftconvolve(
+        np.add.reduceat(power, bins, dtype=float),
+        sounding[None, ::-1] / sounding.max(),
+        axes=1,
+    )[:, sounding.size - 1 :]
+    shares = np.clip(met / (met[:, :1] + 1e-30), _LEAST_MET, 1)
+    return np.concatenate(
+        [
+            np.interp(basis.positions[band], frames.centres, share**-0.5)
+            for band, share in zip(basis.slices, shares, strict=True)
+        ]
+    )
+
+
+def disturbances(
+    frames: Frames, residual: Array, span: tuple[int, int]
+) -> Array:
+    """Return the part of a residual that stands out of its steady noise.
+
+    That is read within the excitation's ``span``. So it includes what the
+    response does not explain yet, which the next round needs.
+    """
+    scale = np.abs(residual).max() or 1.0
+    spectra = frames.spectra(residual / scale)
+    power = np.abs(spectra) ** 2
+    first, last = np.searchsorted(frames.centres[:-1], span)
+    sounding = power[:, first : last + 1]
+    # The median of an exponential distribution is ln 2 of its mean.
+    noise = np.median(sounding, axis=1, keepdims=True) / np.log(2)
+    surplus = Surplus.of(power / (noise + 1e-30))
+    if not surplus.is_certain.any():
+        return np.zeros(residual.size)
+    is_disturbed = surplus.is_certain.any(axis=0) & surplus.is_likely
+    share = is_disturbed * (1 - 1 / np.maximum(surplus.ratio, 1))
+    return scale * frames.samples(share * spectra)
