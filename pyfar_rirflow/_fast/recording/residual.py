@@ -24,7 +24,7 @@ def distortion(
     heard, left = (frame_powers(x, size) for x in (recording, residual))
     if not heard.any():
         return []
-    is_loud = heard >= np.quantile(heard, 0.9) / 4
+    is_loud = heard >= np.quantile(heard[heard > 0], 0.9) / 4
     share = np.median(left[is_loud]) / np.median(heard[is_loud])
     floor = np.quantile(left[heard > 0], 0.05)
     if share > _MOST_UNEXPLAINED and (
@@ -50,7 +50,7 @@ def floor_gains(
     )
     met = fftconvolve(
         np.add.reduceat(power, bins, dtype=float),
-        sounding[None, ::-1] / sounding.max(),
+        sounding[None, ::-1] / (sounding.max() or 1),
         axes=1,
     )[:, sounding.size - 1 :]
     shares = np.clip(met / (met[:, :1] + 1e-30), _LEAST_MET, 1)

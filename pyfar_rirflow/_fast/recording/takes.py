@@ -81,7 +81,8 @@ def _outweighs(other: Found, found: Found) -> bool:
 def _cut(samples: Array, start: float, size: int) -> Array:
     """Return samples from a fractional start on, with zeros after the end."""
     whole = round(start)
-    piece = np.pad(samples, (_MARGIN, size + _MARGIN))[whole:]
+    after = max(whole - samples.size, 0) + size + _MARGIN
+    piece = np.pad(samples, (_MARGIN, after))[whole:]
     piece = piece[: size + 2 * _MARGIN]
     if whole != start:
         n_fft = fft.next_fast_len(piece.size, real=True)
