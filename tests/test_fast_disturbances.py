@@ -82,7 +82,7 @@ def test_nothing_is_left_before_the_direct_sound():
     recording = record(SWEEP, np.pad(TRUTH, (4800, 0)))
     recording += burst(recording.size, 25000, 0.2, recording.std())
     response, _ = solve(recording, n_samples=TRUTH.size + 4800)
-    assert level(response[:4400]) < level(response[4800:5600]) - 60
+    assert level(response[:4790]) < level(response[4800:5600]) - 60
 
 
 def test_the_octaves_that_a_door_hits_are_named():

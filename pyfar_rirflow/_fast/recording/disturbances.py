@@ -22,6 +22,7 @@ from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
 # A completed gap leaves a click. It hides what has under this share of the
 # strongest power at that time; a tenth of it does as well on the MIT survey.
 _COMPLETION_ERROR = 0.01
+_RISE_SECONDS = 0.002  # of the direct sound, up to its onset
 _ROUNDS = 2  # the first fit has taken some of the disturbance for the room
 # The mask makes the floor look steady, but misses the sounds on the decay. So
 # the level of the noise keeps this variance, in nepers, per share that was
@@ -66,6 +67,11 @@ def without_disturbances(
         ).masked(share)
         if rounds_left:
             channel = measurement.fit_roughly(cleaned)
+    if (disturbed & spectrogram.is_early).any():
+        # What is left before the onset would be taken for the direct sound.
+        rise = round(_RISE_SECONDS * measurement.basis.sampling_rate)
+        start = max(cleaned.start, cleaned.onset - rise)
+        cleaned = replace(cleaned, start=start)
     findings = []
     if disturbed.any():
         if missing.any():
