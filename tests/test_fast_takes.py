@@ -109,3 +109,20 @@ def test_repeated_noise_on_another_clock():
     assert [each.kind for each in found] == ["clock offset"]
     assert found[0].size == pytest.approx(100, abs=1)
     assert edc_error(response, TRUTH) < 1
+
+
+@pytest.mark.parametrize(
+    "sound", [SWEEP, gaussian(RATE, 3)], ids=["sweep", "noise"]
+)
+def test_a_late_start_before_several_playbacks(sound):
+    played = np.pad(np.tile(np.pad(sound, (0, RATE)), 3), (RATE, 0))
+    heard = record(played, TRUTH)[: played.size]
+    heard[: 3 * RATE] *= 0.9  # so that the first peak is not the highest
+    slow = resample(np.pad(heard, (0, 200000 - heard.size)), 200030)
+    response, found = solve(slow[RATE // 2 : heard.size], played)
+    sizes = {each.kind: each.size for each in found}
+    assert sizes["late start"] == pytest.approx(0.5, abs=0.02)
+    assert sizes["clock offset"] == pytest.approx(150, abs=2)
+    assert (
+        edc_error(np.roll(response, 40 - np.abs(response).argmax()), TRUTH) < 2
+    )

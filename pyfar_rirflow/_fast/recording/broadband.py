@@ -86,7 +86,7 @@ def solve_broadband(
     has_settled |= np.median(channel.decay.noise) < _ROUNDING_NOISE
     found = loud_moments(unwanted, recording, rate) + hum.findings(rate)
     if has_settled:
-        found += distortion(recording, residual - unwanted, rate)
+        found += distortion(recording - steady, residual, rate)
     # A quiet take only shows once the loud one is explained.
     rest = excitation.divide(residual)[: recording.size]
     if has_other_takes(rest, excitation, np.array([np.abs(mean).argmax()])):

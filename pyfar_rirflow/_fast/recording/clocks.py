@@ -20,6 +20,7 @@ _MOST_OFFSET = 300e-6
 _LEAST_DRIFT = 0.05  # in samples over the excitation; chance reaches 0.04
 _SEGMENT_SECONDS, _LEAST_SEGMENTS, _MOST_SEGMENTS = 0.4, 3, 12
 _EARLY_SECONDS = 0.02  # on each side of the direct sound
+_PAUSE_SHARE = 0.2  # of the loudest segment's energy
 _UPSAMPLING = 64
 _LEAST_SIMILARITY = 0.5
 _STANDARD_ERRORS = 4
@@ -37,13 +38,15 @@ def synchronised_by_segments(recording: Recording) -> Recording:
     offset = 0.0
     for _ in range(2):  # the drift blurs the first estimate
         lags = _segment_responses(heard, played, size, rate, recording.period)
-        shifts = np.array([_shift(*pair, rate) for pair in pairwise(lags)])
-        if not (rest := _steady_offset(shifts, size)):
+        sounding, centres = _sounding_segments(played, size, len(lags))
+        pairs, apart = pairwise(lags[sounding]), np.diff(centres)
+        shifts = np.array([_shift(*pair, rate) for pair in pairs])
+        if not (rest := _steady_offset(shifts, apart)):
             break
         offset += rest
         heard = _resampled(samples, offset)
     skips = []
-    if not (np.abs(shifts) < _MOST_OFFSET * size + _LEAST_SKIP).all():
+    if not (np.abs(shifts) < _MOST_OFFSET * apart + _LEAST_SKIP).all():
         skips = [
             Found("lost samples", (first + boundary * size) / rate, -jump)
             for boundary, jump in _jumps(lags, size, rate)
@@ -87,15 +90,28 @@ def _resampled(samples: Array, offset: float) -> Array:
     return np.asarray(czt(spectrum, samples.size, step).real / n_fft)
 
 
-def _steady_offset(shifts: Array, size: int) -> float:
-    """Return the offset that the shifts between segments show, or 0."""
-    steady = shifts[np.abs(shifts) < _MOST_OFFSET * size + 1]
-    if steady.size < shifts.size / 2:
+def _sounding_segments(
+    played: Array, size: int, count: int
+) -> tuple[Array, Array]:
+    """Return which segments are no pause, and their centres of energy."""
+    squares = played[: count * size].reshape(count, size) ** 2
+    energies = squares.sum(axis=1)
+    sounding = np.flatnonzero(energies > _PAUSE_SHARE * energies.max())
+    within = squares[sounding] @ np.arange(size) / energies[sounding]
+    return sounding, sounding * size + within
+
+
+def _steady_offset(shifts: Array, apart: Array) -> float:
+    """Return the offset that shifts over these distances show, or 0."""
+    is_steady = np.abs(shifts) < _MOST_OFFSET * apart + 1
+    if is_steady.sum() < max(shifts.size / 2, 2):
         return 0.0
     # The errors of neighbouring shifts cancel, as they share a response.
-    drift, error = steady.mean() * (shifts.size + 1), steady.std()
+    offset = shifts[is_steady].sum() / apart[is_steady].sum()
+    drift = offset * (apart.sum() + apart.mean())
+    error = (shifts - offset * apart)[is_steady].std()
     is_clear = abs(drift) > max(_LEAST_DRIFT, _STANDARD_ERRORS * error)
-    return float(steady.mean() / size * is_clear)
+    return float(offset * is_clear)
 
 
 def _jumps(

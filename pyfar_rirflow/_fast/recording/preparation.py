@@ -23,8 +23,10 @@ from pyfar_rirflow._fast.recording.takes import joined_takes
 
 _LEAD_IN_SECONDS = 0.02  # before a response whose delay is unknown
 _UNMISSED_SECONDS = 0.05  # the beginning of a sweep is its fade-in
-# The peak of a response, over the RMS of the division. Noise reaches 6.
-_CLEAR_PEAK = 20
+# The peak of a response, over the RMS of the division. Noise reaches 6, and
+# two clocks blur the peak of a long, repeated file.
+_CLEAR_PEAK, _CLEAR_BLURRED_PEAK = 20, 8
+_RIVAL_PEAK = 0.6  # two clocks move a peak between samples, where it has 0.64
 _EQUAL_LEVELS = 0.05  # the relative spread of the repetitions' energies
 
 
@@ -78,9 +80,7 @@ def _from_its_start(recording: Recording) -> Recording:
     The response lies at a negative lag then.
     """
     excitation, rate = recording.excitation, recording.sampling_rate
-    divided = recording.divided[recording.clearest]
-    early = -excitation.lag_of_peak(divided)
-    if early <= 0 or np.abs(divided).max() < _CLEAR_PEAK * divided.std():
+    if (early := -_first_lag(recording)) <= 0:
         return recording
     shift = early + round(_LEAD_IN_SECONDS * rate)
     silence = min(shift, excitation.span[0])
@@ -106,6 +106,36 @@ def _from_its_start(recording: Recording) -> Recording:
         frequency_range=band,
         padding=shift - silence,
     ).with_findings(found)
+
+
+def _first_lag(recording: Recording) -> int:
+    """Return the lag of the first response, or 0 if none stands out."""
+    excitation = recording.excitation
+    divided = recording.divided[recording.clearest]
+    magnitude = np.abs(divided)
+    if np.isfinite(recording.period):
+        lag = excitation.lag_of_peak(magnitude)
+        is_clear = magnitude.max() > _CLEAR_BLURRED_PEAK * divided.std()
+        return _among_ghosts(recording, lag) if is_clear else 0
+    if magnitude.max() < _CLEAR_PEAK * divided.std():
+        return 0
+    # A later playback may be a little louder than the first.
+    n_positive = divided.size - round(np.mean(excitation.span))
+    magnitude[:n_positive] *= _RIVAL_PEAK
+    return excitation.lag_of_peak(magnitude)
+
+
+def _among_ghosts(recording: Recording, lag: int) -> int:
+    """Move a lag by a period, if the playbacks then cover more of the sound.
+
+    With two clocks, a ghost may peak higher than the response.
+    """
+    span, period = recording.excitation.span, round(recording.period)
+    energy = np.cumsum(recording.samples[recording.clearest] ** 2)
+    lags = lag + period * np.array([0, -1, 1])
+    covered = np.ptp(energy.take(lags[:, None] + span, mode="clip"), axis=1)
+    covered[0] *= 1 + period / np.ptp(span) / 2  # half a playback ahead
+    return int(lags[covered.argmax()])
 
 
 def _arrivals(recording: Recording) -> Array:

@@ -14,6 +14,7 @@ _LEAST_MET = 0.2  # of the first lag's noise; later lags count as unobserved
 # A residual with this share of the recording's power is 10 % of distortion.
 # It is no steady noise if it stands this far over that in the pauses.
 _MOST_UNEXPLAINED, _OVER_FLOOR, _LEVEL_SECONDS = 0.01, 10, 0.1
+_LOUD, _PAUSE = 0.2, 0.01  # of the greatest power that the response explains
 
 
 def distortion(
@@ -21,15 +22,17 @@ def distortion(
 ) -> list[Found]:
     """Name a large residual that comes and goes with the excitation."""
     size = round(_LEVEL_SECONDS * sampling_rate)
-    heard, left = (frame_powers(x, size) for x in (recording, residual))
-    if not heard.any():
+    explained, left = (
+        frame_powers(x, size) for x in (recording - residual, residual)
+    )
+    top = explained.max(initial=0)
+    is_loud = explained > _LOUD * top
+    is_pause = (explained < _PAUSE * top) & (left > 0)
+    if not is_pause.any():
         return []
-    is_loud = heard >= np.quantile(heard[heard > 0], 0.9) / 4
-    share = np.median(left[is_loud]) / np.median(heard[is_loud])
-    floor = np.quantile(left[heard > 0], 0.05)
-    if share > _MOST_UNEXPLAINED and (
-        np.median(left[is_loud]) > _OVER_FLOOR * floor
-    ):
+    during, between = np.median(left[is_loud]), np.median(left[is_pause])
+    share = during / (during + np.median(explained[is_loud]))
+    if share > _MOST_UNEXPLAINED and during > _OVER_FLOOR * between:
         return [Found("distortion", size=100 * np.sqrt(share))]
     return []
 
