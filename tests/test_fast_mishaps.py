@@ -280,3 +280,9 @@ def test_a_crackle_of_dropouts_is_warned_of():
     recording[16000:24000].reshape(20, -1)[:, :64] = 0
     with pytest.warns(rf.RestorationWarning, match="A dropout hit"):
         findings(recording)
+
+
+def test_the_octave_that_loses_its_direct_sound_is_named():
+    # The sweep enters the octave of 2 kHz at sample 22750.
+    with pytest.warns(rf.RestorationWarning, match="passed .*2000 Hz"):
+        findings(with_zeros(RECORDING, 22200, 1300, False))

@@ -84,10 +84,8 @@ def _of_sweep(
     )
     for channel, (samples, has_settled) in enumerate(completed):
         was_clipped = bool(recording.sides[channel].any())
-        response, missing = (
-            recording.divided[channel],
-            recording.missing[channel],
-        )
+        missing = recording.missing[channel]
+        response = recording.divided[channel]
         if was_clipped or missing.any():
             response = excitation.divide(samples)
         observation = measurement.observe(response, noise[channel])
@@ -113,12 +111,10 @@ def _of_noise(
     noise: Sequence[GivenNoise | None],
 ) -> Iterator[tuple[Observation, bool]]:
     """Do the same for an excitation with notches in its spectrum."""
+    is_usable = (recording.sides == 0) & ~recording.missing
     for channel, samples in enumerate(recording.samples):
-        is_usable = (recording.sides[channel] == 0) & ~recording.missing[
-            channel
-        ]
         response, found, has_settled = solve_broadband(
-            measurement, samples, is_usable, recording.period < np.inf
+            measurement, samples, is_usable[channel], recording.period < np.inf
         )
         observation = measurement.observe(response, noise[channel])
         yield observation.with_findings(*found), has_settled

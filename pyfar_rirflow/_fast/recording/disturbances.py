@@ -67,7 +67,7 @@ def without_disturbances(
         ).masked(share)
         if rounds_left:
             channel = measurement.fit_roughly(cleaned)
-    if (disturbed & spectrogram.is_early).any():
+    if ((disturbed | in_long_gap) & spectrogram.is_early).any():
         # What is left before the onset would be taken for the direct sound.
         rise = round(_RISE_SECONDS * measurement.basis.sampling_rate)
         start = max(cleaned.start, cleaned.onset - rise)

@@ -40,9 +40,9 @@ def spoilt_octaves(
         distance = np.abs(np.log2(frequencies / centre + 1e-9))
         return np.asarray(distance < octaves)
 
-    def share(mask: Array, centre: float) -> float:
+    def share(mask: Array, centre: float, part: Array = is_read) -> float:
         bins = within(centre)
-        return float((mask & is_read)[bins].sum() / (is_read[bins].sum() or 1))
+        return float((mask & part)[bins].sum() / (part[bins].sum() or 1))
 
     def is_hit(centre: float) -> bool:
         # What fell on the early part is as loud as what lies beside it.
@@ -66,6 +66,7 @@ def spoilt_octaves(
         f
         for f in centres
         if share(in_long_gap, f) > min(_MOST_LOST, _MOST_LOST_PER_HZ * f)
+        or share(in_long_gap, f, is_early) > _MOST_LOST
         or share(in_gap, f) > _MOST_BRIDGED
     ):
         yield Found("long dropout", frequencies=octaves)
