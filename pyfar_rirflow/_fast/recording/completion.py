@@ -18,7 +18,6 @@ from pyfar_rirflow._fast.recording.measurement import (
     smoother,
 )
 from pyfar_rirflow._fast.recording.recording import Recording
-from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.transform.circular_filter import CircularFilter
 
 # Per round: iterations, and by how much the fitted decay is sped up. The
@@ -31,14 +30,10 @@ _SETTLED = 0.25  # the change in the last round, as a share of the recording
 
 
 def completed_sweeps(
-    recording: Recording, n_lags: int, settings: Fast
+    measurement: Measurement, recording: Recording
 ) -> Iterator[tuple[Array, bool]]:
     """Yield each channel's completed samples, and whether they settled."""
     is_unknown = (recording.sides != 0) | recording.missing
-    if not is_unknown.any():
-        yield from ((samples, True) for samples in recording.samples)
-        return
-    measurement = Measurement.of(recording.with_lags(n_lags), n_lags, settings)
     # Seeded by the recording: the fit must not depend on the seed of the
     # draws, and each channel and file needs a fill of its own.
     seed = zlib.crc32(np.flatnonzero(is_unknown).tobytes())

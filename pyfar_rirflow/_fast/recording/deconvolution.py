@@ -17,7 +17,7 @@ from pyfar_rirflow._fast.recording.diagnosis import diagnose
 from pyfar_rirflow._fast.recording.disturbances import without_disturbances
 from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.recording import Recording
-from pyfar_rirflow._fast.recording.scope import least_lags, scoped
+from pyfar_rirflow._fast.recording.scope import scoped
 from pyfar_rirflow._fast.settings import Fast
 
 _MOST_CLIPPED = 0.85  # of the excitation's length
@@ -43,7 +43,7 @@ def deconvolve(
     given = [GivenNoise.of(each, measurement.basis) for each in noise]
     given = [each and each.scaled(1 / recording.n_takes) for each in given]
     solved = (
-        _of_sweep(measurement, recording, given, n_samples, robust)
+        _of_sweep(measurement, recording, given, robust)
         if recording.excitation.is_smooth
         else _of_noise(measurement, recording, given)
     )
@@ -74,14 +74,11 @@ def _of_sweep(
     measurement: Measurement,
     recording: Recording,
     noise: Sequence[GivenNoise | None],
-    n_samples: int,
     robust: bool,
 ) -> Iterator[tuple[Observation, bool]]:
     """Improve on plain division where needed, and tell if that settled."""
     excitation = recording.excitation
-    completed = completed_sweeps(
-        recording, least_lags(recording, n_samples), measurement.settings
-    )
+    completed = completed_sweeps(measurement, recording)
     for channel, (samples, has_settled) in enumerate(completed):
         was_clipped = bool(recording.sides[channel].any())
         missing = recording.missing[channel]

@@ -75,10 +75,6 @@ class Recording:
             return 0
         return int(np.argmax([np.ptp(x) / x.std() for x in self.divided]))
 
-    def with_lags(self, n_lags: int) -> "Recording":
-        """Change ``n_lags``; if it stays, so does the division."""
-        return self if n_lags == self.n_lags else replace(self, n_lags=n_lags)
-
     def with_findings(
         self, *findings: Found, channel: int | None = None
     ) -> "Recording":

@@ -25,26 +25,25 @@ def most_lags(n_samples: int, n_recorded: int, sampling_rate: float) -> int:
     )
 
 
-def least_lags(recording: Recording, n_samples: int) -> int:
-    """Return how many are enough for a step of a solver."""
-    least = round(_LEAST_SECONDS * recording.sampling_rate)
-    return max(n_samples, min(least, recording.n_samples))
-
-
 def scoped(
     recording: Recording, n_samples: int, settings: Fast
 ) -> tuple[Recording, Measurement]:
     """Return the recording with room for the lags, and their measurement."""
     excitation, rate = recording.excitation, recording.sampling_rate
-    n_lags = least_lags(recording, n_samples)
+    least = min(round(_LEAST_SECONDS * rate), recording.n_samples)
+    n_lags = max(n_samples, least)
     if excitation.is_smooth and _is_alone(recording, n_samples):
         n_lags = most_lags(n_samples, recording.n_samples, rate)
         disperses = np.ptp(excitation.span) > _DISPERSING_SECONDS * rate
         if disperses and settings.sudden_sounds == "auto":
             settings = replace(settings, sudden_sounds="echo")
-    # A longer division serves as well, but would slow the solver of noise.
-    if recording.n_lags < n_lags or not excitation.is_smooth:
-        recording = recording.with_lags(n_lags)
+    # A longer division serves as well, but would slow a solver.
+    is_whole = not (recording.sides.any() or recording.missing.any())
+    may_be_longer = excitation.is_smooth and is_whole
+    if recording.n_lags < n_lags or (
+        recording.n_lags > n_lags and not may_be_longer
+    ):
+        recording = replace(recording, n_lags=n_lags)
     return recording, Measurement.of(recording, n_lags, settings)
 
 
