@@ -135,7 +135,7 @@ def _precision(
     whitening = CircularFilter(
         excitation.inverse * np.exp(fft.rfft(cepstrum)), n_fft
     )
-    explained = smoother(channel, time_scale)
+    explained = smoother(channel, time_scale, np.float32)
 
     def precision(samples: Array) -> Array:
         lags = whitening.apply(samples)

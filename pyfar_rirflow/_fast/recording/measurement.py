@@ -96,12 +96,13 @@ def recording_noise(channel: Channel, frequencies: Array) -> Array:
 
 
 def smoother(
-    channel: Channel, time_scale: float = 1
+    channel: Channel, time_scale: float = 1, dtype: type = float
 ) -> Callable[[Array], Array]:
     """Return the symmetric map from a noisy response to its posterior mean."""
     observation, basis = channel.observation, channel.observation.basis
     signal = channel.smooth_variance(time_scale)
     gain = signal / (signal + basis.spread(channel.decay.noise))
+    gain = gain.astype(dtype)
 
     def apply(samples: Array) -> Array:
         coefficients = basis.analyse(

@@ -57,7 +57,7 @@ class BandBasis:
             [self.slices[band] for band in run]
             for _, run in groupby(range(self.n_bands), self.widths.__getitem__)
         ]
-        self._folds = [
+        folds = [
             (edge, *crossover(int(min(0.6 * lower, 0.4 * upper))))
             for edge, lower, upper in zip(
                 self.bounds[1:-1],
@@ -65,6 +65,18 @@ class BandBasis:
                 self.widths[1:],
                 strict=True,
             )
+        ]
+        # The solvers work in single precision.
+        self._folds = [
+            [
+                (
+                    edge,
+                    c.astype(dtype, copy=False),
+                    s.astype(dtype, copy=False),
+                )
+                for edge, c, s in folds
+            ]
+            for dtype in (float, np.float32)
         ]
         self.positions = np.concatenate(
             [(np.arange(m) + 0.5) * (self.size / m) for m in self.widths]
@@ -127,14 +139,15 @@ class BandBasis:
             part[...] = fft.dct(bands, 4, norm="ortho").reshape(part.shape)
 
     def _fold(self, spectrum: Array, direction: int) -> None:
-        for edge, cosine, sine in self._folds:
+        for edge, cosine, sine in self._folds[spectrum.dtype == np.float32]:
             above = spectrum[..., edge : edge + cosine.size]
-            below = spectrum[..., edge - cosine.size : edge][..., ::-1]
-            signed = direction * sine
-            above[...], below[...] = (
-                cosine * above + signed * below,
-                cosine * below - signed * above,
-            )
+            mirror = spectrum[..., edge - cosine.size : edge][..., ::-1]
+            below = mirror.copy()  # which is quicker to read
+            signed = sine if direction > 0 else -sine
+            mirror[...] = cosine * below - signed * above
+            below *= signed
+            above *= cosine
+            above += below
 
 
 def sums_between(values: Array, indices: Array) -> Array:

@@ -29,6 +29,10 @@ class CircularFilter:
             np.complex64
         )
         self._gains.imag[bins > n_fft // 2] *= -1
+        self._adjoint, self._untwiddles = (
+            self._gains.conj(),
+            self._twiddles.conj(),
+        )
 
     def apply(self, samples: Array, adjoint: bool = False) -> Array:
         """Filter samples, which are padded to the length of the FFT."""
@@ -37,7 +41,7 @@ class CircularFilter:
         parts = fft.rfft(padded.reshape(self._shape), axis=0)
         parts *= self._twiddles
         parts = fft.fft(parts, overwrite_x=True)
-        parts *= self._gains.conj() if adjoint else self._gains
+        parts *= self._adjoint if adjoint else self._gains
         parts = fft.ifft(parts, overwrite_x=True)
-        parts *= self._twiddles.conj()
+        parts *= self._untwiddles
         return np.ravel(fft.irfft(parts, self._shape[0], axis=0))
