@@ -23,6 +23,9 @@ from pyfar_rirflow._fast.transform.circular_filter import CircularFilter
 # Per round: iterations, and by how much the fitted decay is sped up. The
 # first fits take distortion for reverberation, and would leave it in place.
 _ROUNDS = ((15, 1.6), (15, 1.2), (15, 1.0))
+# A round ends early at this share of its first gradient. At 0.03, heavy
+# clipping is restored less well.
+_TOLERANCE = 0.02
 _COLOUR_RANGE = 10
 _FILTER_SECONDS = 0.05  # finer detail of the spectrum is not whitened
 _LATE_SECONDS = 0.08
@@ -81,7 +84,12 @@ def _complete(
         miss = completed - drawn[: recording.size]
         gradient, previous = signs * precision(miss)[unknown], correction
         correction = minimise_nonnegative(
-            among_unknown, gradient, correction, n_iterations, is_bounded
+            among_unknown,
+            gradient,
+            correction,
+            n_iterations,
+            is_bounded,
+            _TOLERANCE,
         )
         completed[unknown] = recording[unknown] + signs * correction
     change = np.linalg.norm(correction - previous) / np.linalg.norm(completed)
@@ -151,20 +159,22 @@ def minimise_nonnegative(
     start: Array,
     n_iterations: int,
     is_bounded: Array | bool = True,
+    tolerance: float = 0,
 ) -> Array:
     """Minimise a quadratic with this gradient at `start`, for values >= 0.
 
     Nonlinear conjugate gradients. The bound is a quadratic penalty as stiff
     as the problem, so that reaching it does not restart the search. It holds
-    where ``is_bounded``.
+    where ``is_bounded``. The search ends once the gradient has fallen to
+    ``tolerance`` times its first size.
     """
     values, gradient = start.copy(), gradient.copy()
     probe = np.resize([1.0, -1.0, -1.0, 1.0, 1.0], values.size)
     stiffness = is_bounded * (probe @ hessian(probe) / probe.size)
     slope = gradient + stiffness * np.minimum(values, 0)
-    direction = -slope
+    direction, enough = -slope, tolerance**2 * (slope @ slope)
     for _ in range(n_iterations):
-        if not slope.any():
+        if slope @ slope <= enough:
             break
         bend = hessian(direction)
         linear, curvature, step = gradient @ direction, bend @ direction, 0.0
