@@ -122,6 +122,8 @@ def test_a_late_reflection_is_no_disturbance():
 
 
 def test_the_click_at_the_start_of_a_long_sweep_is_no_finding():
+    played = sweep(12)
+    assert not solve(record(played, TRUTH), played)[1]
     played = sweep(8)
     pair = signal(record(played, TRUTH)), signal(played)
     assert not rf.posterior_deconvolve(*pair).findings

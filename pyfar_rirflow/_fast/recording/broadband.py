@@ -51,7 +51,7 @@ def solve_broadband(
 
     noisy, mean = levelled(recording), np.zeros(n_samples)
     floor, unwanted = np.array(np.inf), np.zeros(recording.size)
-    hum, steady = Hum(), np.zeros(recording.size)
+    steady = np.zeros(recording.size)
     for _ in range(_MAX_ROUNDS):
         channel = measurement.fit_roughly(measurement.observe(noisy))
         level = np.log(channel.decay.noise * channel.observation.scale**2)

@@ -36,14 +36,13 @@ def completed_sweeps(
     measurement: Measurement, recording: Recording
 ) -> Iterator[tuple[Array, bool]]:
     """Yield each channel's completed samples, and whether they settled."""
-    is_unknown = (recording.sides != 0) | recording.missing
     # Seeded by the recording: the fit must not depend on the seed of the
     # draws, and each channel and file needs a fill of its own.
-    seed = zlib.crc32(np.flatnonzero(is_unknown).tobytes())
+    seed = zlib.crc32(np.flatnonzero(recording.unusable).tobytes())
     rng = np.random.default_rng(seed)
     size = measurement.basis.size + measurement.excitation.n_fft
     for channel, samples in enumerate(recording.samples):
-        if is_unknown[channel].any():
+        if recording.unusable[channel].any():
             yield _complete(
                 measurement,
                 samples,

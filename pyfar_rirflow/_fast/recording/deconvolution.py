@@ -83,7 +83,7 @@ def _of_sweep(
         was_clipped = bool(recording.sides[channel].any())
         missing = recording.missing[channel]
         response = recording.divided[channel]
-        if was_clipped or missing.any():
+        if recording.unusable[channel].any():
             response = excitation.divide(samples)
         observation = measurement.observe(response, noise[channel])
         if (
@@ -108,7 +108,7 @@ def _of_noise(
     noise: Sequence[GivenNoise | None],
 ) -> Iterator[tuple[Observation, bool]]:
     """Do the same for an excitation with notches in its spectrum."""
-    is_usable = (recording.sides == 0) & ~recording.missing
+    is_usable = ~recording.unusable
     for channel, samples in enumerate(recording.samples):
         response, found, has_settled = solve_broadband(
             measurement, samples, is_usable[channel], recording.period < np.inf

@@ -39,7 +39,7 @@ def diagnose(
     findings = []
     if excitation.is_smooth:
         arrivals = Arrivals.of(divided, excitation)
-        known = recording.missing[channel] | (recording.sides[channel] != 0)
+        known = recording.unusable[channel]
         findings = skips_in_sweep(samples, known, arrivals, rate)
         if not findings and (ramp := arrivals.ramp()):
             return [Found("other sweep", size=ramp)]

@@ -89,11 +89,7 @@ def _inserted(recording: Recording, runs: list[slice]) -> list[slice]:
         telling += excitation.lag_of_peak(
             recording.divided[recording.clearest]
         )
-    smooth = [
-        run
-        for run in runs
-        if _is_smooth(np.delete(samples, run), run.start, rate)
-    ]
+    smooth = [run for run in runs if _is_smooth(samples, run, rate)]
     if len(smooth) > _MOST_TESTED:  # one fault of the driver made them all
         shorter = np.delete(samples, np.r_[tuple(runs)])
         return runs if compactness(shorter) > _CLEAR_GAIN * best else []
@@ -108,12 +104,11 @@ def _inserted(recording: Recording, runs: list[slice]) -> list[slice]:
     return inserted
 
 
-def _is_smooth(samples: Array, joint: int, sampling_rate: float) -> bool:
-    """Tell whether the waveform goes on at a joint, with no step or kink."""
-    reach = min(
-        round(_JOINT_SECONDS * sampling_rate), joint, samples.size - joint
-    )
-    around = samples[joint - reach : joint + reach]
+def _is_smooth(samples: Array, run: slice, sampling_rate: float) -> bool:
+    """Tell whether the waveform goes on after a run, with no step or kink."""
+    before, after = samples[: run.start], samples[run.stop :]
+    reach = min(round(_JOINT_SECONDS * sampling_rate), before.size, after.size)
+    around = np.concatenate([before[before.size - reach :], after[:reach]])
     if (np.abs(breaks(around, sampling_rate) - reach) < SHORTEST_RUN).any():
         return False
     cycles = 1 + int(np.abs(fft.rfft(around))[1:].argmax())

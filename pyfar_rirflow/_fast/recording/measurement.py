@@ -11,9 +11,8 @@ from pyfar_rirflow._fast.model.fit import fit_roughly
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.observation import Observation, observe
 from pyfar_rirflow._fast.recording.excitation import Excitation
-from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.transform.basis import BandBasis, band_basis
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 _OF_RESPONSES = "fade-out", "clipping"  # findings that division makes up
 # The level falls where the recording ends. From this share of that lag on, the
@@ -29,14 +28,6 @@ class Measurement:
     basis: BandBasis
     settings: Fast
     n_recorded: int
-
-    @classmethod
-    def of(
-        cls, recording: Recording, n_lags: int, settings: Fast
-    ) -> "Measurement":
-        """Prepare to observe the first ``n_lags`` of a response."""
-        basis = band_basis(n_lags, recording.sampling_rate)
-        return cls(recording.excitation, basis, settings, recording.n_samples)
 
     def observe(
         self,

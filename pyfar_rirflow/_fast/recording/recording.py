@@ -53,6 +53,11 @@ class Recording:
         return int(self.samples.shape[1])
 
     @cached_property
+    def unusable(self) -> Array:
+        """The samples that are clipped or missing."""
+        return np.asarray((self.sides != 0) | self.missing)
+
+    @cached_property
     def excitation(self) -> Excitation:
         """What was played, ready to divide by."""
         length = max(self.n_samples, self.played.size + self.n_lags - 1)

@@ -7,6 +7,7 @@ import numpy as np
 from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._fast.transform.basis import band_basis
 
 # The fit takes this much also for a shorter result, if it was recorded. After
 # a sweep it takes more: the bass has ended long before the recording, and its
@@ -38,13 +39,15 @@ def scoped(
         if disperses and settings.sudden_sounds == "auto":
             settings = replace(settings, sudden_sounds="echo")
     # A longer division serves as well, but would slow a solver.
-    is_whole = not (recording.sides.any() or recording.missing.any())
-    may_be_longer = excitation.is_smooth and is_whole
+    may_be_longer = excitation.is_smooth and not recording.unusable.any()
     if recording.n_lags < n_lags or (
         recording.n_lags > n_lags and not may_be_longer
     ):
         recording = replace(recording, n_lags=n_lags)
-    return recording, Measurement.of(recording, n_lags, settings)
+    basis = band_basis(n_lags, rate)
+    return recording, Measurement(
+        recording.excitation, basis, settings, recording.n_samples
+    )
 
 
 def _is_alone(recording: Recording, n_samples: int) -> bool:
