@@ -1,7 +1,6 @@
 """Restore measured room impulse responses with pyfar and pyrato."""
 
 from pyfar_rirflow import baselines, metrics, plot, synthetic
-from pyfar_rirflow._api.findings import Finding
 from pyfar_rirflow._api.finishing import finish
 from pyfar_rirflow._api.interval import Interval
 from pyfar_rirflow._api.positions import average_positions
@@ -24,7 +23,8 @@ from pyfar_rirflow._api.restorations import (
 from pyfar_rirflow._api.table import Table
 from pyfar_rirflow._api.takes import combine, split
 from pyfar_rirflow._batch import batch
-from pyfar_rirflow._core.doubts import RestorationWarning
+from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.messages import RestorationWarning
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._paper import Paper
 

@@ -13,9 +13,9 @@ import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow._api import checks
-from pyfar_rirflow._core import doubts
 from pyfar_rirflow._core.filterbank import octave_bank
 from pyfar_rirflow._core.lundeby import replace_tail
+from pyfar_rirflow._core.messages import warn
 from pyfar_rirflow._core.numbers import positive_number
 from pyfar_rirflow._core.types import Array, Seed
 from pyfar_rirflow._paper import Paper, likelihood
@@ -100,7 +100,7 @@ def truncshape(
             )
     if failures:
         more = f" and {len(failures) - 8} more" if len(failures) > 8 else ""
-        doubts.warn(
+        warn(
             f"Lundeby's method failed for {', '.join(failures[:8])}{more}. "
             "These stay as measured; denoise does not need Lundeby's method."
         )
@@ -295,7 +295,7 @@ def _fit(
         responses[channel] = scaled.response_unit * response
         n_unconverged += not converged
     if n_unconverged:
-        doubts.warn(
+        warn(
             f"The solver did not converge in {n_unconverged} channel(s): the "
             "recording hardly determines the response. Lower n_samples, or "
             "use deconvolve, which has a model of the decay."

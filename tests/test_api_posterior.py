@@ -134,7 +134,9 @@ def test_each_problem_has_a_posterior(name):
 def test_tables_go_into_files_and_data_frames(posterior, table, tmp_path):
     table.to_csv(tmp_path / "hall.csv")
     pd.testing.assert_frame_equal(
-        pd.read_csv(tmp_path / "hall.csv", dtype={"channel": str}),
+        pd.read_csv(
+            tmp_path / "hall.csv", dtype={"channel": str, "cause": str}
+        ).fillna({"cause": ""}),
         pd.DataFrame(table),
         check_dtype=False,
     )

@@ -16,10 +16,8 @@ import pytest
 import soundfile
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._batch import files, sources
-from pyfar_rirflow._batch.outcome import attempt
 from pyfar_rirflow._cli import main
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.messages import warn
 
 RATE = 8000
 NAMES = ["a.wav", "b/a.wav", "b/c/Ü 1.AIFF", "d.WAV"]
@@ -247,17 +245,6 @@ def test_bad_signal_of_an_archive_is_kept_as_it_is():
     with pytest.raises(ExceptionGroup, match=r"c\.far"):
         rf.batch(restore, "c.far", "d.far")
     assert not Path("d.far").exists()
-
-
-def test_stale_plot_does_not_fail_its_output():
-    Path("b.wav.png").write_bytes(b"old")
-    source = sources.Source(Path("in/a.wav"), "a.wav")
-    restorer = files.FileRestorer(jitter, 0, False, lambda *_: b"new")
-    outcome = attempt(lambda: restorer(source, Path("b.wav")))
-    assert outcome.error is None
-    assert "b.wav.png existed and was kept" in outcome.doubts[0]
-    assert Path("b.wav.png").read_bytes() == b"old"
-    assert soundfile.info("b.wav").frames == 400
 
 
 def assert_only_the_killer_fails(output, **options):

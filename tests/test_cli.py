@@ -18,6 +18,7 @@ from scipy.signal import fftconvolve
 from scipy.signal.windows import tukey
 
 import pyfar_rirflow as rf
+from pyfar_rirflow._api.restoration import Restoration
 from pyfar_rirflow._cli import main
 
 RATE = 8000
@@ -69,18 +70,20 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def calls(monkeypatch):
-    """Record what reaches the restorations."""
+    """Record what reaches the restoration, and return the input."""
     received = []
-    for name in (
-        *("denoise", "inpaint", "deconvolve"),
-        *("deconvolve_robust", "deconvolve_clipped"),
-    ):
 
-        def record(signal, name=name, **keywords):
-            received.append((name, keywords))
-            return signal
+    def record(problem, method, _, progress):
+        found = problem.output
+        received.append(
+            vars(problem)
+            | {"kind": type(problem).__name__, "n_samples": found.n_samples}
+            | {"method": method, "progress": progress}
+        )
+        result = pf.Signal(problem.samples, found.sampling_rate)
+        return Restoration(result, problem.summary({}))
 
-        monkeypatch.setattr(rf, name, record)
+    monkeypatch.setattr("pyfar_rirflow._cli.restore.restore", record)
     return received
 
 
@@ -89,10 +92,11 @@ def test_version(run):
 
 
 @pytest.mark.parametrize(
-    "command", ["", "denoise", "deconvolve", "inpaint", "analyze", "demo"]
+    "command",
+    ["", *"denoise deconvolve inpaint analyze split combine demo".split()],
 )
 def test_help_has_examples_that_parse(run, command):
-    from pyfar_rirflow._cli.arguments import build_parser
+    from pyfar_rirflow._cli.run import build_parser
 
     examples = run(f"{command} --help").out.split("examples:\n")[1]
     for example in examples.splitlines():
@@ -108,7 +112,7 @@ def test_denoise_every_kind_of_file(run):
     sofa.Data_Delay = [[0, 0]]
     sofar.write_sofa("in/set.sofa", sofa)
     assert run("denoise in -o out --seed 1").err.endswith(
-        "3 restored to out\n"
+        "3 restored to out, 0 unchanged, 0 failed\n"
     )
     assert_denoised(load("out/pair.WAV"), pair.time)
     assert_denoised(pf.io.read("out/pair.far")["response"].time, pair.time)
@@ -122,6 +126,15 @@ def test_plot_is_saved_beside_the_output(run):
     run("denoise room.wav -o out/room.wav --plot")
     assert plt.imread("out/room.wav.png").std() > 0
     assert not plt.get_fignums()
+
+
+def test_stale_plot_does_not_fail_its_output(run):
+    Path("b.wav.png").write_bytes(b"old")
+    assert (
+        "existed and was kept" in run("denoise room.wav -o b.wav --plot").err
+    )
+    assert Path("b.wav.png").read_bytes() == b"old"
+    assert load("b.wav").shape == load("room.wav").shape
 
 
 @pytest.mark.parametrize(
@@ -151,54 +164,58 @@ def test_inpaint_changes_exactly_the_gap(run, gaps):
 
 
 @pytest.mark.parametrize(
-    ("command", "name", "expected"),
+    ("command", "expected"),
     [
-        ("denoise", "denoise", {"method": "fast", "joint_axis": -1}),
         (
-            "denoise --method paper --independent-channels",
             "denoise",
-            {"method": "paper", "joint_axis": None},
+            {"kind": "Denoising", "method": rf.Fast(), "groups": [[0, 1]]},
         ),
         (
-            "inpaint --gap 0 5ms --gap 1s 2s",
-            "inpaint",
-            {"gaps": [(0, 0.005), (1, 2)], "unit": "s"},
+            "denoise --method paper --independent-channels",
+            {"method": "paper", "groups": [[0], [1]]},
+        ),
+        (
+            "inpaint --gap 0 5ms --gap 0.1s 0.2s",
+            {"kind": "Inpainting", "gaps": [(0, 0.005), (0.1, 0.2)]},
         ),
         (
             "deconvolve -x x.wav --robust --frequency-range 0 2000",
-            "deconvolve_robust",
-            {"frequency_range": (0, 2000), "n_samples": None},
+            {"band": (0, 2000), "robust": True, "clipped": False},
         ),
         (
-            "deconvolve -x x.wav --clipped --threshold 0.5 --length 0.25",
-            "deconvolve_clipped",
-            {"threshold": 0.5, "n_samples": 2000},
+            "deconvolve -x x.wav --clipped --threshold 2 --length 0.25",
+            {
+                "has_threshold": True,
+                "n_samples": 2000,
+                "robust": False,
+                "clipped": True,
+            },
         ),
         (
-            "deconvolve -x x.wav --robust --clipped --threshold 0.5",
-            "deconvolve_robust",
-            {"threshold": 0.5},
+            "deconvolve -x x.wav --robust --clipped --threshold 2",
+            {"has_threshold": True, "robust": True},
         ),
     ],
 )
-def test_options_reach_the_function(run, calls, command, name, expected):
-    save("x.wav", np.ones(300))
-    run(f"{command} --noise x.wav room.wav -o out.wav")
-    ((called, keywords),) = calls
-    assert called == name
-    assert {key: keywords[key] for key in expected} == expected
-    assert keywords["noise"].n_samples == 300
+def test_options_reach_the_restoration(run, calls, command, expected):
+    save("x.wav", chirp(RATE)[:3000])
+    save("pair.wav", noisy_room(2).time)
+    run(f"{command} --noise x.wav pair.wav -o out.wav")
+    (found,) = calls
+    for key, value in expected.items():
+        npt.assert_array_equal(found[key], value, key)
+    assert found["noise"][1].size == 3000
 
 
 @pytest.mark.parametrize("length", ["0.25", "0.25s", "250ms"])
 def test_a_length_is_written_like_other_times(run, calls, length):
     run(f"deconvolve room.wav -x room.wav -o out --length {length}")
-    assert calls[0][1]["n_samples"] == 2000
+    assert calls[0]["n_samples"] == 2000
 
 
 @pytest.mark.usefixtures("calls")
 @pytest.mark.parametrize(
-    ("gap", "warns"), [("1 2", True), ("1s 2s", False), ("0 100", False)]
+    ("gap", "warns"), [("1 2", True), ("1ms 2ms", False), ("0 100", False)]
 )
 def test_a_gap_that_looks_like_seconds_warns(run, gap, warns):
     errors = run(f"inpaint room.wav -o out --gap {gap}").err
@@ -256,7 +273,7 @@ def test_channels_are_chosen_in_order_also_of_the_noise(run, calls):
     save("noise.wav", three[:, -400:])
     run("denoise three.wav --channel 2,0 --noise noise.wav -o out.wav")
     npt.assert_allclose(load("out.wav"), three[[2, 0]], atol=1e-6)
-    noise = calls[0][1]["noise"].time
+    noise = calls[0]["noise"]
     npt.assert_allclose(noise, three[[2, 0], -400:], atol=1e-6)
 
 
@@ -269,9 +286,9 @@ def test_channels_are_chosen_in_order_also_of_the_noise(run, calls):
         ("deconvolve room.wav -x n_samples.wav", "The excitation is silent"),
         (
             "deconvolve n_samples.wav -x pair.wav",
-            "count 3 and the excitation 2",
+            "3 channels in the recording and 2 in the excitation",
         ),
-        ("denoise room.wav --noise pair.wav", "Give --noise one channel"),
+        ("denoise room.wav --noise pair.wav", "--noise has 2 channels"),
         ("deconvolve room.wav -x room.wav --length 9999s", "--length is too"),
         (
             "deconvolve room.wav -x room.wav --frequency-range 9 1",
@@ -322,14 +339,14 @@ def test_each_of_many_files_gets_one_short_line(run):
 
 
 def test_findings_of_one_kind_are_said_once():
-    from pyfar_rirflow._api import digest
+    from pyfar_rirflow._core.findings import sentences
 
     findings = [
         rf.Finding("echo", (channel,), second + channel / 100, 0, ())
         for second in range(8, 0, -1)
         for channel in range(2)
     ]
-    (said,) = digest.sentences(findings, 2)
+    (said,) = sentences(findings, 2)
     assert said.startswith("There is an echo at 1.00 s.")
     assert said.endswith("2.00 s, 3.00 s, 4.00 s, 5.00 s, 6.00 s and 2 more.")
 
@@ -343,15 +360,6 @@ def test_analyze_lists_each_finding_once(run):
     assert hiss[-1].count("No decay stands") == 1
 
 
-def test_no_advice_of_a_finding_is_python():
-    from pyfar_rirflow._api.findings import _WORDING
-    from pyfar_rirflow._cli.wording import with_flags
-
-    advice = " ".join(with_flags(x.advice) for x in _WORDING.values())
-    assert "To keep it, pass --sudden-sounds echo." in advice
-    assert not re.search(r"[_=]|Fast|posterior", advice)
-
-
 def test_broken_files_are_named_and_the_others_done(run):
     Path("cut.wav").write_bytes(Path("room.wav").read_bytes()[:9000])
     Path("a.mp3").touch()
@@ -359,7 +367,7 @@ def test_broken_files_are_named_and_the_others_done(run):
     assert "error: cut.wav: The file is truncated" in errors
     assert "error: gone.wav: No such file" in errors
     assert "error: a.mp3: The suffix" in errors
-    assert "1 restored to out, 3 failed" in errors
+    assert "1 restored to out, 0 unchanged, 3 failed" in errors
     assert os.listdir("out") == ["room.wav"]
 
 
@@ -435,7 +443,7 @@ def test_progress_is_shown_only_at_a_terminal(
 ):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: at_terminal)
     run("denoise room.wav -o out")
-    assert calls[0][1]["progress"] is at_terminal
+    assert calls[0]["progress"] is at_terminal
 
 
 def test_analyze_gives_the_same_numbers_in_csv_and_json(run):
@@ -477,8 +485,8 @@ def test_analyze_names_the_axes_of_sofa_beside_other_files(run):
     sofar.write_sofa("set.sofa", sofa)
     command = "analyze room.wav set.sofa --draws 2"
     rows = list(csv.reader(io.StringIO(run(f"{command} --format csv").out)))
-    assert rows[0][-2:] == ["measurement", "receiver"]
-    assert {(*row[:2], *row[-2:]) for row in rows[1:]} == {
+    assert rows[0][-4:] == ["conventional", "measurement", "receiver", "cause"]
+    assert {(*row[:2], *row[-3:-1]) for row in rows[1:]} == {
         ("room.wav", "0", "", ""),
         ("set.sofa", "0,0", "0", "0"),
         ("set.sofa", "0,1", "0", "1"),
@@ -486,7 +494,7 @@ def test_analyze_names_the_axes_of_sofa_beside_other_files(run):
     run(f"{command} -o all.xlsx")
     values = list(openpyxl.load_workbook("all.xlsx")["Values"].values)
     assert values[0] == tuple(rows[0])
-    assert values[-1][-2:] == (0, 1)
+    assert values[-1][-3:-1] == (0, 1)
 
 
 def test_analyze_keeps_the_old_table_if_all_fails(run):
@@ -496,8 +504,7 @@ def test_analyze_keeps_the_old_table_if_all_fails(run):
 
 
 def test_json_has_null_for_undefined_values():
-    from pyfar_rirflow._cli.tables import WRITERS
+    from pyfar_rirflow._cli.tables import json_text
 
-    stream = io.StringIO()
-    WRITERS["json"]([rf.Table({"x": np.array([np.nan, np.inf, 1])})], stream)
-    assert json.loads(stream.getvalue()) == [{"x": None}] * 2 + [{"x": 1}]
+    text = json_text(rf.Table({"x": np.array([np.nan, np.inf, 1])}))
+    assert json.loads(text) == [{"x": None}] * 2 + [{"x": 1}]

@@ -310,7 +310,7 @@ def test_a_hopeless_recording_does_not_pass_for_solved():
     ("change", "error", "message"),
     [
         ({"system_input": signal(SWEEP, 8000)}, ValueError, "resample"),
-        ({"system_input": signal([SWEEP] * 3)}, ValueError, "broadcast"),
+        ({"system_input": signal([SWEEP] * 3)}, ValueError, "do not fit"),
         ({"system_input": signal(0 * SWEEP)}, ValueError, "silent"),
         ({"system_input": SWEEP}, TypeError, "pyfar.Signal"),
         ({"n_samples": 0}, ValueError, "at least 1"),

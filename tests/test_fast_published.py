@@ -118,7 +118,7 @@ def test_findings_are_typed_and_worded():
     assert found["fade-out"].time == pytest.approx(1.75, abs=0.15)
     assert found["disturbance"].time == pytest.approx(1.25, abs=0.05)
     assert str(found["echo"]) == "There is an echo at 0.20 s. It was kept."
-    assert "Removed hum." in rf.denoise(both, seed=0).comment
+    assert "hum at 50 Hz. It was removed." in rf.denoise(both, seed=0).comment
 
 
 def claps():

@@ -230,7 +230,7 @@ def test_noise_alone_comes_back_as_it_was():
 
 def test_a_removed_sound_is_named_in_the_comment():
     restored = rf.denoise(signal(UNTIDY["click"]), seed=0)
-    assert restored.comment.endswith("Removed sounds at about 1 s.")
+    assert "disturbance at 1.03 s. It was removed." in restored.comment
 
 
 def test_a_cough_that_outlasts_a_dry_response_is_not_taken_for_it():

@@ -30,7 +30,7 @@ def test_interrupted_write_leaves_the_old_file(tmp_path):
 def test_file_that_appears_meanwhile_is_kept(tmp_path, monkeypatch, link):
     monkeypatch.setattr(os, "link", link)
     target = tmp_path / "a"
-    with pytest.raises(FileExistsError, match="--overwrite"):
+    with pytest.raises(FileExistsError, match="overwrite=True"):
         write(
             target,
             "ours",

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from pyfar_rirflow._api import checks
-from pyfar_rirflow._core.doubts import RestorationWarning
+from pyfar_rirflow._core.messages import RestorationWarning
 from pyfar_rirflow._files import audio, flac_tags
 from pyfar_rirflow._files.formats import read_signal, write_signals
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pyfar_rirflow._core.doubts import RestorationWarning
+from pyfar_rirflow._core.messages import RestorationWarning
 from pyfar_rirflow._files.labels import read_gaps
 
 LABELS = "0.100000\t0.125000\tTür 1\n1.500000\t2.000000\t\n"

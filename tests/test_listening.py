@@ -47,7 +47,7 @@ def test_the_page_plays_and_shows_each_file_and_names_the_others():
     command = "denoise in -o out --report page.html --dry click.wav --seed 1"
     assert main(command.split()) == 1
     text = Path("page.html").read_text("utf-8")
-    assert "1 restored, 0 with warnings, 1 failed" in text
+    assert "1 restored, 0 unchanged, 1 failed; 0 with warnings" in text
     assert "broken&amp;.wav</b> is left out" in text
     assert re.search(r"not shown: in.old\.wav", text)
     assert "&lt;script&gt;seat 4" in text

@@ -4,14 +4,13 @@ import csv
 import inspect
 import re
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import pyfar as pf
 import pytest
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._core.findings import Kind
+from pyfar_rirflow._core.kinds import KINDS
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text("utf-8")
@@ -67,4 +66,4 @@ def test_every_public_name_is_in_the_reference(name):
 
 def test_the_guide_lists_every_kind_of_finding():
     guide = (ROOT / "docs" / "guide.rst").read_text("utf-8")
-    assert not [kind for kind in get_args(Kind) if f"``{kind}``" not in guide]
+    assert not [kind for kind in KINDS if f"``{kind}``" not in guide]

@@ -361,7 +361,7 @@ def mono():
         ({"reference": np.ones(9)}, TypeError, "pyfar.Signal"),
         ({"reference": pf.Signal([1], 8000)}, ValueError, "sampling rate"),
         ({"reference": signal([0, 0])}, ValueError, "silent"),
-        ({"reference": signal(np.ones((3, 5)))}, ValueError, "cshape"),
+        ({"reference": signal(np.ones((3, 5)))}, ValueError, "has 3 channels"),
     ],
 )
 def test_bad_arguments(mono, options, error, message):

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -294,7 +296,7 @@ def test_the_plain_division_lies_where_the_result_does(missed):
         signal([heard, 2 * heard]),
         signal([0 * played, played]),
         signal([truth, truth]),
-        (20, RATE / 2),
+        SimpleNamespace(passbands=np.array([[20], [RATE / 2]])),
     )
     assert level(before.time - [truth, 2 * truth]) < level(truth) - 15
 

@@ -113,13 +113,13 @@ def test_the_page_summarises_the_values(page, values):
     assert t20 == pytest.approx(0.3, rel=0.1)
     assert found.cell("T20 in s", "2k")[0] == f"{t20:.2f}"
     assert found.cell("T30 in s", "2k")[0] == f"{t30:.2f}*"
-    assert found.cell("T30 in s", "2k")[-3:] == ["3", "of", "4"]
+    assert found.cell("T30 in s", "2k")[-3:] == ["1", "left", "out"]
     centre_time = 1000 * mean_of(values, "Ts", 500, 1000)
     assert found.cell("Ts in ms", "Mid")[0] == f"{centre_time:.0f}"
     for words in (
         "Mean of 4 positions",
         "broken.wav is left out",
-        "See the findings under noise.wav",
+        "See the warnings under noise.wav",
         "(n) no decay",
         "What is synthetic",
         f"pyfar_rirflow {rf.__version__}",

@@ -120,7 +120,7 @@ def test_a_take_of_noise_alone_is_noticed():
         ([signal(TRUTH), TRUTH], TypeError, "take 2 must be"),
         ([], ValueError, "empty"),
         ([signal(TRUTH), signal(TRUTH, 8000)], ValueError, "sampling rate"),
-        ([signal(TRUTH), signal([TRUTH, TRUTH])], ValueError, "cshape"),
+        ([signal(TRUTH), signal([TRUTH, TRUTH])], ValueError, "2 channels"),
         ([signal(TRUTH), signal(0 * TRUTH)], ValueError, "take 2 is silent"),
     ],
 )

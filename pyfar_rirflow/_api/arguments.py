@@ -7,8 +7,8 @@ import numpy as np
 import pyfar as pf
 from numpy.typing import ArrayLike
 
-from pyfar_rirflow._api.checks import check_same_rate, time_data
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._api.checks import check_same_rate, counted, time_data
+from pyfar_rirflow._core.messages import Message, warn
 from pyfar_rirflow._core.types import Array, Seed
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._paper import Paper
@@ -30,17 +30,6 @@ def method_settings(method: object) -> Fast | Paper:
         'method must be "fast", "paper", or an instance of Fast or Paper, '
         f"not {method!r}."
     )
-
-
-def fast_settings(method: object) -> Fast:
-    """Return the settings of a posterior."""
-    settings = method_settings(method)
-    if not isinstance(settings, Fast):
-        raise ValueError(
-            'Only method="fast" has a posterior. For draws by the paper\'s '
-            "method, call the restoration with several seeds."
-        )
-    return settings
 
 
 def generator(seed: Seed) -> np.random.Generator:
@@ -69,16 +58,16 @@ def real_array(value: Any, name: str, expected: str) -> Array:
 
 def noise_per_channel(
     noise: Noise, signal: pf.Signal, cshape: tuple[int, ...], name: str
-) -> list[Array] | None:
+) -> list[Array | None]:
     """Return an RMS amplitude (0-d) or a recording (1-d) for each channel."""
     if noise is None:
-        return None
+        return [None] * math.prod(cshape)
     if isinstance(noise, pf.Signal):
         check_same_rate(signal, noise, name, "noise")
-        given, time_axis = time_data(noise, "noise"), (noise.n_samples,)
+        given, time_axis = time_data(noise, "noise"), [noise.n_samples]
     else:
         expected = "None, an RMS amplitude, one per channel, or a pyfar.Signal"
-        given, time_axis = real_array(noise, "noise", expected), ()  # type: ignore[assignment]
+        given, time_axis = real_array(noise, "noise", expected), []
         if (given < 0).any():
             raise ValueError(
                 "noise is negative, but it is an RMS amplitude. Convert a "
@@ -87,11 +76,13 @@ def noise_per_channel(
     try:
         given = np.broadcast_to(given, (*cshape, *time_axis))
     except ValueError:
-        shape = given.shape[: given.ndim - len(time_axis)]
         raise ValueError(
-            f"noise has the shape {shape}, which does not fit the cshape "
-            f"{cshape}. Give one RMS amplitude or one per channel, or wrap a "
-            "recording of the noise in a pyfar.Signal."
+            Message(
+                "{noise} has {given} channels, which does not fit the "
+                "{measured} of the measurement. {give_noise}.",
+                given=counted(given.shape[: given.ndim - len(time_axis)]),
+                measured=counted(cshape),
+            )
         ) from None
     return [np.asarray(given[index]) for index in np.ndindex(cshape)]
 
@@ -114,10 +105,14 @@ def joint_groups(cshape: tuple[int, ...], joint_axis: int | None) -> Array:
         )
     if cshape[joint_axis] > MAX_JOINT_CHANNELS:
         warn(
-            f"joint_axis has {cshape[joint_axis]} channels, but at most "
-            f"{MAX_JOINT_CHANNELS} are treated jointly. Each is restored on "
-            "its own, with an uncorrelated tail. Reshape the signal, or pass "
-            "joint_axis=None if the channels are separate measurements."
+            Message(
+                "The measurement has {count} channels, but at most {most} are "
+                "treated jointly. Each is restored on its own, with an "
+                "uncorrelated tail. Pass {independent_channels} if the "
+                "channels are separate measurements.",
+                count=cshape[joint_axis],
+                most=MAX_JOINT_CHANNELS,
+            )
         )
         return indices.reshape(-1, 1)
     return np.moveaxis(indices, joint_axis, -1).reshape(-1, cshape[joint_axis])
@@ -134,8 +129,11 @@ def excited_range(
         pair[1], sampling_rate / 2
     ):
         raise ValueError(
-            "frequency_range must be (low, high) in Hz, rising, and start "
-            f"under half the sampling rate, not {frequency_range!r}."
+            Message(
+                "{frequency_range} must be (low, high) in Hz, rising, and "
+                "start under half the sampling rate, not {given}.",
+                given=repr(frequency_range),
+            )
         )
     return float(pair[0]), float(pair[1])
 

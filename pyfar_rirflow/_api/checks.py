@@ -7,6 +7,7 @@ import numbers
 import numpy as np
 import pyfar as pf
 
+from pyfar_rirflow._core.messages import Message, joined, term
 from pyfar_rirflow._core.types import Array
 
 MIN_SECONDS = 0.02
@@ -40,24 +41,36 @@ def time_data(
     samples = np.asarray(source.time, dtype=float).view()
     samples.flags.writeable = False
     if not np.isfinite(samples).all():
-        raise ValueError(
-            f"{name} holds infinite or NaN samples. Set them to zero; in a "
-            "response, pass their positions to inpaint as gaps."
+        raise refusal(
+            name,
+            "holds infinite or NaN samples. Set them to zero; in a response, "
+            "pass their positions to inpaint as gaps.",
         )
     return samples
+
+
+def refusal(name: str, cause: str) -> ValueError:
+    """Return the error about an argument; ``cause`` may hold terms."""
+    return ValueError(joined([term(name), Message(cause)]))
+
+
+def counted(cshape: tuple[int, ...]) -> str:
+    """Return the number of channels in words, such as "4 by 2"."""
+    return " by ".join(map(str, cshape))
 
 
 def _check_size(signal: pf.Signal, name: str, min_seconds: float) -> None:
     rate, n_samples = signal.sampling_rate, signal.n_samples
     n_channels = math.prod(signal.cshape)
     if not SAMPLING_RATES[0] <= rate <= SAMPLING_RATES[1]:
-        raise ValueError(
-            f"{name} has a sampling rate of {rate} Hz, outside "
-            f"{SAMPLING_RATES[0]} to {SAMPLING_RATES[1]} Hz. Give the rate "
-            "in Hz, or use pyfar.dsp.resample."
+        raise refusal(
+            name,
+            f"has a sampling rate of {rate} Hz, outside {SAMPLING_RATES[0]} "
+            f"to {SAMPLING_RATES[1]} Hz. Check that the rate is in Hz, or "
+            "resample it with {resampler}.",
         )
     if n_channels == 0:
-        raise ValueError(f"{name} has no channels. Pass at least one.")
+        raise refusal(name, "has no channels. Pass at least one.")
     if n_samples < min_seconds * rate:
         fix = (
             f"It has {n_channels} channels: if the array is transposed, put "
@@ -65,10 +78,11 @@ def _check_size(signal: pf.Signal, name: str, min_seconds: float) -> None:
             if n_channels > n_samples
             else "Pass a longer part of the measurement."
         )
-        raise ValueError(
-            f"{name} is too short to analyse: {n_samples} samples, where "
+        raise refusal(
+            name,
+            f"is too short to analyse: {n_samples} samples, where "
             f"{math.ceil(min_seconds * rate)} ({min_seconds * 1e3:g} ms) are "
-            f"needed. {fix}"
+            f"needed. {fix}",
         )
     check_limits(n_channels, n_samples, name)
 
@@ -76,15 +90,17 @@ def _check_size(signal: pf.Signal, name: str, min_seconds: float) -> None:
 def check_limits(n_channels: int, n_samples: int, name: str) -> None:
     """Refuse what is larger than the stated limits."""
     if n_samples > MAX_SAMPLES:
-        raise ValueError(
-            f"{name} is too long: {n_samples} samples, and the limit is "
-            f"{MAX_SAMPLES}. Crop it to the measurement."
+        raise refusal(
+            name,
+            f"is too long: {n_samples} samples, and the limit is "
+            f"{MAX_SAMPLES}. Crop it to the measurement.",
         )
     if n_channels > MAX_CHANNELS or n_channels * n_samples > MAX_TOTAL_SAMPLES:
-        raise ValueError(
-            f"{name} is too large: {n_channels} channels of {n_samples} "
-            f"samples, and the limit is {MAX_CHANNELS} channels and "
-            f"{MAX_TOTAL_SAMPLES} samples in all. Process it in parts."
+        raise refusal(
+            name,
+            f"is too large: {n_channels} channels of {n_samples} samples, and "
+            f"the limit is {MAX_CHANNELS} channels and {MAX_TOTAL_SAMPLES} "
+            "samples in all. Process it in parts.",
         )
 
 
@@ -94,9 +110,14 @@ def check_same_rate(
     """Refuse two signals whose sampling rates differ."""
     if signal.sampling_rate != other.sampling_rate:
         raise ValueError(
-            f"{other_name} has a sampling rate of {other.sampling_rate} Hz, "
-            f"but {name} has {signal.sampling_rate} Hz. Bring them to one "
-            "rate with pyfar.dsp.resample."
+            Message(
+                "{other} has a sampling rate of {other_rate} Hz, but {name} "
+                "has {rate} Hz. Bring them to one rate with {resampler}.",
+                other=term(other_name),
+                other_rate=other.sampling_rate,
+                name=term(name),
+                rate=signal.sampling_rate,
+            )
         )
 
 
@@ -105,5 +126,5 @@ def positive_integer(value: object, name: str) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}.")
     if int(value) < 1:
-        raise ValueError(f"{name} must be at least 1, not {value}.")
+        raise refusal(name, f"must be at least 1, not {value}.")
     return int(value)

@@ -12,7 +12,7 @@ import pyfar as pf
 from pyfar_rirflow._api import checks
 from pyfar_rirflow._api.arguments import generator
 from pyfar_rirflow._api.restorations import inpaint
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.messages import Message, warn
 from pyfar_rirflow._core.types import Seed
 from pyfar_rirflow._finishing.dither import BITS, dither
 from pyfar_rirflow._finishing.extent import audible_end, lead_in
@@ -115,7 +115,7 @@ def finish(
         >>> legend = ax.legend()
     """
     steps = Finishing(
-        trim, sampling_rate, n_samples, n_fade_out, peak, subtype
+        trim, sampling_rate, peak, subtype, n_samples, n_fade_out
     )
     is_list = isinstance(signal, list | tuple)
     signals = [_checked(x) for x in (signal if is_list else [signal])]
@@ -132,10 +132,10 @@ class Finishing:
 
     trim: bool
     sampling_rate: float | None
-    n_samples: int | None
-    n_fade_out: int
     peak: float | None
     subtype: Subtype
+    n_samples: int | None = None
+    n_fade_out: int = 0
 
     def __post_init__(self) -> None:
         if self.n_samples is not None:
@@ -256,8 +256,10 @@ def _warn_if_mostly_cut(signal: pf.Signal, stop: int) -> None:
     energy = signal.time**2
     if np.any(energy[..., stop:].sum(-1) > energy[..., :stop].sum(-1)):
         warn(
-            "Most of a channel's energy comes after the requested length, "
-            "and was cut off. Raise n_samples."
+            Message(
+                "Most of a channel's energy comes after the requested length, "
+                "and was cut off. Raise {n_samples}."
+            )
         )
 
 
@@ -266,9 +268,10 @@ def _faded(signal: pf.Signal, n_fade_out: int) -> pf.Signal:
         return signal
     last, rate = signal.n_samples - 1, signal.sampling_rate
     if n_fade_out > last:
-        raise ValueError(
-            f"n_fade_out lasts {n_fade_out / rate:.3g} s, and the response "
-            f"only {signal.n_samples / rate:.3g} s. Choose a shorter fade."
+        raise checks.refusal(
+            "n_fade_out",
+            f"lasts {n_fade_out / rate:.3g} s, and the response "
+            f"only {signal.n_samples / rate:.3g} s. Choose a shorter fade.",
         )
     return pf.dsp.time_window(signal, (last - n_fade_out, last), shape="right")
 

@@ -45,12 +45,6 @@ def missing_mask(
     return missing
 
 
-def limits_of(missing: Array) -> Array:
-    """Return (start, stop) of each gap in any row of a mask, in samples."""
-    changes = np.diff(missing.any(axis=0), prepend=False, append=False)
-    return np.flatnonzero(changes).reshape(-1, 2)
-
-
 def _limits(
     gaps: ArrayLike, unit: str, n_samples: int, sampling_rate: float
 ) -> Array:

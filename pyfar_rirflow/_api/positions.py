@@ -2,17 +2,17 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from pyfar_rirflow._api.table import Table
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._api.table import Table, from_records
+from pyfar_rirflow._core.messages import warn
 from pyfar_rirflow._parameters.bands import band_centres
 from pyfar_rirflow._parameters.catalogue import NO_BAND, PARAMETERS
-from pyfar_rirflow._parameters.status import EXTRAPOLATED, STATUSES
+from pyfar_rirflow._parameters.status import DOUBTFUL, EXTRAPOLATED, STATUSES
 
 # Between the positions of one room, T20 differs by a tenth or so.
 _OUTLIER_RATIO = 2
@@ -35,7 +35,8 @@ def average_positions(
 ) -> Table:
     """Average room parameters over source and receiver positions.
 
-    The mean is the arithmetic one, over the positions that have a value. Its
+    The mean is the arithmetic one, over the positions that have a value.
+    Doubtful values are left out, unless there are no others. The mean's
     interval has two parts, whose squares are added. The first is Student's
     interval for the choice of positions. The second is the mean of the
     positions' own intervals. It does not shrink with more positions, because
@@ -65,11 +66,14 @@ def average_positions(
         ``deviation``
             The standard deviation between the positions; NaN for just one.
         ``n_positions``, ``n_extrapolated``
-            How many positions have a value, and how many of these are
+            How many positions are in the mean, and how many of these are
             extrapolated.
         ``status``
             ``"extrapolated"`` if any position is, and else ``"measured"``.
-            Where no position has a value, the most frequent reason.
+            It is ``"doubtful"`` if all values are. Where no position has a
+            value, it is the most frequent reason.
+        ``n_left_out``
+            How many positions have no value, or a doubtful one.
 
     Warns
     -----
@@ -107,13 +111,13 @@ def mean_over_positions(tables: list[Table], joint_axis: int | None) -> Table:
             position = _position(row.channel, joint_axis)
             channels[row.parameter, row.frequency, position].append(row)
         for (name, frequency, _), group in channels.items():
-            # A silent channel does not take the others' value away.
-            positions[name, frequency].append(_mean(_valued(group) or group))
+            # A faulty channel does not take the others' value away.
+            positions[name, frequency].append(_mean(_usable(group) or group))
     order = list(PARAMETERS)
     keys = sorted(
         positions, key=lambda key: (order.index(key[0]), key[1] or math.inf)
     )
-    return _table([_over_positions(positions[key]) for key in keys])
+    return from_records([_over_positions(positions[key]) for key in keys])
 
 
 def outliers(tables: list[Table]) -> dict[int, str]:
@@ -121,7 +125,7 @@ def outliers(tables: list[Table]) -> dict[int, str]:
     times = [
         (index, row.median)
         for index, table in enumerate(tables)
-        for row in _valued(_with_single_numbers(_rows(table)))
+        for row in _trusted(_with_single_numbers(_rows(table)))
         if (row.parameter, row.frequency) == ("T20", NO_BAND)
     ]
     usual = np.median([time for _, time in times] or 0)
@@ -136,7 +140,9 @@ def outliers(tables: list[Table]) -> dict[int, str]:
 
 def with_single_numbers(table: Table) -> Table:
     """Return the values of a table, and each channel's single numbers."""
-    return _table([x._asdict() for x in _with_single_numbers(_rows(table))])
+    return from_records(
+        [x._asdict() for x in _with_single_numbers(_rows(table))]
+    )
 
 
 def count_positions(table: Table, joint_axis: int | None) -> int:
@@ -209,8 +215,17 @@ def _with_single_numbers(rows: list[_Row]) -> Iterator[_Row]:
             yield _mean([curve[x] for x in mid])._replace(frequency=NO_BAND)
 
 
-def _valued(rows: Iterable[_Row]) -> list[_Row]:
-    return [row for row in rows if not math.isnan(row.median)]
+def _trusted(rows: Iterable[_Row]) -> list[_Row]:
+    return [
+        row
+        for row in rows
+        if not math.isnan(row.median) and row.status != STATUSES[DOUBTFUL]
+    ]
+
+
+def _usable(rows: Sequence[_Row]) -> list[_Row]:
+    """Return the rows of a mean: doubtful ones only if there are no others."""
+    return _trusted(rows) or [x for x in rows if not math.isnan(x.median)]
 
 
 def _mean(rows: Sequence[_Row]) -> _Row:
@@ -224,7 +239,7 @@ def _mean(rows: Sequence[_Row]) -> _Row:
 
 
 def _over_positions(rows: list[_Row]) -> dict[str, object]:
-    valued = _valued(rows)
+    valued = _usable(rows)
     statuses = Counter(row.status for row in rows)
     mean, count = _mean(valued or rows), len(valued)
     deviation, reach = math.nan, 0.0
@@ -250,8 +265,5 @@ def _over_positions(rows: list[_Row]) -> dict[str, object]:
         "n_positions": count,
         "n_extrapolated": statuses[STATUSES[EXTRAPOLATED]],
         "status": mean.status if valued else statuses.most_common(1)[0][0],
+        "n_left_out": len(rows) - count,
     }
-
-
-def _table(rows: Sequence[Mapping[str, object]]) -> Table:
-    return Table({name: np.array([x[name] for x in rows]) for name in rows[0]})

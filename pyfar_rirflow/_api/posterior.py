@@ -1,26 +1,22 @@
 """The posterior of a restored response."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
 
 import numpy as np
 import pyfar as pf
 from numpy.typing import ArrayLike
 
-from pyfar_rirflow._api.account import Account
-from pyfar_rirflow._api.arguments import generator
+from pyfar_rirflow._api.arguments import Method, generator, method_settings
 from pyfar_rirflow._api.checks import check_limits, positive_integer
-from pyfar_rirflow._api.findings import Finding, warn_of
 from pyfar_rirflow._api.interval import Interval, check_interval, interval_of
-from pyfar_rirflow._api.nominal_bands import nominal_centres, nominal_edges
-from pyfar_rirflow._api.parameters import parameter_table, plan_evaluation
+from pyfar_rirflow._api.note import commented
+from pyfar_rirflow._api.parameters import ParameterTable
+from pyfar_rirflow._api.problem import Problem, with_progress
 from pyfar_rirflow._api.table import Table
-from pyfar_rirflow._api.task import Task, with_progress
+from pyfar_rirflow._core.findings import Finding, warn_of
 from pyfar_rirflow._core.types import Array, Seed
-from pyfar_rirflow._fast.draw.summary import Summary, summarise
 from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.transform.basis import band_basis
-from pyfar_rirflow._parameters.status import DecayModel
+from pyfar_rirflow._fast.summary import ChannelSummary, summarise
 
 
 class Posterior:
@@ -49,20 +45,22 @@ class Posterior:
     [0.5]
     """
 
-    def __init__(self, task: Task, settings: Fast, progress: bool) -> None:
-        self._output, self._gaps = task.output, task.gaps
-        self._estimates = list(task.estimates(settings, progress))
-        self._findings = tuple(
-            finding
-            for group, estimate in self._estimates
-            for finding in task.output.findings(group, estimate)
-        )
-        warn_of(self._findings, self.cshape)
-        self._basis = (
-            self._estimates[0][1].basis
-            if self._estimates
-            else band_basis(self.n_samples, self.sampling_rate)
-        )
+    def __init__(
+        self, problem: Problem, method: Method, progress: bool
+    ) -> None:
+        settings = method_settings(method)
+        if not isinstance(settings, Fast):
+            raise ValueError(
+                'Only method="fast" has a posterior. For draws by the '
+                "paper's method, call the restoration with several seeds."
+            )
+        self._estimates = list(problem.estimates(settings, progress))
+        channels: dict[int, ChannelSummary] = {}
+        for group, estimate in self._estimates:
+            channels |= summarise(group, estimate)
+        self._summary = problem.summary(channels)
+        self._output = problem.output
+        warn_of(self._summary.sentences(warnings=True))
 
     @property
     def cshape(self) -> tuple[int, ...]:
@@ -82,7 +80,7 @@ class Posterior:
     @property
     def findings(self) -> tuple[Finding, ...]:
         """What was found in the measurement, and what was done about it."""
-        return self._findings
+        return self._summary.findings
 
     @property
     def frequencies(self) -> Array:
@@ -92,17 +90,17 @@ class Posterior:
         do not move with the signal's length, but a short signal has fewer low
         bands.
         """
-        return nominal_centres(self.band_edges)
+        return self._summary.frequencies
 
     @property
     def band_edges(self) -> Array:
         """The nominal limits of those bands in Hz; one more than bands."""
-        return nominal_edges(self._basis.edges)
+        return self._summary.band_edges.copy()
 
     @property
     def onset(self) -> Array:
         """When the direct sound arrives in seconds, of shape ``cshape``."""
-        return self._onsets.reshape(self.cshape) / self.sampling_rate
+        return self._summary.onsets.reshape(self.cshape).copy()
 
     @property
     def decay_times(self) -> Array:
@@ -110,12 +108,12 @@ class Posterior:
 
         The second slope is the slower one, and NaN where there is none.
         """
-        return self._summary.times[..., :2].copy()
+        return self._in_cshape(self._summary.times[..., :2])
 
     @property
     def decay_levels(self) -> Array:
         """The levels of the slopes at the onset, shaped as `decay_times`."""
-        return self._summary.levels[..., :2].copy()
+        return self._in_cshape(self._summary.levels[..., :2])
 
     @property
     def noise_level(self) -> Array:
@@ -124,12 +122,12 @@ class Posterior:
         It is NaN where the response ends before it reaches a floor. Hum and
         an offset are not part of it.
         """
-        return self._summary.noise_level.copy()
+        return self._in_cshape(self._summary.noise_level)
 
     @property
     def dynamic_range(self) -> Array:
         """How many dB of the decay were measured, ``(n_bands, *cshape)``."""
-        return self._summary.dynamic_range.copy()
+        return self._in_cshape(self._summary.dynamic_range)
 
     @property
     def drawn_from(self) -> Array:
@@ -140,7 +138,7 @@ class Posterior:
         above the floor. After inpainting only the gaps are synthetic, and
         this is the time from which `denoise` would replace the response.
         """
-        return self._summary.drawn_from.copy()
+        return self._in_cshape(self._summary.drawn_from)
 
     def fitted_level(self, times: ArrayLike) -> Array:
         """Return the level of the fitted decay, without the floor.
@@ -156,7 +154,8 @@ class Posterior:
             Of shape ``(n_bands, *cshape, n_times)``, in dB; NaN before the
             onset. The early reflections are part of it.
         """
-        return self._level_after(np.ravel(times) - self.onset[..., None])
+        seconds = np.ravel(times) - self._summary.onsets[:, None]
+        return self._in_cshape(self._summary.level_after(seconds))
 
     def mean(self) -> pf.Signal:
         """Return the posterior mean, given the fitted decay.
@@ -168,7 +167,7 @@ class Posterior:
         samples = self._output.zeros()
         for group, estimate in self._estimates:
             samples[group] = estimate.draw(None)
-        return self._output.signal(samples, "posterior mean")
+        return self._output.signal(samples, self._comment("posterior mean"))
 
     def sample(self, n_draws: int, seed: Seed = None) -> pf.Signal:
         """Draw responses. The decay parameters are drawn anew for each.
@@ -186,11 +185,12 @@ class Posterior:
             Of ``cshape`` ``(n_draws, *cshape)``.
         """
         n_draws = positive_integer(n_draws, "n_draws")
-        check_limits(n_draws * self._onsets.size, self.n_samples, "n_draws")
-        samples = np.empty((n_draws, self._onsets.size, self.n_samples))
+        n_channels = self._output.n_channels
+        check_limits(n_draws * n_channels, self.n_samples, "n_draws")
+        samples = np.empty((n_draws, n_channels, self.n_samples))
         for index, draw in enumerate(self._draws(n_draws, seed, False)):
             samples[index] = draw
-        return self._output.signal(samples, "posterior draws")
+        return self._output.signal(samples, self._comment("posterior draws"))
 
     def interval(
         self,
@@ -223,11 +223,10 @@ class Posterior:
             NaN where the function gave NaN in more than a tenth of the draws.
         """
         n_draws, level = check_interval(n_draws, level)
+        comment = self._comment("posterior draw")
 
         def evaluate(draw: Array) -> Array:
-            return _numbers(
-                function(self._output.signal(draw, "posterior draw"))
-            )
+            return _numbers(function(self._output.signal(draw, comment)))
 
         # Unlike a loop's variable, map keeps no draw while the next is made.
         values = list(map(evaluate, self._draws(n_draws, seed, progress)))
@@ -262,7 +261,7 @@ class Posterior:
             listed under its first channel.
         reference : pyfar.Signal, optional
             The response of the same source at 10 m in the free field, with
-            the same gain. It adds the strength G.
+            the same gain. It adds the strength G. Its noise is left out.
         n_draws, level, seed, progress : optional
             As in `interval`.
 
@@ -278,102 +277,64 @@ class Posterior:
                 How many dB of the band's decay were measured.
             ``status``
                 ``"measured"`` if that range is enough for the parameter, and
-                else ``"extrapolated"``. Where the value is NaN, the reason:
+                else ``"extrapolated"``. It is ``"doubtful"`` where a finding
+                puts the value in doubt. Where the value is NaN, the reason:
                 ``"no decay"``, ``"never excited"``, ``"signal too short"`` or
                 ``"too short for the filter"``.
             ``conventional``
                 A decay time of the untreated response, by pyrato's version of
                 Lundeby's method. It is NaN where that gives none.
+            ``cause``
+                The kind of finding that makes the value doubtful, or ``""``.
 
         See Also
         --------
         average_positions : The mean over positions, and single numbers.
         """
         n_draws, level = check_interval(n_draws, level)
-        return parameter_table(
-            plan_evaluation(
-                self._output, self._onsets, num_fractions, include, reference
-            ),
-            self._draws(n_draws, seed, progress),
-            level,
-            self._untreated,
-            self._decay_model(),
-            self._channel_names,
+        table = ParameterTable(
+            self._output, self._summary, num_fractions, include, reference
         )
+        rounds = with_progress(range(n_draws), progress, "draw")
+        return table.of(self._estimates, rounds, generator(seed), level)
 
     def decay_table(self) -> Table:
         """Return the fitted model, with a row for each channel and band."""
-        shape = self._basis.n_bands, self._onsets.size
-        channel, band = np.indices(shape[::-1]).reshape(2, -1)
+        summary = self._summary
+        channel, band = np.indices(summary.noise_level.T.shape).reshape(2, -1)
         columns = {
-            "decay_time": self.decay_times[..., 0],
-            "decay_level": self.decay_levels[..., 0],
-            "slow_decay_time": self.decay_times[..., 1],
-            "slow_decay_level": self.decay_levels[..., 1],
-            "noise_level": self.noise_level,
-            "dynamic_range": self.dynamic_range,
-            "drawn_from": self.drawn_from,
+            "decay_time": summary.times[..., 0],
+            "decay_level": summary.levels[..., 0],
+            "slow_decay_time": summary.times[..., 1],
+            "slow_decay_level": summary.levels[..., 1],
+            "noise_level": summary.noise_level,
+            "dynamic_range": summary.dynamic_range,
+            "drawn_from": summary.drawn_from,
         }
         return Table(
-            channel=self._channel_names[channel],
+            channel=self._output.channel_names[channel],
             frequency=self.frequencies[band],
-            **{k: x.reshape(shape)[band, channel] for k, x in columns.items()},
+            **{name: x[band, channel] for name, x in columns.items()},
         )
 
     def __repr__(self) -> str:
-        table = self.decay_table()
+        table, n_bands = self.decay_table(), self.frequencies.size
+        name = table["channel"][0]
         del table["channel"], table["decay_level"], table["slow_decay_level"]
-        first = Table(
-            {k: x[: self._basis.n_bands].round(2) for k, x in table.items()}
-        )
+        first = Table({k: x[:n_bands].round(2) for k, x in table.items()})
         return (
             f"Posterior of cshape {self.cshape}, {self.n_samples} samples at "
             f"{self.sampling_rate:g} Hz\n"
-            f"Channel {self._channel_names[0]}, in Hz, s and dB:\n{first}"
+            f"Channel {name}, in Hz, s and dB:\n{first}"
         )
 
-    def _level_after(self, after: Array) -> Array:
-        """Return the fitted level at seconds after each channel's onset."""
-        summary = self._summary
-        terms = summary.levels[..., None] - 60 * (
-            after[..., None, :] / summary.times[..., None]
-        )
-        per_db = np.log(10) / 10
-        total = np.logaddexp.reduce(
-            np.where(np.isnan(terms), -np.inf, per_db * terms), axis=-2
-        )
-        return np.where(
-            (after >= 0) & (total > -np.inf), total / per_db, np.nan
-        )
+    def _in_cshape(self, values: Array) -> Array:
+        """Return a copy of (band, channel, ...) with the channels unfolded."""
+        shape = len(values), *self.cshape, *values.shape[2:]
+        return values.reshape(shape).copy()
 
-    def _decay_model(self) -> DecayModel:
-        shape = self._basis.n_bands, self._onsets.size
-
-        def level_after(seconds: Array) -> Array:
-            levels = self._level_after(seconds.reshape(*self.cshape, -1))
-            return levels.reshape(*shape, -1)
-
-        return DecayModel(
-            self.band_edges,
-            level_after,
-            self.dynamic_range.reshape(shape),
-            self.noise_level.reshape(shape),
-            self._passbands(),
-        )
-
-    def _untreated(self) -> Array:
-        """Return the response with its noise, (channel, sample)."""
-        samples = self._output.zeros()
-        for group, estimate in self._estimates:
-            samples[group] = estimate.untreated()
-        return samples
-
-    def _passbands(self) -> Array:
-        """Return the lowest and highest excited frequency, (channel, 2)."""
-        passbands = np.tile([0, np.inf], (self._onsets.size, 1))
-        for group, estimate in self._estimates:
-            passbands[group] = estimate.passband
-        return passbands
+    def _comment(self, how: str) -> str:
+        return commented(self._output, how, self._summary)
 
     def _draws(
         self, n_draws: int, seed: Seed, progress: bool
@@ -384,40 +345,6 @@ class Posterior:
             for group, estimate in self._estimates:
                 samples[group] = estimate.draw(rng, estimate.draw_decays(rng))
             yield samples
-
-    @cached_property
-    def _onsets(self) -> Array:
-        onsets = np.full(int(np.prod(self.cshape)), np.nan)
-        for group, estimate in self._estimates:
-            onsets[group] = [c.observation.onset for c in estimate.channels]
-        return onsets
-
-    @cached_property
-    def _channel_names(self) -> Array:
-        indices = range(self._onsets.size)
-        return np.array([self._output.channel_name(i) for i in indices])
-
-    @cached_property
-    def _summary(self) -> Summary:
-        shape = self._basis.n_bands, self._onsets.size
-        fields = [np.full(shape + s, np.nan) for s in [(3,)] * 2 + [()] * 3]
-        for group, estimate in self._estimates:
-            for index, channel in enumerate(group):
-                found = summarise(estimate.channels[index])
-                for field, values in zip(fields, found, strict=True):
-                    field[:, channel] = values
-        return Summary(
-            *(x.reshape(len(x), *self.cshape, *x.shape[2:]) for x in fields)
-        )
-
-
-def account_of(posterior: Posterior) -> Account:
-    """Return what the restoration behind a posterior does."""
-    account = Account(posterior._gaps, posterior.findings)
-    for _, estimate in posterior._estimates:
-        account.add_passband(estimate)
-        account.add_decays(estimate)
-    return account
 
 
 def _numbers(value: object) -> Array:

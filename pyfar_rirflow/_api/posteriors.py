@@ -5,10 +5,10 @@ from typing import Literal
 import pyfar as pf
 from numpy.typing import ArrayLike
 
-from pyfar_rirflow._api.arguments import Noise, fast_settings
+from pyfar_rirflow._api.arguments import Noise
 from pyfar_rirflow._api.posterior import Posterior
-from pyfar_rirflow._api.recording_tasks import deconvolution_task
-from pyfar_rirflow._api.response_tasks import denoising_task, inpainting_task
+from pyfar_rirflow._api.recordings import Deconvolution
+from pyfar_rirflow._api.responses import Denoising, Inpainting
 from pyfar_rirflow._fast.settings import Fast
 
 
@@ -43,9 +43,8 @@ def posterior(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    settings = fast_settings(method)
-    task = denoising_task(signal, noise, joint_axis)
-    return Posterior(task, settings, progress)
+    problem = Denoising(signal, noise, joint_axis, measured_only=True)
+    return Posterior(problem, method, progress)
 
 
 def posterior_inpaint(
@@ -80,9 +79,8 @@ def posterior_inpaint(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    settings = fast_settings(method)
-    task = inpainting_task(signal, gaps, unit, noise, joint_axis)
-    return Posterior(task, settings, progress)
+    problem = Inpainting(signal, gaps, unit, noise, joint_axis)
+    return Posterior(problem, method, progress)
 
 
 def posterior_deconvolve(
@@ -125,9 +123,7 @@ def posterior_deconvolve(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    settings = fast_settings(method)
-    task = deconvolution_task(
-        "plain",
+    problem = Deconvolution(
         system_output,
         system_input,
         n_samples,
@@ -135,7 +131,7 @@ def posterior_deconvolve(
         noise,
         joint_axis,
     )
-    return Posterior(task, settings, progress)
+    return Posterior(problem, method, progress)
 
 
 def posterior_deconvolve_robust(
@@ -179,9 +175,7 @@ def posterior_deconvolve_robust(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    settings = fast_settings(method)
-    task = deconvolution_task(
-        "robust",
+    problem = Deconvolution(
         system_output,
         system_input,
         n_samples,
@@ -189,8 +183,9 @@ def posterior_deconvolve_robust(
         noise,
         joint_axis,
         threshold,
+        robust=True,
     )
-    return Posterior(task, settings, progress)
+    return Posterior(problem, method, progress)
 
 
 def posterior_deconvolve_clipped(
@@ -238,9 +233,7 @@ def posterior_deconvolve_clipped(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    settings = fast_settings(method)
-    task = deconvolution_task(
-        "clipped",
+    problem = Deconvolution(
         system_output,
         system_input,
         n_samples,
@@ -248,5 +241,6 @@ def posterior_deconvolve_clipped(
         noise,
         joint_axis,
         threshold,
+        clipped=True,
     )
-    return Posterior(task, settings, progress)
+    return Posterior(problem, method, progress)

@@ -5,11 +5,11 @@ from typing import Literal
 import pyfar as pf
 from numpy.typing import ArrayLike
 
-from pyfar_rirflow._api.arguments import Method, Noise, method_settings
-from pyfar_rirflow._api.recording_tasks import deconvolution_task
-from pyfar_rirflow._api.response_tasks import denoising_task, inpainting_task
+from pyfar_rirflow._api.arguments import Method, Noise
+from pyfar_rirflow._api.recordings import Deconvolution
+from pyfar_rirflow._api.responses import Denoising, Inpainting
+from pyfar_rirflow._api.restoration import restore
 from pyfar_rirflow._core.types import Seed
-from pyfar_rirflow._fast.settings import Fast
 
 
 def denoise(
@@ -87,9 +87,8 @@ def denoise(
         >>> ax = pf.plot.time(restored, dB=True, label="restored")
         >>> legend = ax.legend()
     """
-    settings = method_settings(method)
-    task = denoising_task(signal, noise, joint_axis)
-    return task.restore(settings, seed, progress)
+    problem = Denoising(signal, noise, joint_axis)
+    return restore(problem, method, seed, progress).signal
 
 
 def inpaint(
@@ -147,9 +146,8 @@ def inpaint(
         >>> ax = pf.plot.time(cut, dB=True, label="measured")
         >>> legend = ax.legend()
     """
-    settings = method_settings(method)
-    task = inpainting_task(signal, gaps, unit, noise, joint_axis)
-    return task.restore(settings, seed, progress)
+    problem = Inpainting(signal, gaps, unit, noise, joint_axis)
+    return restore(problem, method, seed, progress).signal
 
 
 def deconvolve(
@@ -220,9 +218,7 @@ def deconvolve(
         >>> response = rf.deconvolve(recording, sweep, seed=0)
         >>> ax = pf.plot.time(response, dB=True)
     """
-    settings = method_settings(method)
-    task = deconvolution_task(
-        "plain",
+    problem = Deconvolution(
         system_output,
         system_input,
         n_samples,
@@ -230,7 +226,7 @@ def deconvolve(
         noise,
         joint_axis,
     )
-    return task.restore(settings, seed, progress)
+    return restore(problem, method, seed, progress).signal
 
 
 def deconvolve_robust(
@@ -290,14 +286,7 @@ def deconvolve_robust(
         >>> ax = pf.plot.time(robust, dB=True, label="deconvolve_robust")
         >>> legend = ax.legend()
     """
-    settings = method_settings(method)
-    if threshold is not None and not isinstance(settings, Fast):
-        raise ValueError(
-            'method="paper" has no model for disturbances and clipping '
-            'together. Leave out threshold, or use method="fast".'
-        )
-    task = deconvolution_task(
-        "robust",
+    problem = Deconvolution(
         system_output,
         system_input,
         n_samples,
@@ -305,8 +294,9 @@ def deconvolve_robust(
         noise,
         joint_axis,
         threshold,
+        robust=True,
     )
-    return task.restore(settings, seed, progress)
+    return restore(problem, method, seed, progress).signal
 
 
 def deconvolve_clipped(
@@ -365,9 +355,7 @@ def deconvolve_clipped(
         >>> ax = pf.plot.time(response, dB=True, label="restored")
         >>> legend = ax.legend()
     """
-    settings = method_settings(method)
-    task = deconvolution_task(
-        "clipped",
+    problem = Deconvolution(
         system_output,
         system_input,
         n_samples,
@@ -375,5 +363,6 @@ def deconvolve_clipped(
         noise,
         joint_axis,
         threshold,
+        clipped=True,
     )
-    return task.restore(settings, seed, progress)
+    return restore(problem, method, seed, progress).signal

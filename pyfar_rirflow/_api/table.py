@@ -3,8 +3,9 @@
 import csv
 import io
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -35,19 +36,25 @@ class Table(dict[str, Array]):
         Text that a spreadsheet would take for a formula gets a leading
         apostrophe. NaN is an empty cell.
 
+        Spreadsheets need a byte order mark to read letters beyond ASCII, so a
+        file with such letters starts with one. Some programs take the mark
+        for a part of the first column's name. For them, such a file repeats
+        that column at the end.
+
         Parameters
         ----------
         file : path or text file
             Where to write. An existing file is replaced.
         """
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            [_csv_cell(cell) for cell in row] for row in self._rows()
-        )
-        if isinstance(file, str | os.PathLike):
-            Path(file).write_text(text.getvalue(), "utf-8", newline="")
+        rows = self._rows()
+        text = _csv_text(rows)
+        if not isinstance(file, str | os.PathLike):
+            file.write(text)
+        elif text.isascii():
+            Path(file).write_text(text, "ascii", newline="")
         else:
-            file.write(text.getvalue())
+            text = _csv_text([(*row, row[0]) for row in rows])
+            Path(file).write_text(text, "utf-8-sig", newline="")
 
     def __str__(self) -> str:
         rows = [
@@ -68,6 +75,30 @@ class Table(dict[str, Array]):
     def _rows(self) -> list[tuple[object, ...]]:
         columns = (np.asarray(column).tolist() for column in self.values())
         return [tuple(self), *zip(*columns, strict=True)]
+
+
+def _csv_text(rows: list[tuple[object, ...]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows(map(_csv_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def unguarded(cell: str) -> str:
+    """Return a cell of a CSV file without the apostrophe of `Table.to_csv`."""
+    return cell[1:] if cell == _csv_cell(cell[1:]) else cell
+
+
+def records(table: Table) -> list[dict[str, Any]]:
+    """Return the rows of a table, with Python's own numbers."""
+    _, *rows = table._rows()
+    return [dict(zip(table, row, strict=True)) for row in rows]
+
+
+def from_records(rows: Sequence[Mapping[str, object]]) -> Table:
+    """Return the table of rows; a cell that a row lacks is ``None``."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return Table({x: np.array([row.get(x) for row in rows]) for x in names})
 
 
 def _csv_cell(cell: object) -> object:

@@ -6,7 +6,7 @@ import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow._api import checks
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.messages import Message, listed, warn
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._takes.agreement import differing_octaves
 from pyfar_rirflow._takes.alignment import Alignment, align
@@ -15,7 +15,6 @@ from pyfar_rirflow._takes.piece import Piece
 from pyfar_rirflow._takes.playbacks import find_playbacks, sounding_part
 from pyfar_rirflow._takes.weighting import gaps, weighted_mean
 
-_MAX_TIMES_LISTED = 8
 # The least range for EDT (ISO 3382-1: 10 dB, and 10 dB to the noise).
 _MIN_RISE_DB = 20.0
 
@@ -187,12 +186,14 @@ def combine(takes: Sequence[pf.Signal]) -> pf.Signal:
 
 
 def _claps(channels: Array, rate: float) -> list[Piece]:
-    pieces, others, rises = find_claps(channels, rate)
+    pieces, _, others, rises = find_claps(channels, rate)
     if not pieces:
         raise ValueError(
-            "No clap or other impulse stands out from the noise of the "
-            "recording. If a sweep or noise was played, pass it as the "
-            "excitation."
+            Message(
+                "No clap or other impulse stands out from the noise of the "
+                "recording. If a sweep or noise was played, pass it "
+                "{as_excitation}."
+            )
         )
     if faint := [n for n, rise in enumerate(rises, 1) if rise < _MIN_RISE_DB]:
         warn(
@@ -201,13 +202,13 @@ def _claps(channels: Array, rate: float) -> list[Piece]:
             "part of the background. Listen to it before you use it."
         )
     if others:
-        times = [f"{sample / rate:.2f}" for sample in others]
-        n_more = len(times) - _MAX_TIMES_LISTED
         warn(
-            f"The impulses at {', '.join(times[:_MAX_TIMES_LISTED])} s"
-            + (f" and {n_more} more" if n_more > 0 else "")
-            + " do not sound like the takes, and were left out. If one is a "
-            "take, cut it out with pyfar.dsp.time_crop or an audio editor."
+            Message(
+                "The impulses at {times} s do not sound like the takes, and "
+                "were left out. If one is a take, cut it out with "
+                "{crop_tool}.",
+                times=listed([f"{sample / rate:.2f}" for sample in others]),
+            )
         )
     return pieces
 
@@ -216,15 +217,18 @@ def _playbacks(channels: Array, played: Array, rate: float) -> list[Piece]:
     sides, _ = _normalised(played, "excitation")
     loudest = sides[np.argmax(np.sum(sides**2, axis=-1))]
     if loudest[sounding_part(loudest)].size < checks.MIN_SECONDS * rate:
-        raise ValueError(
-            "excitation is an impulse, not a sweep or noise. Leave it out to "
-            "split a recording of impulses."
+        raise checks.refusal(
+            "excitation",
+            "is an impulse, not a sweep or noise. Leave it out to "
+            "split a recording of impulses.",
         )
     if pieces := find_playbacks(channels, loudest, rate):
         return pieces
     raise ValueError(
-        "No playback of the excitation was found in the recording. Pass the "
-        "file that was played, and the recording first."
+        Message(
+            "No playback of the excitation was found in the recording. Pass "
+            "the file that was played {as_excitation}."
+        )
     )
 
 
@@ -244,8 +248,9 @@ def _checked_takes(takes: Iterable[pf.Signal]) -> list[pf.Signal]:
         checks.check_same_rate(signals[0], take, "take 1", name)
         if take.cshape != signals[0].cshape:
             raise ValueError(
-                f"{name} has the cshape {take.cshape}, but take 1 has "
-                f"{signals[0].cshape}. Pass the same channels of each take."
+                f"{name} has {checks.counted(take.cshape)} channels, but take "
+                f"1 has {checks.counted(signals[0].cshape)}. Pass the same "
+                "channels of each take."
             )
     return signals
 
@@ -254,9 +259,10 @@ def _normalised(samples: Array, name: str) -> tuple[Array, float]:
     """Return the samples as (channel, time) with a peak of 1, and the peak."""
     peak = float(np.abs(samples).max())
     if not peak:
-        raise ValueError(
-            f"{name} is silent: all its samples are zero. Check that the "
-            "right file and channel were read."
+        raise checks.refusal(
+            name,
+            "is silent: all its samples are zero. Check that the "
+            "right file and channel were read.",
         )
     return samples.reshape(-1, samples.shape[-1]) / peak, peak
 

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeAlias, overload
 
@@ -10,12 +10,13 @@ import pyfar as pf
 
 from pyfar_rirflow._api.checks import time_data
 from pyfar_rirflow._batch import files, seeds, sources
-from pyfar_rirflow._batch.files import Restoration
 from pyfar_rirflow._batch.workers import running
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.findings import warn_of
+from pyfar_rirflow._core.messages import warn
 from pyfar_rirflow._core.types import Seed
 from pyfar_rirflow._files import formats
 
+Restoration: TypeAlias = Callable[..., pf.Signal]
 FileName: TypeAlias = str | os.PathLike[str]
 
 
@@ -125,15 +126,11 @@ def batch(
     entropy = seeds.batch_entropy(seed)
     if output is None:
         return _restore_signals(function, items, entropy, n_jobs, progress)
-    others: list[Path] = []
-    targets = sources.plan(
-        [Path(item) for item in items],
-        output,
-        overwrite=overwrite,
-        passed_over=others,
-    )
-    restorer = files.FileRestorer(function, entropy, overwrite)
-    _restore_files(restorer, targets, n_jobs, progress)
+    paths = [Path(item) for item in items]
+    targets, others = sources.plan(paths, output, overwrite=overwrite)
+    job = functools.partial(_restore_file, function, entropy, overwrite)
+    to_do = files.unfinished(targets, overwrite=overwrite)
+    _restore_files(job, to_do, len(targets), n_jobs, progress)
     if sounds := [str(path) for path in others if formats.may_be_sound(path)]:
         warn(
             f"These files cannot be read and were passed over: "
@@ -161,11 +158,24 @@ def _listed(inputs: Any, *, to_files: bool) -> list[Any]:
     return items
 
 
+def _checked_call(
+    function: Restoration, signal: pf.Signal, seed: int
+) -> pf.Signal:
+    """Call a restoration, which may be the user's own."""
+    restored = function(signal, seed=seed)
+    if not isinstance(restored, pf.Signal):
+        raise TypeError(
+            f"function returned {type(restored).__name__}. It must return a "
+            "pyfar.Signal, as denoise does."
+        )
+    return restored
+
+
 def _restore_signal(
     function: Restoration, signal: pf.Signal, entropy: int
 ) -> pf.Signal:
     seed = seeds.seed_for_samples(entropy, time_data(signal, min_seconds=0))
-    return files.checked_call(function, signal, seed=seed)
+    return _checked_call(function, signal, seed)
 
 
 def _restore_signals(
@@ -175,55 +185,66 @@ def _restore_signals(
     n_jobs: int | None,
     progress: bool,
 ) -> list[pf.Signal]:
-    tasks = (
+    tasks = [
         functools.partial(_restore_signal, function, signal, entropy)
         for signal in signals
-    )
-    restored, doubts = [], []
-    with running(
-        tasks, len(signals), n_jobs=n_jobs, progress=progress
-    ) as outcomes:
+    ]
+    restored, warnings = [], []
+    with running(tasks, n_jobs=n_jobs, progress=progress) as outcomes:
         for index, outcome in enumerate(outcomes):
             if outcome.error is not None:
                 outcome.error.add_note(f"The signal is inputs[{index}].")
                 raise outcome.error
             restored.append(outcome.result)
-            doubts += [f"inputs[{index}]: {text}" for text in outcome.doubts]
-    for doubt in doubts:
-        warn(doubt)
+            warnings += [f"inputs[{index}]: {x}" for x in outcome.warnings]
+    warn_of(warnings)
     return restored
 
 
+def _restore_file(
+    function: Restoration,
+    entropy: int,
+    overwrite: bool,
+    source: sources.Source,
+    target: Path,
+) -> None:
+    restored = files.apply_to_each(
+        functools.partial(_checked_call, function),
+        formats.read_signals(source.path),
+        source.name,
+        entropy,
+    )
+    formats.write_signals(source.path, target, restored, overwrite=overwrite)
+
+
 def _restore_files(
-    restorer: files.FileRestorer,
-    targets: dict[sources.Source, Path],
+    job: Callable[[sources.Source, Path], None],
+    to_do: dict[sources.Source, Path],
+    n_files: int,
     n_jobs: int | None,
     progress: bool,
 ) -> None:
-    to_do = files.unfinished(targets, overwrite=restorer.overwrite)
-    errors, doubts = {}, []
+    errors, warnings = {}, []
     try:
         with files.restoring(
-            restorer, to_do, n_jobs=n_jobs, progress=progress
+            job, to_do, n_jobs=n_jobs, progress=progress
         ) as outcomes:
             for source, outcome in outcomes:
-                doubts += [f"{source.path}: {text}" for text in outcome.doubts]
+                warnings += [f"{source.path}: {x}" for x in outcome.warnings]
                 if outcome.error is not None:
                     outcome.error.add_note(f"The file is {source.path}.")
                     errors[str(source.path)] = outcome.error
         if errors:
             raise ExceptionGroup(
-                f"{len(errors)} of {len(targets)} files failed: "
+                f"{len(errors)} of {n_files} files failed: "
                 + ", ".join(errors),
                 list(errors.values()),
             )
     finally:
-        # Also after Ctrl-C: the next run passes over the finished files.
-        for doubt in doubts:
-            warn(doubt)
-    if len(to_do) < len(targets):
+        # Also after Ctrl-C, since the next run passes over the finished files.
+        warn_of(warnings)
+    if n_kept := n_files - len(to_do):
         warn(
-            f"{len(targets) - len(to_do)} of {len(targets)} outputs existed "
-            "and were kept, whatever settings made them. Pass overwrite=True "
-            "to replace them."
+            f"{n_kept} of {n_files} outputs existed and were kept, whatever "
+            "settings made them. Pass overwrite=True to replace them."
         )

@@ -1,8 +1,4 @@
-"""Run tasks on the backend that joblib is configured for.
-
-A runner yields each task's number with its outcome, in any order. It ends
-early if a worker dies.
-"""
+"""Run tasks on the backend that joblib is configured for."""
 
 import contextlib
 import functools
@@ -11,18 +7,20 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterator
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from joblib.parallel import LokyBackend, get_active_backend
 
-from pyfar_rirflow._batch.outcome import Outcome, attempt
-
-Numbered: TypeAlias = Iterator[tuple[int, Callable[[], Any]]]
-Finished: TypeAlias = Generator[tuple[int, Outcome[Any]], None, None]
-Runner: TypeAlias = Callable[[Numbered], Finished]
+from pyfar_rirflow._batch.outcome import (
+    Finished,
+    Numbered,
+    Outcome,
+    Runner,
+    attempt,
+)
 
 
 def active(n_jobs: int | None, n_tasks: int) -> Runner:

@@ -13,8 +13,7 @@ from typing import Any
 import dask
 import distributed
 
-from pyfar_rirflow._batch.backends import Finished, Numbered
-from pyfar_rirflow._batch.outcome import Outcome, attempt
+from pyfar_rirflow._batch.outcome import Finished, Numbered, Outcome, attempt
 
 _TASKS_PER_THREAD = 2  # one runs and one waits, as in joblib
 _LOOK_EVERY = 1.0  # seconds

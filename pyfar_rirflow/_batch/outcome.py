@@ -1,15 +1,15 @@
-"""Run one task, and bring back its result, its error and its doubts."""
+"""Run one task, and bring back its result, its error and its warnings."""
 
 import contextlib
 import functools
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
-from pyfar_rirflow._core.doubts import RestorationWarning
+from pyfar_rirflow._core.messages import RestorationWarning, joined, message_of
 
 Result = TypeVar("Result")
 
@@ -20,13 +20,20 @@ class Outcome(Generic[Result]):
 
     result: Result | None = None
     error: Exception | None = None
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+# A runner takes tasks with their numbers. It yields each number with its
+# outcome, in any order, and ends early if a worker dies.
+Numbered: TypeAlias = Iterator[tuple[int, Callable[[], Any]]]
+Finished: TypeAlias = Generator[tuple[int, Outcome[Any]], None, None]
+Runner: TypeAlias = Callable[[Numbered], Finished]
 
 
 def attempt(task: Callable[[], Result]) -> Outcome[Result]:
     """Run the task so that its failure does not stop the batch."""
     outcome: Outcome[Result] = Outcome()
-    with _SHARED.collecting(outcome.doubts):
+    with _SHARED.collecting(outcome.warnings):
         try:
             outcome.result = task()
         except Exception as error:
@@ -37,12 +44,12 @@ def attempt(task: Callable[[], Result]) -> Outcome[Result]:
 @contextlib.contextmanager
 def prefixing(prefix: str) -> Iterator[None]:
     """Within a task, put a prefix before the warnings of this block."""
-    doubts = _SHARED.doubts_of_thread()
-    start = len(doubts)
+    caught = _SHARED.caught_by_thread()
+    start = len(caught)
     try:
         yield
     finally:
-        doubts[start:] = [prefix + doubt for doubt in doubts[start:]]
+        caught[start:] = [joined([prefix, x]) for x in caught[start:]]
 
 
 def _without_frames(error: Exception) -> Exception:
@@ -63,27 +70,27 @@ class _ProcessState:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._doubts_by_thread: dict[int, list[str]] = {}
+        self._caught: dict[int, list[str]] = {}
         self._undo = contextlib.ExitStack()
 
     @contextlib.contextmanager
-    def collecting(self, doubts: list[str]) -> Iterator[None]:
-        """Append this thread's restoration warnings to ``doubts``."""
+    def collecting(self, caught: list[str]) -> Iterator[None]:
+        """Append this thread's restoration warnings to ``caught``."""
         with self._lock:
-            if not self._doubts_by_thread:
+            if not self._caught:
                 self._set_up()
-            self._doubts_by_thread[threading.get_ident()] = doubts
+            self._caught[threading.get_ident()] = caught
         try:
             yield
         finally:
             with self._lock:
-                self._doubts_by_thread.pop(threading.get_ident(), None)
-                if not self._doubts_by_thread:
+                self._caught.pop(threading.get_ident(), None)
+                if not self._caught:
                     self._undo.close()
 
-    def doubts_of_thread(self) -> list[str]:
+    def caught_by_thread(self) -> list[str]:
         """Return what this thread's task has warned of so far."""
-        return self._doubts_by_thread.get(threading.get_ident(), [])
+        return self._caught.get(threading.get_ident(), [])
 
     def _set_up(self) -> None:
         self._undo.enter_context(_thread_pools().limit(limits=1))
@@ -92,9 +99,9 @@ class _ProcessState:
         show = warnings.showwarning
 
         def collect(message: Any, category: Any, *where: Any) -> None:
-            doubts = self._doubts_by_thread.get(threading.get_ident())
-            if doubts is not None and issubclass(category, RestorationWarning):
-                doubts.append(str(message))
+            caught = self._caught.get(threading.get_ident())
+            if caught is not None and issubclass(category, RestorationWarning):
+                caught.append(message_of(message))
             else:
                 show(message, category, *where)
 

@@ -21,18 +21,16 @@ class Source:
 
 
 def find_sources(
-    inputs: Sequence[Path],
-    *,
-    leave_out: Iterable[Path] = (),
-    passed_over: list[Path] | None = None,
-) -> list[Source]:
+    inputs: Sequence[Path], leave_out: Iterable[Path]
+) -> tuple[list[Source], list[Path]]:
     """List the files given, and those of known kinds in the folders given.
 
     ``leave_out`` holds the files and folders that a search ignores. The
-    files of other kinds that it meets are appended to ``passed_over``.
+    second list holds the files of other kinds that it has passed over.
     """
     ignored = {_identity(path) for path in leave_out}
     sources: list[Source] = []
+    passed_over = []
     for path in inputs:
         if not os.path.isdir(path):
             sources.append(Source(path, path.name))
@@ -50,10 +48,10 @@ def find_sources(
                 "Pass the folder of the measurements, or convert them to WAV."
             )
         sources += found
-        if passed_over is not None:
-            passed_over += others
+        passed_over += others
     # A file named twice, as by overlapping patterns, is one file.
-    return list({(_identity(s.path), s.name): s for s in sources}.values())
+    distinct = {(_identity(s.path), s.name): s for s in sources}
+    return list(distinct.values()), passed_over
 
 
 def plan(
@@ -62,16 +60,14 @@ def plan(
     *,
     overwrite: bool,
     protected: Sequence[Path] = (),
-    passed_over: list[Path] | None = None,
-) -> dict[Source, Path]:
+) -> tuple[dict[Source, Path], list[Path]]:
     """Give each input file its target, or refuse before any work is done.
 
-    ``protected`` holds further files that are read, like the excitation.
+    ``protected`` holds further files that are read, like the excitation. The
+    files that were passed over are returned too.
     """
     root = Path(output)
-    sources = find_sources(
-        inputs, leave_out=[root, *protected], passed_over=passed_over
-    )
+    sources, passed_over = find_sources(inputs, [root, *protected])
     one_file = len(inputs) == 1 and not os.path.isdir(inputs[0])
     names_file = _names_file(output, one_file)
     if names_file:
@@ -79,13 +75,23 @@ def plan(
         targets = {sources[0]: root}
     else:
         targets = {s: root / formats.output_name(s.name) for s in sources}
-    refuse_replacing(
-        targets.values(), [*(s.path for s in sources), *protected]
+    read = [*(source.path for source in sources), *protected]
+    # The outputs that a folder holds already are kept, and not refused.
+    check_outputs(
+        list(targets.values()), read, overwrite=overwrite or not names_file
     )
     _refuse_collisions(targets)
-    if names_file and not overwrite:
-        atomic.refuse_existing(root)
-    return targets
+    return targets, passed_over
+
+
+def check_outputs(
+    targets: Sequence[Path], inputs: Iterable[Path], *, overwrite: bool
+) -> None:
+    """Refuse outputs that are inputs, or that exist and must stay."""
+    refuse_replacing(targets, inputs)
+    if not overwrite:
+        for target in targets:
+            atomic.refuse_existing(target)
 
 
 def refuse_replacing(targets: Iterable[Path], inputs: Iterable[Path]) -> None:

@@ -2,13 +2,9 @@
 
 import contextlib
 import numbers
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from pyfar_rirflow._batch.outcome import Outcome, Result
-
-if TYPE_CHECKING:
-    from pyfar_rirflow._batch.backends import Finished, Runner
+from pyfar_rirflow._batch.outcome import Finished, Outcome, Result, Runner
 
 _KILLED = (
     "Its worker was killed, also when it had nothing else to do. The usual "
@@ -18,8 +14,7 @@ _KILLED = (
 
 @contextlib.contextmanager
 def running(
-    tasks: Iterable[Callable[[], Result]],
-    n_tasks: int,
+    tasks: Sequence[Callable[[], Result]],
     *,
     n_jobs: int | None,
     progress: bool,
@@ -28,7 +23,7 @@ def running(
     from pyfar_rirflow._batch import backends  # joblib is slow to import
 
     _check_n_jobs(n_jobs)
-    run = backends.active(n_jobs, n_tasks)
+    run = backends.active(n_jobs, len(tasks))
     finished = _despite_crashes(run, dict(enumerate(tasks)))
     with contextlib.ExitStack() as stack:
         stack.callback(finished.close)
@@ -36,14 +31,14 @@ def running(
         if progress:
             from tqdm.auto import tqdm
 
-            bar = tqdm(outcomes, total=n_tasks, unit="item", delay=1)
+            bar = tqdm(outcomes, total=len(tasks), unit="item", delay=1)
             outcomes = stack.enter_context(bar)
         yield outcomes
 
 
 def _despite_crashes(
-    run: "Runner", to_do: dict[int, Callable[[], Result]]
-) -> "Finished":
+    run: Runner, to_do: dict[int, Callable[[], Result]]
+) -> Finished:
     """Run all tasks. One that kills its worker fails, and no other does.
 
     A crash takes other tasks with it. So those that were under way are
@@ -59,11 +54,11 @@ def _despite_crashes(
 
 
 def _until_crash(
-    run: "Runner",
+    run: Runner,
     to_do: dict[int, Callable[[], Result]],
     indices: list[int],
     started: list[int],
-) -> "Finished":
+) -> Finished:
     """Run these tasks, note which start, and strike off those that end."""
 
     def hand_out() -> Iterator[tuple[int, Callable[[], Result]]]:
@@ -77,7 +72,7 @@ def _until_crash(
             yield index, outcome
 
 
-def _in_order(finished: "Finished") -> Iterator[Outcome[Result]]:
+def _in_order(finished: Finished) -> Iterator[Outcome[Result]]:
     early, due = {}, 0
     for index, outcome in finished:
         early[index] = outcome

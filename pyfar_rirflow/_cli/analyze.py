@@ -1,267 +1,284 @@
 """The command ``analyze``."""
 
 import argparse
-import contextlib
-import dataclasses
+import copy
 import functools
-import io
-import itertools
 import secrets
-import sys
-from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TextIO
 
 import numpy as np
 import pyfar as pf
 
 import pyfar_rirflow as rf
+from pyfar_rirflow._api.note import without_note
+from pyfar_rirflow._api.restoration import restore
 from pyfar_rirflow._batch import files, seeds, sources
-from pyfar_rirflow._batch.outcome import Outcome
 from pyfar_rirflow._batch.workers import running
-from pyfar_rirflow._cli import cluster, messages, settings, tables
-from pyfar_rirflow._cli.axes import Axes
-from pyfar_rirflow._cli.wording import with_flags
-from pyfar_rirflow._files import atomic, formats
+from pyfar_rirflow._cli import (
+    deconvolve,
+    excitation,
+    inputs,
+    manifest,
+    tables,
+    terminal,
+    values,
+    workers,
+)
+from pyfar_rirflow._cli.terminal import printable, with_flags
+from pyfar_rirflow._core.messages import warn
+from pyfar_rirflow._files import formats
+from pyfar_rirflow._parameters.catalogue import ON_REQUEST
 from pyfar_rirflow._report.content import Measurement, Report
 from pyfar_rirflow._report.decays import decay_curves
-from pyfar_rirflow._report.parameter_page import parameter_page
-from pyfar_rirflow._report.workbook import write_workbook
 
-_FORMATS = {
-    ".html": "page",
-    ".htm": "page",
-    ".xlsx": "workbook",
-    ".csv": "csv",
-    ".json": "json",
-    ".txt": "table",
-}
-_Outcome = Outcome[dict[str, Measurement]]
+SUMMARY = "report room parameters with their uncertainty"
+EXAMPLES = (
+    "measured/ -o report.html",
+    "hall.wav --thirds",
+    "recordings/ -x sweep.wav -o report.xlsx --include STI",
+    "measured/ --average -o mean.csv",
+)
+_AMBISONIC_COUNTS = [(order + 1) ** 2 for order in range(1, 8)]
 
 
-def analyze(options: argparse.Namespace) -> bool:
-    """Write the parameters of the inputs; tell whether all succeeded."""
-    further = settings.further_files(options)
-    passed_over: list[Path] = []
-    found = sources.find_sources(
-        options.inputs, leave_out=further, passed_over=passed_over
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the command."""
+    tables.add_options(parser)
+    parser.add_argument(
+        "--thirds", action="store_true", help="third octaves, not octaves"
     )
-    if options.output:
-        read = [*further, *(source.path for source in found)]
-        _check_output(options.output, read, options.overwrite)
-    output_format = _format(options.output, options.format)
+    parser.add_argument(
+        "--include",
+        type=_measures,
+        action="extend",
+        default=[],
+        metavar="NAMES",
+        help="further measures, separated by commas: curvature, STI, IACC "
+        "(two ears) or JLF (omnidirectional, then figure of eight)",
+    )
+    parser.add_argument(
+        "--reference",
+        type=Path,
+        metavar="FILE",
+        help="add the strength G, against this measurement of the source at "
+        "10 m in the free field",
+    )
+    parser.add_argument(
+        "--draws",
+        type=values.number(int, lambda n: n > 1, "a whole number from 2"),
+        default=50,
+        metavar="N",
+        help="the number of random continuations of the decay from which each "
+        "interval is found (default: 50)",
+    )
+    parser.add_argument(
+        "--level",
+        type=values.number(float, lambda x: 0 < x < 1, "between 0 and 1"),
+        default=0.9,
+        metavar="P",
+        help="the probability that the true value lies in its interval "
+        "(default: 0.9)",
+    )
+    played = excitation.add_options(
+        parser,
+        "the signal that was played, or its loopback recording; with it, the "
+        "inputs are raw recordings",
+    )
+    length = parser.add_argument(
+        "--length",
+        type=values.length,
+        metavar="TIME",
+        help="the length of the responses, as 2s or 800ms (default: found "
+        "from the data)",
+    )
+    actions = [*deconvolve.add_recording_options(parser), length, *played[1:]]
+    parser.set_defaults(recording_options=[x.dest for x in actions])
+    manifest.add_options(parser)
+    inputs.add_options(parser)
+
+
+def run(options: argparse.Namespace) -> bool:
+    """Write the parameters of the inputs; tell whether all succeeded."""
+    further = inputs.further_files(options)
+    found, passed_over = sources.find_sources(options.inputs, further)
+    paths = [source.path for source in found]
+    output_format = tables.checked_format(options, [*further, *paths])
     # Earlier results in the folder are no measurements that went missing.
-    messages.name_passed_over(
-        [path for path in passed_over if path.suffix.lower() not in _FORMATS]
+    terminal.name_passed_over(
+        [x for x in passed_over if x.suffix.lower() not in tables.FORMATS]
     )
     if options.seed is None:  # a report names it, so it must be known
         options.seed = secrets.randbelow(10**6)
-    over_files, within_file = messages.progress_bars(
-        len(found), bool(options.scheduler)
-    )
-    analyze_file = functools.partial(
-        _analyze_file,
-        fit=settings.posterior(options),
-        with_decays=output_format == "page",
-        progress=within_file,
-        **settings.parameter_keywords(options),
-    )
-    entropy = seeds.batch_entropy(options.seed)
-    tasks = (
-        functools.partial(analyze_file, source.absolute(), entropy)
-        for source in found
-    )
-    axes = Axes([source.path for source in found])
-    failures: dict[str, str] = {}
+    job = _Job(options, len(found), with_decays=output_format == "page")
+    tasks = [functools.partial(job, source.absolute()) for source in found]
+    measurements, failures = [], {}
     with (
-        cluster.connected(options.scheduler),
-        running(
-            tasks, len(found), n_jobs=options.jobs, progress=over_files
-        ) as outcomes,
+        workers.connected(options, len(found)) as how,
+        manifest.opened(options, [*further, *paths], paths) as listed,
+        running(tasks, **how) as outcomes,
     ):
-        results = _named(
-            zip(found, outcomes, strict=True), axes, failures, len(found)
+        for path, outcome in zip(paths, outcomes, strict=True):
+            results = outcome.result or []
+            warnings, error = terminal.report(path, outcome)
+            if error:
+                failures[printable(path)] = error
+            for each in results:
+                name = printable(f"{path}{each.name}")
+                terminal.tell_findings(name, each.summary, len(found))
+                measurements.append(
+                    replace(each, name=name, warnings=warnings)
+                )
+            summaries = [
+                replace(x.summary, is_unchanged=True) for x in results
+            ]
+            listed.add(
+                manifest.Entry.of(
+                    path, options.output, summaries, warnings, error
+                )
+            )
+    # With no result at all, an earlier output stays as it is.
+    if measurements:
+        report = Report(
+            measurements, failures, _described(options), job.reader.joint_axis
         )
-        # With no result at all, an earlier output stays as it is.
-        if (first := next(results, None)) is not None:
-            with _opened(options.output, options.overwrite) as stream:
-                results = itertools.chain([first], results)
-                _write(results, failures, options, output_format, stream)
-            if output_format not in tables.WRITERS:
-                messages.say(f"the report is in {options.output}")
+        tables.write(report, options, output_format)
     return not failures
 
 
-def _analyze_file(
-    source: sources.Source,
-    entropy: int,
-    *,
-    fit: Callable[[pf.Signal], rf.Posterior],
-    **keywords: Any,
-) -> dict[str, Measurement]:
-    """Return the measurements by what follows the file's name."""
-    signals = formats.read_signals(source.path)
-    endings = {name: f":{name}" * (len(signals) > 1) for name in signals}
-    fitted = files.apply_to_each(
-        lambda signal, seed: (fit(signal), signal.comment, seed),
-        signals,
-        source.name,
-        entropy,
-    )
-    del signals  # the draws need the memory
-    return {
-        endings[name]: _measure(*each, **keywords)
-        for name, each in fitted.items()
+class _Job:
+    """Analyses one file. It travels to the workers."""
+
+    def __init__(
+        self, options: argparse.Namespace, n_files: int, *, with_decays: bool
+    ) -> None:
+        self.options, self.with_decays = options, with_decays
+        self.progress = workers.shows_progress_within_file(options, n_files)
+        if options.excitation or options.loopback is not None:
+            self.reader: inputs.Responses = deconvolve.Recordings(options)
+        elif flags := _recording_flags(options):
+            raise ValueError(
+                f"{flags[0].split()[0]} is for recordings. Add -x with their "
+                "excitation, or leave it out for responses."
+            )
+        else:
+            self.reader = inputs.Responses(options)
+        self.reference = options.reference and terminal.needed(
+            options.reference, self._read_reference
+        )
+
+    def __call__(self, source: sources.Source) -> list[Measurement]:
+        """Return the measurements, named by what follows the file's name."""
+        signals = formats.read_signals(source.path)
+        measure = functools.partial(
+            self._measure, self._reader_of(source.path)
+        )
+        entropy = seeds.batch_entropy(self.options.seed)
+        found = files.apply_to_each(measure, signals, source.name, entropy)
+        axes = formats.axis_names(source.path)
+        return [
+            replace(each, name=files.label("", name, len(signals)), axes=axes)
+            for name, each in found.items()
+        ]
+
+    def _reader_of(self, path: Path) -> inputs.Responses:
+        """Take only W of an ambisonic file, unless the user chose channels."""
+        reader = copy.copy(self.reader)
+        reader.only_first = formats.is_ambisonic(path)
+        return reader
+
+    def _measure(
+        self, reader: inputs.Responses, signal: pf.Signal, seed: int
+    ) -> Measurement:
+        options = self.options
+        posterior = rf.Posterior(reader.problem(signal), reader.method, False)
+        summary = posterior._summary
+        if summary.is_no_response and posterior.dynamic_range.any():
+            raise ValueError(
+                "It is no impulse response, so it has no room parameters."
+            )
+        if posterior.cshape[-1] in _AMBISONIC_COUNTS and not (
+            options.channel or options.independent_channels
+        ):
+            warn(
+                f"The {posterior.cshape[-1]} channels are averaged as one "
+                "position. If they are ambisonic, pass --channel 0 for W."
+            )
+        table = posterior.parameters(
+            num_fractions=3 if options.thirds else 1,
+            include=options.include,
+            reference=self.reference,
+            n_draws=options.draws,
+            level=options.level,
+            seed=seed,
+            progress=self.progress,
+        )
+        return Measurement(
+            table,
+            summary,
+            posterior.sampling_rate,
+            posterior.n_samples / posterior.sampling_rate,
+            "\n".join(
+                map(printable, without_note(signal.comment).splitlines())
+            ),
+            decay_curves(posterior, table, seed) if self.with_decays else {},
+            list(map(with_flags, summary.sentences(warnings=False))),
+        )
+
+    def _read_reference(self, path: Path) -> pf.Signal:
+        """Read it as what the inputs are: a response, or a recording."""
+        signal, reader = formats.read_signal(path), self._reader_of(path)
+        reader.noise = None
+        if signal.cshape == (1,) and self.options.loopback is None:
+            reader.channels = None
+        if not isinstance(reader, deconvolve.Recordings):
+            return reader.measured(signal)
+        return restore(
+            reader.problem(signal), "fast", self.options.seed, False
+        ).signal
+
+
+def _measures(text: str) -> list[str]:
+    known = {name.lower(): name for name in ON_REQUEST}
+    try:
+        return [known[name.strip().lower()] for name in text.split(",")]
+    except KeyError as error:
+        raise argparse.ArgumentTypeError(
+            f"{error} is not one of {', '.join(ON_REQUEST)}. For G, use "
+            "--reference"
+        ) from None
+
+
+def _recording_flags(options: argparse.Namespace) -> list[str]:
+    """Return the given options that apply to recordings alone."""
+    flags = []
+    for name in options.recording_options:
+        value, flag = getattr(options, name), f"--{name.replace('_', '-')}"
+        if value is True:
+            flags.append(flag)
+        elif value is not None and value is not False:
+            flags.append(" ".join([flag, *map(str, np.ravel(value))]))
+    return flags
+
+
+def _described(options: argparse.Namespace) -> dict[str, str]:
+    """Return the settings for a report."""
+    entries = {
+        "Software": f"pyfar_rirflow {rf.__version__}, with "
+        + " and ".join(f"{x} {version(x)}" for x in ("pyfar", "pyrato")),
+        "Bands": "third octaves" if options.thirds else "octaves",
+        "Positions": "each channel is one"
+        if options.independent_channels
+        else "each measurement is one; its channels are averaged",
+        "Intervals": f"{100 * options.level:g} %, from {options.draws} draws",
+        "Seed": str(options.seed),
+        "Further measures": ", ".join(options.include),
+        "Excitation": options.excitation,
+        "Channels": ", ".join(map(str, options.channel or ())),
+        "Sudden sounds": options.sudden_sounds,
+        "Deconvolution": " ".join(_recording_flags(options)),
+        "Noise recording": options.noise,
+        "Reference of G": options.reference,
     }
-
-
-def _measure(
-    posterior: rf.Posterior,
-    comment: str,
-    seed: int,
-    *,
-    with_decays: bool,
-    **keywords: Any,
-) -> Measurement:
-    table = posterior.parameters(seed=seed, **keywords)
-    return Measurement(
-        table,
-        posterior.sampling_rate,
-        posterior.n_samples / posterior.sampling_rate,
-        "\n".join(map(messages.printable, comment.splitlines())),
-        decay_curves(posterior, table, seed) if with_decays else {},
-        found=posterior.findings,
-    )
-
-
-def _named(
-    outcomes: Iterable[tuple[sources.Source, _Outcome]],
-    axes: Axes,
-    failures: dict[str, str],
-    n_files: int,
-) -> Iterator[Measurement]:
-    """Yield the measurements with their names, and note the failures."""
-    for source, outcome in outcomes:
-        path = messages.printable(str(source.path))
-        messages.report(source.path, outcome)
-        if outcome.error is not None:
-            cause = messages.describe(outcome.error, source.path)
-            failures[path] = messages.printable(cause)
-        for ending, measurement in (outcome.result or {}).items():
-            messages.tell_findings(
-                f"{source.path}{ending}",
-                measurement.found,
-                len(set(measurement.table["channel"])),
-                n_files=n_files,
-            )
-            yield dataclasses.replace(
-                measurement,
-                table=axes.added_to(measurement.table, source.path),
-                name=path + messages.printable(ending),
-                findings=_findings(measurement, outcome),
-            )
-
-
-def _findings(measurement: Measurement, outcome: _Outcome) -> tuple[str, ...]:
-    """Return a measurement's own findings, and the warnings of its file."""
-    # A warning repeats its finding, after the name of the channel.
-    own = [
-        finding
-        for finding in map(str, measurement.found)
-        if not any(doubt.endswith(finding) for doubt in outcome.doubts)
-    ]
-    sentences = dict.fromkeys([*own, *outcome.doubts])
-    return tuple(messages.printable(with_flags(x)) for x in sentences)
-
-
-def _write(
-    measurements: Iterable[Measurement],
-    failures: dict[str, str],
-    options: argparse.Namespace,
-    output_format: str,
-    stream: TextIO,
-) -> None:
-    def report_of(chosen: Iterable[Measurement]) -> Report:
-        report = Report(
-            list(chosen),
-            failures,
-            settings.described(options),
-            settings.joint_axis(options),
-        )
-        for sentence in report.outliers:
-            messages.say(f"warning: {sentence}")
-        return report
-
-    if output_format == "page":
-        stream.write(parameter_page(report_of(measurements)))
-    elif output_format == "workbook":
-        write_workbook(report_of(measurements), stream.buffer)
-    elif output_format == "table":
-        shown = _shown_tables(measurements, report_of, options.average)
-        tables.WRITERS["table"](shown, stream)
-    elif options.average:
-        tables.WRITERS[output_format](
-            [report_of(measurements).average], stream
-        )
-    else:
-        each = (_titled(x.table, x.name) for x in measurements)
-        tables.WRITERS[output_format](each, stream)
-
-
-def _shown_tables(
-    measurements: Iterable[Measurement],
-    report_of: Callable[[Iterable[Measurement]], Report],
-    only_mean: bool,
-) -> Iterator[rf.Table]:
-    """Yield each table as it comes, and then the mean of several."""
-    measurements, kept = itertools.tee(measurements)
-    if not only_mean:
-        yield from (_titled(x.table, x.name) for x in measurements)
-    report = report_of(kept)
-    if only_mean or report.n_positions > 1:
-        yield _titled(report.average, report.title_of_mean)
-
-
-def _titled(table: rf.Table, title: str) -> rf.Table:
-    return rf.Table({"file": np.full(len(table["unit"]), title), **table})
-
-
-def _check_output(output: Path, read: list[Path], overwrite: bool) -> None:
-    sources.refuse_replacing([output], read)
-    if output.is_dir() or formats.kind_of(output):
-        raise ValueError(
-            f"{output} cannot hold a table. Name a file such as "
-            "report.html or parameters.csv."
-        )
-    if not overwrite:
-        atomic.refuse_existing(output)
-
-
-def _format(output: Path | None, chosen: str | None) -> str:
-    by_suffix = _FORMATS.get(output.suffix.lower()) if output else "table"
-    if chosen and by_suffix and by_suffix not in tables.WRITERS:
-        raise ValueError(
-            f"{output} is the name of a {by_suffix}, but --format is "
-            f"{chosen}. Leave out --format, or choose another name."
-        )
-    if found := chosen or by_suffix:
-        return found
-    raise ValueError(
-        f"The suffix of {output} names no format. End it with .html, .xlsx, "
-        ".csv, .json or .txt. For a PDF, print the .html from a browser."
-    )
-
-
-@contextlib.contextmanager
-def _opened(output: Path | None, overwrite: bool) -> Iterator[TextIO]:
-    if output is None:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            # Not every console's code page can spell every file's name.
-            sys.stdout.reconfigure(errors="backslashreplace")
-        yield sys.stdout
-        return
-    with (
-        atomic.replacing(output, overwrite=overwrite) as partial,
-        partial.open("w", encoding="utf-8") as stream,
-    ):
-        yield stream
+    return {name: printable(x) for name, x in entries.items() if x}

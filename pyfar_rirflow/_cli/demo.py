@@ -15,9 +15,11 @@ import pyrato as ra
 from matplotlib.figure import Figure
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._cli import messages, pictures
+from pyfar_rirflow._cli import pictures, terminal, values
 from pyfar_rirflow._files import atomic
 
+SUMMARY = "restore a synthetic room"
+EXAMPLES = ("-o decay.png",)
 # An ordinary file: measurement programs often fade out the end of a response.
 _SNR, _RATE, _SECONDS, _FADE_SECONDS = 35, 32000, 2.5, 0.5
 _INTRODUCTION = f"""\
@@ -39,7 +41,19 @@ _LINES: dict[str, dict[str, object]] = {
 }
 
 
-def demo(options: argparse.Namespace) -> bool:
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the command."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="the plot, as PNG, PDF or SVG (default: pyfar-rirflow-demo.png)",
+    )
+    values.add_seed(parser)
+
+
+def run(options: argparse.Namespace) -> bool:
     """Print T30 per octave, and save a plot of the decay curves."""
     path = options.output or _default_path(options.overwrite)
     image_format = path.suffix.lower()[1:]
@@ -53,16 +67,15 @@ def demo(options: argparse.Namespace) -> bool:
     print(_INTRODUCTION + _t30_table(curves))
     with pictures.drawing():
         image = pictures.encode(_draw(curves), image_format)
-    with atomic.replacing(path, overwrite=options.overwrite) as partial:
-        partial.write_bytes(image)
-    print(f"\nThe decay curves are in {messages.printable(str(path))}")
+    atomic.write_bytes(path, image, overwrite=options.overwrite)
+    print(f"\nThe decay curves are in {terminal.printable(path)}")
     return True
 
 
 def _default_path(overwrite: bool) -> Path:
     """Find a free name, so that the demo can be run again."""
     endings = itertools.chain([""], (f"-{n}" for n in itertools.count(2)))
-    paths = (Path(f"{messages.PROGRAM}-demo{end}.png") for end in endings)
+    paths = (Path(f"{terminal.PROGRAM}-demo{end}.png") for end in endings)
     return next(p for p in paths if overwrite or not os.path.lexists(p))
 
 

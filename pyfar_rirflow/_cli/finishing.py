@@ -1,31 +1,83 @@
 """The options that finish each restored file."""
 
 import argparse
-import dataclasses
-import functools
 import math
-from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pyfar as pf
 
+from pyfar_rirflow._api.checks import SAMPLING_RATES
 from pyfar_rirflow._api.finishing import Finishing, Subtype, largest_sample
-from pyfar_rirflow._batch import files, sources
-from pyfar_rirflow._batch.workers import running
-from pyfar_rirflow._files import formats
+from pyfar_rirflow._cli import values
 
 _SUBTYPES: dict[int, Subtype] = {16: "PCM_16", 24: "PCM_24"}
 
 
-class _Shared(NamedTuple):
-    """The shortest lead-in in seconds, and the largest sample."""
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options to a command."""
+    group = parser.add_argument_group(
+        "finishing", "The channels of a file share one shift and one gain."
+    )
+    low, high = SAMPLING_RATES
+    group.add_argument(
+        "--trim",
+        action="store_true",
+        help="remove the lead-in and the inaudible end",
+    )
+    group.add_argument(
+        "--sampling-rate",
+        type=values.number(
+            int, lambda n: low <= n <= high, f"{low} to {high} Hz"
+        ),
+        metavar="HZ",
+        help="resample to this rate",
+    )
+    group.add_argument(
+        "--length",
+        type=values.length,
+        metavar="TIME",
+        help="the length of the responses, as 2s or 800ms; a longer one "
+        "continues the decay (default: from the data)",
+    )
+    group.add_argument(
+        "--fade-out",
+        type=values.time,
+        default=0,
+        metavar="TIME",
+        help="fade out the end for this long, as 0.1s or 100ms",
+    )
+    group.add_argument(
+        "--normalize",
+        type=values.number(
+            float, lambda x: -200 < x <= 0, "a level such as -1"
+        ),
+        metavar="DB",
+        help="scale the peak to this level in dB re full scale, such as -1",
+    )
+    group.add_argument(
+        "--bits",
+        type=int,
+        choices=_SUBTYPES,
+        help="write integer samples, with dither (default: floating point)",
+    )
+    group.add_argument(
+        "--together",
+        action="store_true",
+        help="with --trim and --normalize: keep the delays and levels between "
+        "files",
+    )
+
+
+class Extent(NamedTuple):
+    """The shortest lead-in of responses in seconds, and the largest sample."""
 
     start: float
     largest: float
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Finisher:
     """Finishes one signal. It travels to the workers.
 
@@ -40,12 +92,28 @@ class Finisher:
     steps: Finishing
     length: float | None
     fade_out: float
-    shared: _Shared | None = None
+    shared: Extent | None = None
 
-    def __call__(self, signal: pf.Signal, *, seed: int) -> pf.Signal:
+    @classmethod
+    def of(cls, options: argparse.Namespace) -> "Finisher":
+        """Return what the options ask for, which may be nothing."""
+        level = options.normalize
+        if options.together and not options.trim and level is None:
+            raise ValueError(
+                "--together is for --trim and --normalize. Add one."
+            )
+        steps = Finishing(
+            trim=options.trim,
+            sampling_rate=options.sampling_rate,
+            peak=None if level is None else 10 ** (level / 20),
+            subtype=_SUBTYPES.get(options.bits),
+        )
+        return cls(steps, options.length, options.fade_out)
+
+    def __call__(self, signal: pf.Signal, seed: int) -> pf.Signal:
         """Return the finished signal."""
         rate = self.steps.sampling_rate or signal.sampling_rate
-        steps = dataclasses.replace(
+        steps = replace(
             self.steps,
             n_samples=round(self.length * rate) if self.length else None,
             n_fade_out=round(self.fade_out * rate),
@@ -56,59 +124,12 @@ class Finisher:
         largest = shared.largest if shared else largest_sample([shaped])
         return steps.scaled(shaped, steps.gain(largest), rng)
 
+    def extent(self, signals: list[pf.Signal]) -> Extent:
+        """Measure the responses of one file."""
+        largest = largest_sample(map(self.steps.resampled, signals))
+        return Extent(self.steps.start(signals), largest)
 
-def finisher(options: argparse.Namespace) -> Finisher | None:
-    """Return what the options ask for, if anything."""
-    level = options.normalize
-    if options.together and not options.trim and level is None:
-        raise ValueError("--together is for --trim and --normalize. Add one.")
-    steps = Finishing(
-        options.trim,
-        options.sampling_rate,
-        None,
-        0,
-        None if level is None else 10 ** (level / 20),
-        _SUBTYPES.get(options.bits),
-    )
-    asked = (*dataclasses.astuple(steps), options.length, options.fade_out)
-    if not any(asked):
-        return None
-    return Finisher(steps, options.length, options.fade_out or 0)
-
-
-def together(
-    alone: Finisher,
-    restorer: files.FileRestorer,
-    inputs: list[sources.Source],
-    *,
-    n_jobs: int | None,
-    progress: bool,
-) -> Finisher:
-    """Find one shift and one gain, by restoring all files without writing.
-
-    Restoring them twice with the same seeds keeps no folder in memory. The
-    second pass reports the warnings and the errors.
-    """
-    tasks = (
-        functools.partial(_survey, alone.steps, restorer, source.absolute())
-        for source in inputs
-    )
-    with running(
-        tasks, len(inputs), n_jobs=n_jobs, progress=progress
-    ) as outcomes:
-        shared = _joined(x.result for x in outcomes if x.result)
-    return dataclasses.replace(alone, shared=shared)
-
-
-def _survey(
-    steps: Finishing, restorer: files.FileRestorer, source: sources.Source
-) -> _Shared:
-    measured = formats.read_signals(source.path)
-    restored = [x.signal for x in restorer.restored(measured, source).values()]
-    largest = largest_sample(map(steps.resampled, restored))
-    return _Shared(steps.start(restored), largest)
-
-
-def _joined(each: Iterable[_Shared]) -> _Shared:
-    starts, peaks = zip(_Shared(math.inf, 0), *each, strict=True)
-    return _Shared(min(starts), max(peaks))
+    def sharing(self, extents: list[Extent]) -> "Finisher":
+        """Return a finisher with one shift and one gain for these files."""
+        starts, peaks = zip(Extent(math.inf, 0), *extents, strict=True)
+        return replace(self, shared=Extent(min(starts), max(peaks)))

@@ -1,83 +1,120 @@
-"""Fit the options to each input: its channels and its sampling rate."""
+"""The input files, and the options that say how to take them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Generic
+import argparse
+import math
+from collections.abc import Sequence
+from pathlib import Path
 
+import numpy as np
 import pyfar as pf
 
-from pyfar_rirflow._batch.outcome import Result
-from pyfar_rirflow._core.doubts import warn
-from pyfar_rirflow._finishing.resampling import resample
+import pyfar_rirflow as rf
+from pyfar_rirflow._api.arguments import Method
+from pyfar_rirflow._api.checks import counted
+from pyfar_rirflow._api.note import for_channels
+from pyfar_rirflow._api.problem import Problem
+from pyfar_rirflow._api.responses import Denoising
+from pyfar_rirflow._cli import terminal, values, workers
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._files import formats
 
 
-@dataclass(frozen=True)
-class Channels:
-    """What ``--channel`` and ``--loopback`` say of a file's channels."""
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `Responses`, and those of the workers."""
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help=f"a {formats.NAMES} file, or a folder of them",
+    )
+    parser.add_argument(
+        "--noise",
+        type=Path,
+        metavar="FILE",
+        help="a recording of the noise alone (default: estimate the noise)",
+    )
+    add_channel(parser)
+    parser.add_argument(
+        "--independent-channels",
+        action="store_true",
+        help="treat each channel of a file as a separate measurement",
+    )
+    parser.add_argument(
+        "--sudden-sounds",
+        choices=("auto", "echo", "disturbance"),
+        default="auto",
+        help="keep a sudden sound in the tail as an echo, or remove it as a "
+        "disturbance (default: auto, which decides for each)",
+    )
+    workers.add_options(parser)
+    values.add_seed(parser)
 
-    chosen: Sequence[int] | None = None
-    loopback: int | None = None
+
+def add_channel(parser: argparse.ArgumentParser) -> None:
+    """Add ``--channel``."""
+    parser.add_argument(
+        "--channel",
+        type=values.channels,
+        metavar="N",
+        help="use only this channel, counted from 0, or several: 0,2",
+    )
+
+
+class Responses:
+    """Makes a problem of each input signal. It travels to the workers."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.options, self.channels = options, options.channel
+        self.only_first = False  # of the last axis, which is W if ambisonic
+        self.joint_axis = None if options.independent_channels else -1
+        self.noise = options.noise and terminal.needed(
+            options.noise, formats.read_signal
+        )
+        self.method: Method = rf.Fast(sudden_sounds=options.sudden_sounds)
+        if vars(options).get("method") == "paper":
+            self.method = "paper"
+            if options.sudden_sounds != "auto":
+                raise ValueError(
+                    "--method paper has no --sudden-sounds. Leave out one of "
+                    "them."
+                )
+
+    def problem(self, signal: pf.Signal) -> Problem:
+        """Return what there is to solve for a signal of a file."""
+        return Denoising(
+            self.measured(signal),
+            self.matched(self.noise, signal),
+            self.joint_axis,
+            measured_only=self.options.command == "analyze",
+        )
 
     def measured(self, signal: pf.Signal) -> pf.Signal:
         """Return the channels to restore."""
-        if self.chosen:
-            return pick(signal, self.chosen, "--channel")
-        if self.loopback is None:
-            return signal
-        others = [n for n in range(signal.cshape[0]) if n != self.loopback]
-        if not others:
-            raise ValueError(
-                "The file holds only the loopback. Pass a recording with the "
-                "microphone on another channel, or pass the loopback with -x."
+        if self.channels:
+            return pick(signal, self.channels, "--channel")
+        if self.only_first:
+            indices = np.arange(math.prod(signal.cshape))
+            return _with_channels(
+                signal, indices.reshape(signal.cshape)[..., :1]
             )
-        return pick(signal, others, "--loopback")
+        return signal
 
+    def excitation(self, signal: pf.Signal) -> pf.Signal | None:
+        """Return what was played, if the signal is a recording."""
+        del signal
+        return None
 
-@dataclass(frozen=True)
-class Call(Generic[Result]):
-    """A function of one signal with its keywords. It travels to workers.
-
-    Attributes
-    ----------
-    seconds
-        The length of the result of a deconvolution.
-    """
-
-    function: Callable[..., Result]
-    keywords: dict[str, Any]
-    channels: Channels
-    seconds: float | None = None
-
-    def __call__(self, signal: pf.Signal, **more: Any) -> Result:
-        """Call the function on the chosen channels."""
-        keywords, rate = self.keywords | more, signal.sampling_rate
-        if (noise := keywords.get("noise")) is not None:
-            keywords["noise"] = self._matched(noise, signal)
-        if (played := self.excitation(signal)) is not None:
-            given = keywords["system_input"]
-            if given is not None and given.sampling_rate != rate:
-                warn(
-                    "The excitation was resampled from "
-                    f"{given.sampling_rate:g} to {rate:g} Hz, the recording's "
-                    "rate."
-                )
-            keywords["system_input"] = played
-            keywords["n_samples"] = self.seconds and round(self.seconds * rate)
-        return self.function(self.channels.measured(signal), **keywords)
-
-    def excitation(self, recording: pf.Signal) -> pf.Signal | None:
-        """Return what was played, if the inputs are recordings."""
-        if "system_input" not in self.keywords:
-            return None
-        if self.channels.loopback is not None:
-            return pick(recording, [self.channels.loopback], "--loopback")
-        given = self._matched(self.keywords["system_input"], recording)
-        return resample(given, recording.sampling_rate, "time")
-
-    def _matched(self, other: pf.Signal, signal: pf.Signal) -> pf.Signal:
+    def matched(self, other: pf.Signal | None, signal: pf.Signal) -> pf.Signal:
         """Choose the same channels of a file that has as many as the input."""
-        is_alike = other.cshape == signal.cshape
-        return self.channels.measured(other) if is_alike else other
+        is_alike = other is not None and other.cshape == signal.cshape
+        return self.measured(other) if is_alike else other
+
+
+def further_files(options: argparse.Namespace) -> list[Path]:
+    """Return the files that are read beside the inputs."""
+    names = "excitation", "noise", "labels", "reference", "dry"
+    return [path for path in map(vars(options).get, names) if path]
 
 
 def pick(signal: pf.Signal, numbers: Sequence[int], flag: str) -> pf.Signal:
@@ -85,16 +122,32 @@ def pick(signal: pf.Signal, numbers: Sequence[int], flag: str) -> pf.Signal:
     if len(signal.cshape) > 1:
         raise ValueError(
             f"{flag} needs one row of channels, but the file holds "
-            f"{' by '.join(map(str, signal.cshape))}. Leave it out."
+            f"{counted(signal.cshape)}. Leave it out."
         )
     if max(numbers) >= signal.cshape[0]:
         raise ValueError(
             f"There is no channel {max(numbers)}. {flag} counts from 0, so "
             f"the file's last channel is {signal.cshape[0] - 1}."
         )
+    return _with_channels(signal, np.array(numbers))
+
+
+def _with_channels(signal: pf.Signal, indices: Array) -> pf.Signal:
+    """Return the channels of these flat indices, in their shape."""
     return pf.Signal(
-        signal.time[list(numbers)],
+        signal.time.reshape(-1, signal.n_samples)[indices],
         signal.sampling_rate,
         fft_norm=signal.fft_norm,
-        comment=signal.comment,
+        comment=for_channels(signal.comment, indices.ravel().tolist()),
     )
+
+
+def read_one(path: Path) -> tuple[str, pf.Signal]:
+    """Return a file's one signal, and the name that it has in an archive."""
+    signals = terminal.needed(path, formats.read_signals)
+    if len(signals) > 1:
+        raise ValueError(
+            f"{path} holds several signals ({', '.join(signals)}). Save each "
+            "in a file of its own."
+        )
+    return next(iter(signals.items()))

@@ -1,46 +1,101 @@
 """Run a command, and turn what goes wrong into a message and a status."""
 
+import argparse
 import os
 import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
+from typing import Any
 
-from pyfar_rirflow._cli import messages
-from pyfar_rirflow._cli.analyze import analyze
-from pyfar_rirflow._cli.arguments import build_parser
-from pyfar_rirflow._cli.demo import demo
-from pyfar_rirflow._cli.restore import restore
-from pyfar_rirflow._cli.takes import combine, split
+from pyfar_rirflow import __version__
+from pyfar_rirflow._cli import (
+    analyze,
+    combine,
+    deconvolve,
+    demo,
+    denoise,
+    inpaint,
+    split,
+    terminal,
+)
+from pyfar_rirflow._cli.terminal import PROGRAM, log
 
+# Each has a SUMMARY, EXAMPLES, add_options(parser) and run(options).
+_COMMANDS = {
+    "denoise": denoise,
+    "deconvolve": deconvolve,
+    "inpaint": inpaint,
+    "analyze": analyze,
+    "split": split,
+    "combine": combine,
+    "demo": demo,
+}
 _FAILED, _REFUSED, _INTERRUPTED = 1, 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     options = build_parser().parse_args(arguments)
-    command = {
-        "analyze": analyze,
-        "combine": combine,
-        "demo": demo,
-        "split": split,
-    }.get(options.command, restore)
+    terminal.set_up(quiet=options.quiet)
     try:
-        succeeded = command(options)
+        succeeded = _COMMANDS[options.command].run(options)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        messages.say("interrupted. Run the same command again to finish.")
+        log.error("It was interrupted. Run the same command again to finish.")
         return _INTERRUPTED
     except BrokenPipeError:
         # The reader, such as `head`, has left; Python would complain at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _FAILED
     except BrokenExecutor:
-        messages.say(
-            "error: The worker processes stopped working. Run the command "
-            "again to finish, without --jobs if it happens again."
+        log.error(
+            "The worker processes stopped working. Run the command again to "
+            "finish, without --jobs if it happens again."
         )
         return _FAILED
     except (OSError, ValueError) as error:
-        messages.say(f"error: {messages.describe(error)}")
+        log.error(terminal.describe(error))
         return _REFUSED
     return 0 if succeeded else _FAILED
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line."""
+    parser = argparse.ArgumentParser(
+        prog=PROGRAM,
+        description="Restore measured room impulse responses.",
+        **_layout([f"{k} {x.EXAMPLES[0]}" for k, x in _COMMANDS.items()]),
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"{PROGRAM} {__version__}"
+    )
+    parsers = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True
+    )
+    for name, command in _COMMANDS.items():
+        own = parsers.add_parser(
+            name,
+            help=command.SUMMARY,
+            description=f"{command.SUMMARY.capitalize()}.",
+            **_layout([f"{name} {use}" for use in command.EXAMPLES]),
+        )
+        command.add_options(own)
+        own.add_argument(
+            "--overwrite", action="store_true", help="replace existing outputs"
+        )
+        own.add_argument(
+            "-q",
+            "--quiet",
+            action="store_true",
+            help="print no messages but errors and warnings",
+        )
+    return parser
+
+
+def _layout(examples: list[str]) -> dict[str, Any]:
+    return {
+        "epilog": f"\n  {PROGRAM} ".join(["examples:", *examples]),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        # An abbreviation would break when an option is added.
+        "allow_abbrev": False,
+    }

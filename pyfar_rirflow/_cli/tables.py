@@ -1,59 +1,125 @@
-"""Write tables one after the other, so that none has to be kept."""
+"""The options that say where ``analyze`` writes, and in which format."""
 
+import argparse
 import io
 import json
 import math
-from collections.abc import Iterable
-from typing import TextIO
-
-from tqdm import tqdm
+import sys
+from pathlib import Path
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._report.grid import channel_grids, mean_grid
-from pyfar_rirflow._report.text import grid_text, legend_text
+from pyfar_rirflow._api.table import records
+from pyfar_rirflow._batch import sources
+from pyfar_rirflow._cli.terminal import log
+from pyfar_rirflow._files import atomic, formats
+from pyfar_rirflow._report.content import Report
+from pyfar_rirflow._report.parameter_page import parameter_page
+from pyfar_rirflow._report.text import report_text
+from pyfar_rirflow._report.workbook import write_workbook
+
+FORMATS = {
+    ".html": "page",
+    ".htm": "page",
+    ".xlsx": "workbook",
+    ".csv": "csv",
+    ".json": "json",
+    ".txt": "table",
+}
+_TABLES = "table", "csv", "json"
 
 
-def _write_text(tables: Iterable[rf.Table], stream: TextIO) -> None:
-    statuses: set[str] = set()
-    for table in tables:
-        is_mean = "mean" in table
-        grids = {"": mean_grid(table)} if is_mean else channel_grids(table)
-        for name, grid in grids.items():
-            channel = f", channel {name}" if len(grids) > 1 else ""
-            _put(f"{table['file'][0]}{channel}\n{grid_text(grid)}\n\n", stream)
-            statuses |= grid.statuses
-    _put(f"{legend_text(statuses, table['probability'][0])}\n", stream)
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options to a command."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write a report (.html, .xlsx) or a table (.csv, .json, .txt) "
+        "(default: print a table)",
+    )
+    parser.add_argument(
+        "--format",
+        choices=_TABLES,
+        help="the kind of table (default: by the output's suffix)",
+    )
+    parser.add_argument(
+        "--average",
+        action="store_true",
+        help="write only the mean over the positions into a table, with the "
+        "single-number values",
+    )
 
 
-def _write_csv(tables: Iterable[rf.Table], stream: TextIO) -> None:
-    for index, table in enumerate(tables):
-        text = io.StringIO(newline=None)
-        table.to_csv(text)
-        heading, end, rows = text.getvalue().partition("\n")
-        _put(rows if index else heading + end + rows, stream)
-
-
-def _write_json(tables: Iterable[rf.Table], stream: TextIO) -> None:
-    before = "[\n  "
-    for table in tables:
-        columns = (map(_or_null, column.tolist()) for column in table.values())
-        rows = (
-            json.dumps(dict(zip(table, row, strict=True)))
-            for row in zip(*columns, strict=True)
+def checked_format(options: argparse.Namespace, read: list[Path]) -> str:
+    """Return the format, or refuse an output that must not be written."""
+    output, chosen = options.output, options.format
+    if not output:
+        return chosen or "table"
+    sources.refuse_replacing([output], read)
+    if output.is_dir() or formats.kind_of(output):
+        raise ValueError(
+            f"{output} cannot hold a table. Name a file such as "
+            "report.html or parameters.csv."
         )
-        _put(before + ",\n  ".join(rows), stream)
-        before = ",\n  "
-    _put("\n]\n", stream)
+    if not options.overwrite:
+        atomic.refuse_existing(output)
+    by_suffix = FORMATS.get(output.suffix.lower())
+    if chosen and by_suffix and by_suffix not in _TABLES:
+        raise ValueError(
+            f"{output} is the name of a {by_suffix}, but --format is "
+            f"{chosen}. Leave out --format, or choose another name."
+        )
+    if found := chosen or by_suffix:
+        return str(found)
+    raise ValueError(
+        f"The suffix of {output} names no format. End it with .html, .xlsx, "
+        ".csv, .json or .txt. For a PDF, print the .html from a browser."
+    )
 
 
-def _or_null(value: object) -> object:
-    """Replace NaN and infinity, for which JSON has no spelling."""
-    undefined = isinstance(value, float) and not math.isfinite(value)
-    return None if undefined else value
+def write(report: Report, options: argparse.Namespace, form: str) -> None:
+    """Write the report to the output, or else to standard output."""
+    if options.average or form not in ("csv", "json"):
+        for sentence in report.outliers:
+            log.warning(sentence)
+    if not options.output:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # Not every console's code page can spell every file's name.
+            sys.stdout.reconfigure(errors="backslashreplace")
+        sys.stdout.write(_text(report, form, options.average))
+        return
+    with atomic.replacing(options.output, overwrite=options.overwrite) as path:
+        if form == "workbook":
+            write_workbook(report, path)
+        elif form == "csv":
+            (report.average if options.average else report.values).to_csv(path)
+        else:
+            path.write_text(_text(report, form, options.average), "utf-8")
+    if form not in _TABLES:
+        log.info(f"the report is in {options.output}")
 
 
-def _put(text: str, stream: TextIO) -> None:
-    tqdm.write(text, file=stream, end="")  # steps round the progress bar
+def _text(report: Report, form: str, only_mean: bool) -> str:
+    if form == "page":
+        return parameter_page(report)
+    if form == "table":
+        return report_text(report, only_mean=only_mean)
+    table = report.average if only_mean else report.values
+    if form == "json":
+        return json_text(table)
+    text = io.StringIO()
+    table.to_csv(text)
+    return text.getvalue()
 
 
-WRITERS = {"table": _write_text, "csv": _write_csv, "json": _write_json}
+def json_text(table: rf.Table) -> str:
+    """Return an object per row; NaN and infinity become null."""
+    rows = (
+        {
+            name: None if isinstance(x, float) and not math.isfinite(x) else x
+            for name, x in row.items()
+        }
+        for row in records(table)
+    )
+    return "[\n  " + ",\n  ".join(map(json.dumps, rows)) + "\n]\n"

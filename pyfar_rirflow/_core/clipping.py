@@ -23,7 +23,9 @@ class Clipping:
             0.999 * abs(level) - 3 * blur
             for level, blur in zip(self.levels, self.blurs, strict=True)
         )
-        return np.asarray((samples >= high) * 1 - (samples <= -low))
+        return np.asarray(
+            (samples >= high).astype(np.int8) - (samples <= -low)
+        )
 
 
 def find_clipping(

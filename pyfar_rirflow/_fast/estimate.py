@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.assessment import assess
 from pyfar_rirflow._fast.draw.channel import INTACT, Channel
@@ -22,6 +22,7 @@ from pyfar_rirflow._fast.observation.observation import Observation, observe
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.transform.basis import BandBasis, band_basis
 from pyfar_rirflow._fast.transform.cells import cells_of
+from pyfar_rirflow._fast.transform.nominal_bands import nearest_octave
 
 _TAPER_OCTAVES = 1 / 3
 
@@ -44,12 +45,20 @@ class Estimate:
         """The bands, which all channels share."""
         return self.channels[0].observation.basis
 
-    def findings(self) -> list[tuple[Found, ...]]:
+    def findings(self) -> list[tuple[Finding, ...]]:
         """Return what was found in each channel."""
         return [
             assess(channel, self.passband, self.n_samples)
             for channel in self.channels
         ]
+
+    def synthetic_after(self, channel: int, above_floor: Array) -> Array:
+        """Return the seconds after the onset from which a band is synthetic.
+
+        ``above_floor`` is how long the bands of this channel were seen.
+        """
+        del channel
+        return above_floor
 
     def untreated(self) -> Array:
         """Return the responses with their noise."""
@@ -209,11 +218,32 @@ def denoise(
     sampling_rate: float,
     noise: Sequence[Array | None],
     settings: Fast,
+    measured_for: Array | None = None,
 ) -> Estimate:
-    """Solve for noisy responses, (channel, sample)."""
+    """Solve for noisy responses, (channel, sample).
+
+    ``measured_for`` is (channel, octave). What comes more seconds after the
+    onset counts as unobserved, and NaN sets no limit.
+    """
     basis = band_basis(samples.shape[1], sampling_rate)
     observations = [
-        observe(row, basis, GivenNoise.of(given, basis))
+        _observe_response(row, basis, GivenNoise.of(given, basis))
         for row, given in zip(samples, noise, strict=True)
     ]
+    if measured_for is not None:
+        limits = measured_for[:, nearest_octave(basis.centres)]
+        observations = [
+            x.masked(~(x.seconds(basis.positions) > basis.spread(limit)))
+            for x, limit in zip(observations, limits, strict=True)
+        ]
     return estimate(observations, settings)
+
+
+def _observe_response(
+    samples: Array, basis: BandBasis, noise: GivenNoise | None
+) -> Observation:
+    """Take what is not one response as free of noise, so that it stays."""
+    observation = observe(samples, basis, noise)
+    if observation.has("not a response", "several responses"):
+        return observe(samples, basis, GivenNoise.of(np.array(0), basis))
+    return observation

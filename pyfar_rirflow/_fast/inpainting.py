@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.onset import FRAME_SECONDS
+from pyfar_rirflow._core.runs import runs_of
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.channel import Channel
 from pyfar_rirflow._fast.draw.conditioning import (
@@ -16,7 +18,6 @@ from pyfar_rirflow._fast.estimate import Estimate, estimate
 from pyfar_rirflow._fast.model.decay import Decay
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.observation import Observation, observe
-from pyfar_rirflow._fast.observation.onset import FRAME_SECONDS
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.transform.basis import BandBasis, band_basis
 from pyfar_rirflow._fast.transform.cells import CELL_SIZE, cells_of
@@ -35,7 +36,7 @@ class Inpainted(Estimate):
     missing: Array
     unfinished: set[int] = field(default_factory=set)
 
-    def findings(self) -> list[tuple[Found, ...]]:
+    def findings(self) -> list[tuple[Finding, ...]]:
         """Leave out what concerns the noise, since all of that stays."""
         return [
             (
@@ -44,10 +45,18 @@ class Inpainted(Estimate):
                     for f in channel.observation.findings
                     if f.kind not in ("hum", "quantisation")
                 ),
-                *[Found("unfinished inpainting")] * (index in self.unfinished),
+                *[Finding("unfinished inpainting")]
+                * (index in self.unfinished),
             )
             for index, channel in enumerate(self.channels)
         ]
+
+    def synthetic_after(self, channel: int, above_floor: Array) -> Array:
+        """Count only a gap at the end, since the noise floor stays."""
+        missing = self.missing[channel]
+        start = runs_of(missing)[-1, 0] if missing[-1] else np.inf
+        starts = np.full(above_floor.shape, start)
+        return self.channels[channel].observation.seconds(starts)
 
     def untreated(self) -> Array:
         """Return the responses with zeros in their gaps."""
@@ -173,7 +182,7 @@ def _observe_around(
     if near.any() or missing[max(onset - 1, 0) : onset + 2].all():
         start = max(start - round(_HIDDEN_ONSET_SECONDS * rate), 0)
         observation = replace(observation, start=start).with_findings(
-            Found("hidden direct sound", onset / rate)
+            Finding("hidden direct sound", time=onset / rate)
         )
     return observation
 

@@ -10,6 +10,8 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from pyfar_rirflow._core.messages import Message
+
 _PREFIX = ".rirflow-partial-"
 
 
@@ -46,6 +48,12 @@ def replacing(target: Path, *, overwrite: bool) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def write_bytes(target: Path, content: bytes, *, overwrite: bool) -> None:
+    """Write a whole file."""
+    with replacing(target, overwrite=overwrite) as partial:
+        partial.write_bytes(content)
+
+
 def is_stream(target: Path) -> bool:
     """Tell whether this is a pipe or a device, such as /dev/stdout."""
     return target.is_fifo() or target.is_char_device()
@@ -67,8 +75,10 @@ def refuse_existing(target: Path) -> None:
     """Raise if something has this name already."""
     if os.path.lexists(target):
         raise FileExistsError(
-            f"{target} exists. Choose another name, or allow overwriting "
-            "(--overwrite, or overwrite=True)."
+            Message(
+                "{name} exists. Choose another name, or {allow_overwriting}.",
+                name=str(target),
+            )
         )
 
 

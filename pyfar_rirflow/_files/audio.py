@@ -7,7 +7,7 @@ import numpy as np
 import pyfar as pf
 import soundfile
 
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.messages import warn
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._files import chunks, decoding, tags
 from pyfar_rirflow._files.header import (
@@ -48,6 +48,11 @@ def is_audio(path: Path) -> bool:
     """Tell by the content, for a file whose suffix says nothing."""
     with path.open("rb") as file:
         return bool(family_of(file))
+
+
+def is_ambisonic(path: Path) -> bool:
+    """Tell it by the suffix or the header."""
+    return path.suffix.lower() == ".amb" or read_header(path).is_ambisonic
 
 
 def read(path: Path) -> dict[str, pf.Signal]:

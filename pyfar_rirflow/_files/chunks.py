@@ -120,9 +120,11 @@ def add(file: BinaryIO, chunks: Iterable[tuple[bytes, bytes]]) -> None:
         file.seek(position)
         file.writelines((packed, rest))
         return
-    file.write(bytes(file.seek(0, os.SEEK_END) % 2) + packed)
-    total = file.tell() - 8
-    position, width = (RF64_SIZES_AT, 8) if container == b"RF64" else (4, 4)
+    file.write(bytes(-file.seek(0, os.SEEK_END) % layout.alignment) + packed)
+    position, width = layout.name_width, layout.size_width
+    total = file.tell() - position - width + layout.counted_header
+    if container == b"RF64":
+        position, width = RF64_SIZES_AT, 8
     file.seek(position)
     file.write(total.to_bytes(width, layout.order))
 

@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from pyfar_rirflow._api.checks import check_limits
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.messages import warn
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._files import chunks
 from pyfar_rirflow._files.repair import Repaired

@@ -1,9 +1,11 @@
 """pyfar's own archives, which may hold several objects."""
 
+import contextlib
 import math
 import shutil
 import tempfile
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -36,29 +38,41 @@ def write(source: Path, target: Path, signals: dict[str, pf.Signal]) -> None:
 
 
 def _read_objects(path: Path) -> dict[str, Any]:
-    try:
-        _check_sizes(path)
-        if path.suffix == ".far":
+    with _naming_damage():
+        shapes = _signal_shapes(path)
+    for name, shape in shapes.items():
+        check_limits(math.prod(shape[:-1]), shape[-1], f"'{name}'")
+    with tempfile.TemporaryDirectory() as folder:
+        if path.suffix != ".far":  # pyfar looks for it in lower case
+            path = shutil.copyfile(path, Path(folder, "copy.far"))
+        with _naming_damage():
             return dict(pf.io.read(path))
-        # pyfar would look for the name with its suffix in lower case.
-        with tempfile.TemporaryDirectory() as folder:
-            copy = shutil.copyfile(path, Path(folder, "copy.far"))
-            return dict(pf.io.read(copy))
-    except (zipfile.BadZipFile, KeyError, EOFError) as error:
+
+
+@contextlib.contextmanager
+def _naming_damage() -> Iterator[None]:
+    """Name the cause; zipfile, zlib, json and NumPy each fail in their way."""
+    try:
+        yield
+    except (MemoryError, PermissionError):
+        raise
+    except Exception as error:
         raise ValueError(
             f"The file is damaged, or is not a pyfar archive ({error}). Copy "
             "it again, or save it with pyfar.io.write."
         ) from error
 
 
-def _check_sizes(path: Path) -> None:
-    """Refuse signals beyond the limits from the headers of their arrays."""
+def _signal_shapes(path: Path) -> dict[str, tuple[int, ...]]:
+    """Read them from the headers of the arrays, to refuse large ones early."""
+    shapes = {}
     with zipfile.ZipFile(path) as archive:
         for entry in archive.namelist():
             name, _, kind = entry.partition("/")
-            if kind != "$Signal":
-                continue
-            with archive.open(f"{name}/_data") as array:
-                np.lib.format.read_magic(array)
-                shape, _, _ = np.lib.format.read_array_header_1_0(array)
-            check_limits(math.prod(shape[:-1]), shape[-1], f"'{name}'")
+            if kind == "$Signal":
+                with archive.open(f"{name}/_data") as array:
+                    np.lib.format.read_magic(array)
+                    shapes[name], _, _ = np.lib.format.read_array_header_1_0(
+                        array
+                    )
+    return shapes

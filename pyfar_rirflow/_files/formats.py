@@ -64,6 +64,13 @@ def axis_names(path: Path) -> tuple[str, ...]:
         return sofa.axis_names(path)
 
 
+def is_ambisonic(path: Path) -> bool:
+    """Tell whether the file says that its channels are ambisonic, W first."""
+    kind = kind_of_input(path)
+    with _ONE_AT_A_TIME:
+        return kind is not far and bool(kind and kind.is_ambisonic(path))
+
+
 def read_signals(path: Path) -> dict[str, pf.Signal]:
     """Return the signals by name, which is empty except in an archive."""
     with path.open("rb") as file:  # the system names a missing file best

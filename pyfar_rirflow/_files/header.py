@@ -4,11 +4,12 @@ libsndfile drops most of this, and invents a channel mask of its own.
 """
 
 import contextlib
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.messages import warn
 from pyfar_rirflow._files import chunks, flac_tags, tags
 
 # Broadcast description, track names, ADM objects, channel layouts, AmbiX's
@@ -27,6 +28,9 @@ _MASK_TAG = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
 # Mono and stereo, which a file without a layout is taken for anyway.
 _PLAIN_MASKS = (None, 0, 0x4, 0x3)
 _PLAIN_APPLE_LAYOUTS = (b"\0\x64\0\1", b"\0\x65\0\2")
+# B-format, and higher orders in ACN order with SN3D or N3D
+_AMBISONIC_APPLE_LAYOUTS = (b"\0\x6b", b"\0\xbe", b"\0\xbf")
+_TRACK_NAME = re.compile(rb"<NAME>\s*([^<]*?)\s*</NAME>")
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,18 @@ class Header:
     channel_mask: int | None = None
     ambisonic: bool = False
     carried: dict[bytes, bytes] = field(default_factory=dict)
+
+    @property
+    def is_ambisonic(self) -> bool:
+        """Whether the format, Apple's layout or the track names say so."""
+        layout = self.carried.get(b"chan") or self.carried.get(b"CHAN", b"")
+        tracks = _TRACK_NAME.findall(self.carried.get(b"iXML", b""))
+        return (
+            self.ambisonic
+            or layout.startswith(_AMBISONIC_APPLE_LAYOUTS)
+            or tracks[:4]
+            in ([b"W", b"X", b"Y", b"Z"], [b"W", b"Y", b"Z", b"X"])
+        )
 
 
 def family_of(file: BinaryIO) -> str:

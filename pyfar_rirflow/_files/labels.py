@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.messages import warn
 
 _MAX_BYTES = 2**24
 _TIME = r"[+-]?(?:\d+(?:{0}\d*)?|{0}\d+)(?:[eE][+-]?\d+)?"

@@ -18,10 +18,13 @@ import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow._api.checks import check_limits
+from pyfar_rirflow._api.note import without_note
+from pyfar_rirflow._core.messages import Message
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._files import netcdf
 
 _RESPONSES, _RATE = "Data.IR", "Data.SamplingRate"
+_OWN = "pyfar_rirflow"
 _AXES = {"M": "measurement", "E": "emitter", "R": "receiver"}
 _COARSEST_STEP = 2.0**-7  # of the peak: that of 8-bit audio
 _LEAST_BITS = 11  # per sample, as in half precision: an error under -66 dB
@@ -34,7 +37,7 @@ def read(path: Path) -> dict[str, pf.Signal]:
         order = _axis_order(variable)
         *cshape, n_samples = (variable.shape[axis] for axis in order)
         check_limits(math.prod(cshape), n_samples, "The file")
-        stored = variable[:]
+        stored, comment = variable[:], _own_history(dataset)
         rates = np.unique(np.ma.filled(dataset[_RATE][:], 0))
     if np.ma.is_masked(stored) or not np.isfinite(stored).all():
         raise ValueError(
@@ -47,7 +50,7 @@ def read(path: Path) -> dict[str, pf.Signal]:
             "file per rate."
         )
     samples = np.ascontiguousarray(stored.transpose(order), dtype=float)
-    return {"": pf.Signal(samples, rates.item())}
+    return {"": pf.Signal(samples, rates.item(), comment=comment)}
 
 
 def axis_names(path: Path) -> tuple[str, ...]:
@@ -56,6 +59,14 @@ def axis_names(path: Path) -> tuple[str, ...]:
         variable = _responses(dataset)
         names = [variable.dimensions[axis] for axis in _axis_order(variable)]
     return tuple(_AXES.get(name.upper(), name) for name in names[:-1])
+
+
+def is_ambisonic(path: Path) -> bool:
+    """Tell whether the receivers are spherical harmonics."""
+    with _open(path, "r") as dataset:
+        receivers = dataset.variables.get("ReceiverPosition")
+        kind = b"" if receivers is None else netcdf.text(receivers, "Type")
+    return kind.lower() == b"spherical harmonics"
 
 
 def write(source: Path, target: Path, signals: dict[str, pf.Signal]) -> None:
@@ -84,9 +95,13 @@ def _as_stored(signal: pf.Signal, variable: Any) -> Array:
     samples: Array = signal.time.transpose(np.argsort(_axis_order(variable)))
     if samples.shape != variable.shape:
         raise ValueError(
-            f"The result has the shape {samples.shape}, but a SOFA file "
-            f"keeps its own, {variable.shape}. Ask for responses as long "
-            "as the file's (--length, or n_samples)."
+            Message(
+                "The result has the shape {new}, but a SOFA file keeps its "
+                "own, {old}. Ask with {n_samples} for responses as long as "
+                "the file's.",
+                new=samples.shape,
+                old=variable.shape,
+            )
         )
     if variable.dtype.kind != "f":
         raise ValueError(
@@ -114,11 +129,22 @@ def _no_finer_than(stored: Array, samples: Array) -> Array:
     return samples.astype(np.float32)
 
 
+def _own_history(dataset: netCDF4.Dataset) -> str:
+    """Return the lines of ``History`` that this package wrote."""
+    lines = netcdf.text(dataset, "History").decode(errors="replace")
+    return "\n".join(x for x in lines.splitlines() if x.startswith(_OWN))
+
+
 def _note_change(dataset: netCDF4.Dataset, comment: str) -> None:
-    if "pyfar_rirflow" not in comment:  # the user's own function was run
-        comment = f"pyfar_rirflow: {_RESPONSES} was replaced. {comment}"
-    history = netcdf.text(dataset, "History")
-    lines = filter(None, (history, comment.strip().encode(errors="replace")))
+    earlier = without_note(_own_history(dataset))
+    added = comment.removeprefix(earlier).strip()
+    if _OWN not in without_note(added):  # the user's own function was run
+        added = f"{_OWN}: {_RESPONSES} was replaced.\n{added}".strip()
+    # Latin-1 keeps the bytes of the old text, whatever their code page.
+    history = without_note(netcdf.text(dataset, "History").decode("latin-1"))
+    lines = filter(
+        None, (history.encode("latin-1"), added.encode(errors="replace"))
+    )
     dataset.setncattr("History", b"\n".join(lines))
     dataset.setncattr("DateModified", time.strftime("%Y-%m-%d %H:%M:%S"))
 

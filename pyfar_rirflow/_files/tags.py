@@ -8,7 +8,7 @@ Windows-1252.
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO, TypeAlias
 
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.messages import warn
 from pyfar_rirflow._files import chunks, flac_tags
 
 # The key is a name of libsndfile's, or else the bytes of the file's own key.
@@ -29,6 +29,7 @@ _WAV_KEYS = {
 }
 _KEYS = {
     "WAV": _WAV_KEYS,
+    "W64": _WAV_KEYS,
     "AIFF": {
         "title": b"NAME",
         "artist": b"AUTH",
@@ -38,16 +39,23 @@ _KEYS = {
     "FLAC": {name: name.upper().encode() for name in _WAV_KEYS},
     "CAF": {name: name.encode() for name in _WAV_KEYS},
 }
+# The name of the chunk in which Wave64 keeps its tags, as UTF-16.
+_W64_SUMMARY = bytes.fromhex("bc945f925a52d21186dc00c04f8edb8a")
 _OTHER_COMMENT_KEYS = {b"DESCRIPTION": "comment", b"comments": "comment"}
 
 
 def read(file: BinaryIO, family: str) -> Tags:
-    """Return the tags of a WAV, AIFF, FLAC or CAF file; none of others."""
+    """Return the tags of a file; none if its family has no keys."""
     if family not in _KEYS:
         return []
     names = {key: name for name, key in _KEYS[family].items()}
     names |= _OTHER_COMMENT_KEYS
-    reader = {"WAV": _read_wav, "AIFF": _read_aiff, "CAF": _read_caf}
+    reader = {
+        "WAV": _read_wav,
+        "W64": _read_w64,
+        "AIFF": _read_aiff,
+        "CAF": _read_caf,
+    }
     stored = reader.get(family, flac_tags.read)(file)
     return [(names.get(key, key), text) for key, text in stored if text]
 
@@ -68,6 +76,8 @@ def write(file: BinaryIO, family: str, tags: Tags) -> None:
         flac_tags.write(file, stored)
     elif family == "CAF":
         chunks.add(file, [(b"info", _pack_caf(stored))])
+    elif family == "W64":
+        chunks.add(file, [(_W64_SUMMARY, _pack_w64(stored))])
     elif family == "AIFF":
         chunks.add(file, _in_pieces(stored))
     else:
@@ -119,6 +129,23 @@ def _read_wav(file: BinaryIO) -> Iterator[tuple[bytes, bytes]]:
             yield key, content[start:position].partition(b"\0")[0]
             # Some programs forget the padding.
             position += position % 2 and not any(content[position:][:1])
+
+
+def _pack_w64(stored: list[tuple[bytes, bytes]]) -> bytes:
+    return len(stored).to_bytes(4, "little") + b"".join(
+        chunks.RIFF.pack(key, f"{decode(text)}\0".encode("utf-16-le"))
+        for key, text in stored
+    )
+
+
+def _read_w64(file: BinaryIO) -> Iterator[tuple[bytes, bytes]]:
+    chunk = chunks.first(chunks.index(file), _W64_SUMMARY[:4])
+    content, position = chunk.read(file) if chunk else b"", 4
+    while (start := position + 8) <= len(content):
+        key = content[position : position + 4]
+        position = start + int.from_bytes(content[start - 4 : start], "little")
+        text = content[start:position].decode("utf-16-le", errors="replace")
+        yield key, text.rstrip("\0").encode()
 
 
 def _read_aiff(file: BinaryIO) -> Iterator[tuple[bytes, bytes]]:

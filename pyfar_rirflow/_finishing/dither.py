@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyfar_rirflow._core.doubts import warn
+from pyfar_rirflow._core.messages import Message, warn
 from pyfar_rirflow._core.types import Array
 
 BITS = {"PCM_16": 16, "PCM_24": 24}
@@ -16,16 +16,24 @@ def dither(samples: Array, bits: int, rng: np.random.Generator) -> Array:
     peak, full_scale = np.abs(samples).max(), 2 ** (bits - 1)
     if peak > 1 + _ROUNDING:
         raise ValueError(
-            f"The peak is {20 * np.log10(peak):.3g} dB over full scale, so "
-            f"{bits}-bit samples would clip. To lower it, pass peak=0.9."
+            Message(
+                "The peak is {level:.3g} dB over full scale, so "
+                "{bits}-bit samples would clip. To lower it, {normalizing}.",
+                level=20 * np.log10(peak),
+                bits=bits,
+            )
         )
     if peak:
         depth = 20 * np.log10(peak * full_scale / _ERROR_RMS)
         if depth < _LEAST_RANGE_DB:
             warn(
-                f"The noise of {bits}-bit samples is only {depth:.0f} dB "
-                "under the peak, and hides the decay. To raise the level, "
-                "pass peak=0.9."
+                Message(
+                    "The noise of {bits}-bit samples is only {depth:.0f} dB "
+                    "under the peak, and hides the decay. To raise the level, "
+                    "{normalizing}.",
+                    bits=bits,
+                    depth=depth,
+                )
             )
     noise = rng.triangular(-1, 0, 1, samples.shape)
     noise *= samples.any(axis=-1, keepdims=True)

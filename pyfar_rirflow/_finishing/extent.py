@@ -3,21 +3,20 @@
 import numpy as np
 import pyfar as pf
 
+from pyfar_rirflow._core.onset import find_onset
 from pyfar_rirflow._core.types import Array
 
-_ONSET_DB = -20  # under the peak, after ISO 3382-1
-# A direct sound behind an obstacle is weaker than that, and must stay.
-_WEAK_ONSET_DB = -40
-# Five standard deviations of Gaussian noise, in medians of its magnitude.
-_ABOVE_NOISE = 5 / 0.6745
+# A direct sound behind an obstacle comes before the onset, and must stay if it
+# has this level relative to the peak.
+_WEAK_SOUND_DB = -40
 _RISE_SECONDS = 0.002  # holds the ringing of converters and of resampling
 _INAUDIBLE_DB = -96  # of a channel's energy: the range of 16-bit audio
 
 
 def lead_in(signal: pf.Signal) -> float:
     """Return the seconds before any channel sounds, or infinity."""
-    onset = min(map(_onset, _sounding(signal)), default=np.inf)
-    return float(max(onset / signal.sampling_rate - _RISE_SECONDS, 0))
+    starts = (_start(x, signal.sampling_rate) for x in _sounding(signal))
+    return max(min(starts, default=np.inf), 0)
 
 
 def audible_end(signal: pf.Signal) -> int:
@@ -29,12 +28,14 @@ def _sounding(signal: pf.Signal) -> list[Array]:
     return [x for x in signal.time.reshape(-1, signal.n_samples) if x.any()]
 
 
-def _onset(samples: Array) -> int:
+def _start(samples: Array, sampling_rate: float) -> float:
     magnitude = np.abs(samples) / np.abs(samples).max()
-    usual, weak = 10 ** (_ONSET_DB / 20), 10 ** (_WEAK_ONSET_DB / 20)
-    before = magnitude[: np.argmax(magnitude >= usual)]
-    noise = _ABOVE_NOISE * np.median(before) if before.size else 0
-    return int(np.argmax(magnitude >= np.clip(noise, weak, usual)))
+    start, onset = find_onset(samples / np.abs(samples).max(), sampling_rate)
+    is_sound = magnitude[start:onset] >= max(
+        10 ** (_WEAK_SOUND_DB / 20), magnitude[:start].max(initial=0)
+    )
+    first = start + int(np.append(is_sound, True).argmax())
+    return first / sampling_rate - _RISE_SECONDS
 
 
 def _end(samples: Array) -> int:

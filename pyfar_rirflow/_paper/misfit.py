@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pyfar_rirflow._core import doubts
 from pyfar_rirflow._core.filterbank import FilterBank
+from pyfar_rirflow._core.messages import Message, warn
+from pyfar_rirflow._core.onset import find_onset
 from pyfar_rirflow._core.operators import Convolution
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._paper.settings import Paper
@@ -18,24 +19,29 @@ def doubt_misfit(
 
     ``weights`` is the final posterior over the grid, (band, decay rate).
     """
-    magnitude = np.abs(response)
-    onset = np.argmax(magnitude >= 0.3 * magnitude.max()) / sampling_rate
+    onset = find_onset(response, sampling_rate)[1] / sampling_rate
     shortest, longest = settings.reverberation_time_range
     at_ends = weights[:, [0, -1]].mean(axis=0)
     if onset > _LATEST_ONSET:
-        doubts.warn(
-            f"The response starts after {onset * 1e3:.0f} ms, but the paper's "
-            "prior decays from the first sample, so the restored decay may be "
-            "too slow. Remove the delay, or use method='fast'."
+        warn(
+            Message(
+                "The response starts after {delay:.0f} ms, but the paper's "
+                "prior decays from the first sample, so the restored decay "
+                "may be too slow. Remove the delay, or use {fast_method}.",
+                delay=1e3 * onset,
+            )
         )
     elif shortest < longest and at_ends.max() > 0.5:
-        doubts.warn(
-            "In most bands the decay is as "
-            f"{'fast' if at_ends[0] > at_ends[1] else 'slow'} as the prior "
-            f"admits ({shortest:g} to {longest:g} s), so the restored decay "
-            "may be wrong. Check that this is a room response and that the "
-            "noise level is right, then widen "
-            "Paper(reverberation_time_range=...) or use method='fast'."
+        warn(
+            Message(
+                "In most bands the decay is as {speed} as the prior admits "
+                "({shortest:g} to {longest:g} s), so the restored decay may "
+                "be wrong. Check that this is a room response and that the "
+                "noise level is right, then {widen_paper}.",
+                speed="fast" if at_ends[0] > at_ends[1] else "slow",
+                shortest=shortest,
+                longest=longest,
+            )
         )
 
 
@@ -61,8 +67,12 @@ def doubt_coverage(
     ):
         if bands.any():
             centres = ", ".join(f"{f:.0f}" for f in bank.centres[bands])
-            doubts.warn(
-                f"{cause} the octaves at {centres} Hz. The paper's method "
-                "makes up what is missing, often far too loud. Use "
-                "method='fast'."
+            warn(
+                Message(
+                    "{cause} the octaves at {centres} Hz. The paper's method "
+                    "makes up what is missing, often far too loud. Use "
+                    "{fast_method}.",
+                    cause=cause,
+                    centres=centres,
+                )
             )

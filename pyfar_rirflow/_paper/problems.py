@@ -4,8 +4,8 @@ from typing import NotRequired, TypedDict, Unpack
 
 import numpy as np
 
-from pyfar_rirflow._core import doubts
 from pyfar_rirflow._core.filterbank import octave_bank
+from pyfar_rirflow._core.messages import Message, warn
 from pyfar_rirflow._core.operators import Mask
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._paper import laplacian
@@ -107,10 +107,14 @@ def _deconvolve(
     steps = settings.steps
     # The flow forgets a stray step, such as the first from a poor guess.
     if recording.n_unconverged > max(1, steps // 100):
-        doubts.warn(
-            f"The solver did not converge in {recording.n_unconverged} of "
-            f"{steps} flow steps, so the response may be inaccurate. Check "
-            "the excitation and the noise level, or use method='fast'."
+        warn(
+            Message(
+                "The solver did not converge in {count} of {steps} flow "
+                "steps, so the response may be inaccurate. Check the "
+                "excitation and the noise level, or use {fast_method}.",
+                count=recording.n_unconverged,
+                steps=steps,
+            )
         )
     return scaled.response_unit * response
 

@@ -3,10 +3,12 @@
 import math
 from typing import NamedTuple
 
+from pyfar_rirflow._core.kinds import Part
 from pyfar_rirflow._parameters.decay_times import LOWEST_DB
 from pyfar_rirflow._parameters.measures import EARLY_SECONDS
-from pyfar_rirflow._parameters.status import MARGIN_DB
 
+# ISO 3382-1 wants the noise this far under the end of a regression.
+MARGIN_DB = 10
 NO_BAND = 0  # the frequency of a value that belongs to no single band
 # A decay time must be this many periods of the bandwidth. Filters in reversed
 # time need 4 (Jacobsen and Rindel, 1987). At that, their delay covers the
@@ -28,6 +30,8 @@ class Parameter(NamedTuple):
         The least product of bandwidth and value, for a decay time.
     mid_octaves
         The first and last octave of its single number.
+    rests_on
+        A finding that puts this part in doubt makes the value doubtful.
     """
 
     unit: str
@@ -37,6 +41,7 @@ class Parameter(NamedTuple):
     least_periods: float = 0
     mid_octaves: tuple[int, int] = (500, 1000)
     is_of_pair: bool = False
+    rests_on: Part = Part.EARLY
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -52,12 +57,14 @@ PARAMETERS = {
         "reverberation time from -5 to -25 dB",
         MARGIN_DB - LOWEST_DB["T20"],
         least_periods=_PERIODS,
+        rests_on=Part.MIDDLE,
     ),
     "T30": Parameter(
         "s",
         "reverberation time from -5 to -35 dB",
         MARGIN_DB - LOWEST_DB["T30"],
         least_periods=_PERIODS,
+        rests_on=Part.DECAY,
     ),
     "EDT": Parameter("s", "early decay time", least_periods=_EDT_PERIODS),
     "C50": Parameter("dB", "clarity for speech", late_from=0.05),
@@ -65,9 +72,12 @@ PARAMETERS = {
     "D50": Parameter("1", "definition"),
     "Ts": Parameter("s", "centre time"),
     "curvature": Parameter(
-        "%", "how much longer T30 is than T20", MARGIN_DB - LOWEST_DB["T30"]
+        "%",
+        "how much longer T30 is than T20",
+        MARGIN_DB - LOWEST_DB["T30"],
+        rests_on=Part.DECAY,
     ),
-    "G": Parameter("dB", "strength"),
+    "G": Parameter("dB", "strength", rests_on=Part.EARLY | Part.REFERENCE),
     "JLF": Parameter(
         "1",
         "early lateral energy fraction",
@@ -84,6 +94,7 @@ PARAMETERS = {
         "1",
         "interaural cross-correlation after 80 ms",
         late_from=EARLY_SECONDS,
+        rests_on=Part.MIDDLE,
         mid_octaves=(500, 2000),
         is_of_pair=True,
     ),

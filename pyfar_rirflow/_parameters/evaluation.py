@@ -1,19 +1,20 @@
 """Evaluate the chosen parameters on all channels of a response."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.estimate import Estimate
 from pyfar_rirflow._parameters import measures
 from pyfar_rirflow._parameters.bands import Bands, shared_bands
 from pyfar_rirflow._parameters.decay_times import (
     conventional_decay_times,
     decay_times,
 )
-from pyfar_rirflow._parameters.response import Response
+from pyfar_rirflow._parameters.response import Response, audible_length
 
 _Found = Iterator[tuple[int, dict[str, Array]]]
 
@@ -42,6 +43,24 @@ class Evaluation:
     def octaves(self) -> Bands:
         """The bands of STI."""
         return shared_bands(self.bands.sampling_rate, 1)
+
+    def of_posterior(
+        self,
+        estimates: Sequence[tuple[Array, Estimate]],
+        n_samples: int,
+        rounds: Iterable[int],
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        """Return the values of a draw per round, and each channel's length."""
+        values, lengths = [], np.zeros_like(self.onsets)
+        for _ in rounds:
+            draw = np.zeros((lengths.size, n_samples))
+            for group, estimate in estimates:
+                draw[group] = estimate.draw(rng, estimate.draw_decays(rng))
+            # A length that only grows lets the filters be used again.
+            lengths = np.maximum(lengths, list(map(audible_length, draw)))
+            values.append(self.of_draw(draw, lengths))
+        return np.array(values), lengths
 
     def of_draw(self, draw: Array, lengths: Array) -> Array:
         """Evaluate a response without noise, up to each channel's length."""

@@ -13,6 +13,10 @@ _LONGEST_LAG_SECONDS = 0.001
 # The octaves and modulation frequencies of IEC 60268-16.
 SPEECH_OCTAVES = 125, 250, 500, 1000, 2000, 4000, 8000
 _MODULATION_HZ = 0.63, 0.8, 1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8, 10, 12.5
+# Its weights of the octaves for a male voice, and of neighbouring octaves.
+_WEIGHTS = 0.085, 0.127, 0.230, 0.233, 0.309, 0.224, 0.173
+_REDUNDANCIES = 0.085, 0.078, 0.065, 0.011, 0.047, 0.095
+_SNR_LIMIT_DB = 15
 
 
 def clarity_and_definition(response: Response) -> dict[str, Array]:
@@ -77,16 +81,24 @@ def interaural_correlation(
 
 
 def speech_transmission_index(octaves: Response) -> float:
-    """Return the STI of the room alone, without noise and masking."""
+    """Return the STI of the room alone, without noise and masking.
+
+    After IEC 60268-16, annex A: the modulation transfer m of each octave is
+    read as an SNR of 10 lg(m / (1 - m)), which is limited and averaged.
+    """
     is_speech = np.isin(octaves.bands.centres, SPEECH_OCTAVES)
     if is_speech.sum() < len(SPEECH_OCTAVES):
         return np.nan
-    # pyrato's own transfer function takes a second for each draw.
+    # pyrato's public function takes a second for each draw.
     energy = octaves.energy_over_time.time[is_speech]
     phases = np.outer(octaves.energy_over_time.times, _MODULATION_HZ)
     transfer = np.abs(energy @ np.exp(2j * np.pi * phases))
     transfer /= energy.sum(axis=1, keepdims=True)
-    return float(pyrato.parameters._sti_calc(np.minimum(transfer, 1)))
+    with np.errstate(divide="ignore"):
+        snr_db = 10 * np.log10(transfer / np.maximum(1 - transfer, 0))
+    indices = (np.clip(snr_db / _SNR_LIMIT_DB, -1, 1).mean(axis=1) + 1) / 2
+    shared = np.sqrt(indices[:-1] * indices[1:])
+    return float(min(indices @ _WEIGHTS - shared @ _REDUNDANCIES, 1))
 
 
 def _curve(energies: dict[float, Array]) -> pf.TimeData:

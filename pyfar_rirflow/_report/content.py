@@ -1,15 +1,16 @@
 """What a report on room parameters holds, whatever its format."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from pyfar_rirflow._api.findings import Finding
 from pyfar_rirflow._api.positions import (
     count_positions,
     mean_over_positions,
     outliers,
 )
-from pyfar_rirflow._api.table import Table
+from pyfar_rirflow._api.table import Table, from_records, records
+from pyfar_rirflow._fast.summary import Summary
 from pyfar_rirflow._report.decays import Decays
 
 TITLE = "Room acoustic parameters"
@@ -26,6 +27,11 @@ NOTES = {
         "The other parameters are held to 20 dB, and to 10 dB under the start "
         "of their late part. With less range a value is extrapolated: an "
         "estimate, and no measurement after the standard."
+    ),
+    "Doubtful": (
+        "A finding, such as clipping or a disturbance, puts the value in "
+        "doubt. The mean leaves such values out, and says how many positions "
+        "it holds. If all are doubtful, so is the mean."
     ),
     "Intervals": (
         "The interval of one position holds what the noise leaves unknown. "
@@ -52,13 +58,15 @@ class Measurement:
     """One signal of a file, with its results."""
 
     table: Table
+    summary: Summary
     sampling_rate: float
     seconds: float
     comment: str
     decays: dict[str, Decays]  # by the channel's name
+    notes: list[str]  # the findings that are no warnings
     name: str = ""
-    found: tuple[Finding, ...] = ()
-    findings: tuple[str, ...] = ()  # in words, with the warnings of its file
+    axes: tuple[str, ...] = ()  # what the axes of a SOFA file count
+    warnings: Sequence[str] = ()  # those of its whole file
 
 
 @dataclass(frozen=True)
@@ -82,6 +90,22 @@ class Report:
     def average(self) -> Table:
         """The mean over the positions."""
         return mean_over_positions(self._tables, self.joint_axis)
+
+    @cached_property
+    def values(self) -> Table:
+        """All rows, with their file, and the indices along SOFA's axes."""
+        axes = dict.fromkeys(
+            x for each in self.measurements for x in each.axes
+        )
+        rows = []
+        for each in self.measurements:
+            for row in records(each.table):
+                index = map(int, row["channel"].split(","))
+                own = dict(zip(each.axes, index, strict=False))
+                # The columns of the axes are older, and so keep their place.
+                last = {"cause": row.pop("cause")}
+                rows.append({"file": each.name} | row | axes | own | last)
+        return from_records(rows)
 
     @cached_property
     def outliers(self) -> list[str]:

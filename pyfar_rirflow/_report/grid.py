@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pyfar_rirflow._api.positions import with_single_numbers
-from pyfar_rirflow._api.table import Table
+from pyfar_rirflow._api.table import Table, records
 from pyfar_rirflow._parameters.catalogue import NO_BAND, PARAMETERS
 from pyfar_rirflow._parameters.status import STATUSES
 
 # The sign of each status, in the order of the statuses.
-MARKS = dict(zip(STATUSES, ["", "*", "(f)", "(s)", "(n)", "(x)"], strict=True))
+MARKS = dict(
+    zip(STATUSES, ["", "*", "?", "(f)", "(s)", "(n)", "(x)"], strict=True)
+)
 _DECIMALS = {"s": 2, "ms": 0, "dB": 1, "1": 2, "%": 0}
 _BANDS_IN_A_BLOCK = 9  # with Mid, they fill a terminal or a printed page
 
@@ -25,6 +27,7 @@ class Cell(NamedTuple):
     status: str
     deviation: float = math.nan
     n_positions: float = math.nan
+    n_left_out: float = math.nan
     dynamic_range: float = math.nan
     conventional: float = math.nan
 
@@ -86,26 +89,21 @@ def heading(frequency: int) -> str:
 
 def mean_grid(average: Table) -> Grid:
     """Arrange the result of ``average_positions``."""
-    return _grid(_records(average), "mean")
+    return _grid(records(average), "mean")
 
 
 def channel_grids(table: Table) -> dict[str, Grid]:
     """Arrange each channel of a table, and add its single numbers."""
-    single = _records(with_single_numbers(table))[len(table["channel"]) :]
+    single = records(with_single_numbers(table))[len(table["channel"]) :]
     channels: dict[str, list[dict[str, Any]]] = {}
-    for record in _records(table) + single:
+    for record in records(table) + single:
         channels.setdefault(record["channel"], []).append(record)
     return {name: _grid(each, "median") for name, each in channels.items()}
 
 
-def _records(table: Table) -> list[dict[str, Any]]:
-    rows = zip(*(column.tolist() for column in table.values()), strict=True)
-    return [dict(zip(table, row, strict=True)) for row in rows]
-
-
-def _grid(records: list[dict[str, Any]], value_column: str) -> Grid:
+def _grid(table: list[dict[str, Any]], value_column: str) -> Grid:
     rows: dict[str, Row] = {}
-    for record in records:
+    for record in table:
         name = record["parameter"]
         fields = {"value": record[value_column]} | {
             field: record[field] for field in Cell._fields if field in record

@@ -1,5 +1,6 @@
 """The report on restored files: findings, plots and players."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pyfar_rirflow._report import page, players
@@ -37,29 +38,22 @@ class Preview:
     sounds: dict[str, str]  # by their label
 
 
-@dataclass(frozen=True)
-class RestoredFile:
-    """A file with its warnings, and its signals by name."""
-
-    name: str
-    found: str  # the findings in one line
-    warnings: list[str]
-    previews: dict[str, Preview]
-
-
 def listening_page(
-    restored: list[RestoredFile],
-    failures: dict[str, str],
+    entries: Sequence[object],
+    previews: dict[str, dict[str, Preview]],
     kept: list[str],
     settings: dict[str, str],
 ) -> str:
-    """Return the page; ``kept`` names the files whose outputs existed."""
+    """Return the page of a manifest's entries, and their signals' previews.
+
+    ``kept`` names the files whose outputs existed.
+    """
     return page.render(
         "listening.html.jinja",
         title="Restored responses",
         notes=_NOTES,
         settings=settings,
-        restored=restored,
-        failures=failures,
+        entries=entries,
+        previews=previews,
         kept=kept,
     )

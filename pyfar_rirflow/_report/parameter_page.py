@@ -18,6 +18,7 @@ from pyfar_rirflow._report.grid import (
     heading,
     mean_grid,
 )
+from pyfar_rirflow.plot._parameters import STATUS_MARKERS
 
 _PAGE_INCHES = 7  # between the margins of A4
 
@@ -71,22 +72,19 @@ def _parameter_figure(report: Report, name: str) -> str:
 
 
 def _draw_positions(ax: Axes, report: Report, name: str) -> None:
-    columns = {
-        column: np.concatenate([x.table[column] for x in report.measurements])
-        for column in ("parameter", "frequency", "median", "status")
-    }
-    rows = (columns["parameter"] == name) & (columns["frequency"] != NO_BAND)
-    for status, face in (("measured", "0.55"), ("extrapolated", "none")):
-        chosen = rows & (columns["status"] == status)
+    table = report.values
+    rows = (table["parameter"] == name) & (table["frequency"] != NO_BAND)
+    for status, marker in STATUS_MARKERS.items():
+        chosen = rows & (table["status"] == status)
         ax.plot(
-            1.08 * columns["frequency"][chosen],  # beside the mean
-            columns["median"][chosen],
-            "o",
+            1.08 * table["frequency"][chosen],  # beside the mean
+            table["median"][chosen],
             color="0.55",
-            markerfacecolor=face,
+            linestyle="none",
             markeredgewidth=0.5,
             markersize=2.2,
             zorder=1.5,
+            **marker,
         )
 
 

@@ -3,12 +3,43 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from pyfar_rirflow._report.grid import MARKS, Cell, Grid, Row, heading
+from pyfar_rirflow._report.content import Report
+from pyfar_rirflow._report.grid import (
+    MARKS,
+    Cell,
+    Grid,
+    Row,
+    channel_grids,
+    heading,
+    mean_grid,
+)
 
 _WIDTH = 6  # of a number; the mark of extrapolation takes one more
 
 
-def grid_text(grid: Grid) -> str:
+def report_text(report: Report, *, only_mean: bool) -> str:
+    """Return each channel's values, and then the mean of several."""
+    titled = []
+    for each in [] if only_mean else report.measurements:
+        grids = channel_grids(each.table)
+        titled += [
+            (
+                f"{each.name}, channel {name}"
+                if len(grids) > 1
+                else each.name,
+                grid,
+            )
+            for name, grid in grids.items()
+        ]
+    if only_mean or report.n_positions > 1:
+        titled.append((report.title_of_mean, mean_grid(report.average)))
+    statuses = {status for _, grid in titled for status in grid.statuses}
+    parts = [f"{title}\n{_grid_text(grid)}" for title, grid in titled]
+    legend = _legend_text(statuses, report.average["probability"][0])
+    return "\n\n".join([*parts, legend]) + "\n"
+
+
+def _grid_text(grid: Grid) -> str:
     """Return the values, with the reach of each interval under them."""
     blocks = []
     for frequencies in grid.blocks():
@@ -34,7 +65,7 @@ def grid_text(grid: Grid) -> str:
     return "\n\n".join(blocks)
 
 
-def legend_text(statuses: Iterable[str], probability: float) -> str:
+def _legend_text(statuses: Iterable[str], probability: float) -> str:
     """Explain the lines, and the marks of these statuses."""
     lines = [f"+/-  covers the {100 * probability:g} % interval"]
     lines += [
@@ -53,10 +84,9 @@ def _lines(
     if any(cell and cell.n_positions > 1 for cell in cells):
         texts = [f"{row.text(x.deviation)} " if x else "" for x in cells]
         yield "  SD", texts
-    counts = [cell.n_positions if cell else 0 for cell in cells]
-    most = max(cell.n_positions for cell in row.cells.values())
-    if any(0 < count < most for count in counts):
-        yield "  count", [f"{count or ''} " for count in counts]
+    counts = [x.n_left_out if x and x.n_positions > 0 else 0 for x in cells]
+    if any(counts):
+        yield "  left out", [f"{count or ''} " for count in counts]
 
 
 def _value(row: Row, cell: Cell) -> str:

@@ -3,8 +3,10 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, BinaryIO, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from pyfar_rirflow._api.table import records
 from pyfar_rirflow._report.content import NOTES, Report
 from pyfar_rirflow._report.grid import Cell, Row, channel_grids, mean_grid
 
@@ -13,7 +15,7 @@ _MAX_ROWS = 2**20  # of a sheet
 _NOT_TEXT = re.compile(
     r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
 )
-_EXTRAPOLATED_COLOR = "FFF3D6"
+_STATUS_COLORS = {"extrapolated": "FFF3D6", "doubtful": "F9D9D4"}
 _Rows = Iterator[list[object]]
 
 
@@ -24,10 +26,10 @@ class _Line(str):
 class _Number(NamedTuple):
     value: float
     decimals: int
-    is_extrapolated: bool
+    status: str
 
 
-def write_workbook(report: Report, file: BinaryIO) -> None:
+def write_workbook(report: Report, file: Path) -> None:
     """Write the summary, the positions, all values, the files and notes."""
     import openpyxl  # slow to import
 
@@ -68,6 +70,10 @@ def _summary(report: Report) -> _Rows:
         cells = [row.cells.get(x) for x in frequencies]
         yield [row.label, "positions", *(x and x.n_positions for x in cells)]
         yield [row.label, "status", *(x and x.status for x in cells)]
+    # These rows are newer, so they come after all others.
+    for row in grid.rows:
+        cells = [row.cells.get(x) for x in frequencies]
+        yield [row.label, "left out", *(x and x.n_left_out for x in cells)]
     for name in report.failures:
         yield [_Line(f"{name} is left out; see the sheet Files.")]
     for sentence in report.outliers:
@@ -85,17 +91,15 @@ def _positions(report: Report) -> _Rows:
 
 
 def _values(report: Report) -> _Rows:
-    yield ["file", *report.measurements[0].table]
-    for measurement in report.measurements:
-        columns = (column.tolist() for column in measurement.table.values())
-        for row in zip(*columns, strict=True):
-            yield [measurement.name, *row]
+    yield list(report.values)
+    for row in records(report.values):
+        yield [None if cell == "" else cell for cell in row.values()]
 
 
 def _files(report: Report) -> _Rows:
     yield ["File", "Sampling rate in Hz", "Length in s", "Comment", "Findings"]
     for x in report.measurements:
-        texts = x.comment or None, "\n".join(x.findings) or None
+        texts = x.comment or None, "\n".join([*x.warnings, *x.notes]) or None
         yield [x.name, x.sampling_rate, x.seconds, *texts]
     for name, cause in report.failures.items():
         yield [name, None, None, None, f"Left out: {cause}"]
@@ -103,7 +107,10 @@ def _files(report: Report) -> _Rows:
 
 def _about(report: Report) -> _Rows:
     yield ["Topic", "Note"]
-    marks = {"Cells": "Extrapolated values are in italics on yellow."}
+    marks = {
+        "Cells": "Extrapolated values are in italics on yellow, and "
+        "doubtful ones on red."
+    }
     yield from map(list, (report.settings | marks | NOTES).items())
 
 
@@ -111,8 +118,7 @@ def _numbers(
     row: Row, frequencies: list[int], field: str
 ) -> Iterable[_Number | None]:
     def number(cell: Cell) -> _Number:
-        is_extrapolated = cell.status == "extrapolated"
-        return _Number(getattr(cell, field), row.decimals, is_extrapolated)
+        return _Number(getattr(cell, field), row.decimals, cell.status)
 
     cells = map(row.cells.get, frequencies)
     return (number(cell) if cell else None for cell in cells)
@@ -125,9 +131,9 @@ def _cell(sheet: Any, content: object, *, is_heading: bool) -> Any:
     cell = WriteOnlyCell(sheet)
     if isinstance(content, _Number):
         cell.number_format = f"{0:.{content.decimals}f}"
-        if content.is_extrapolated:
+        if color := _STATUS_COLORS.get(content.status):
             cell.font = styles.Font(name="Calibri", size=11, italic=True)
-            cell.fill = styles.PatternFill("solid", _EXTRAPOLATED_COLOR)
+            cell.fill = styles.PatternFill("solid", color)
         content = content.value
     if isinstance(content, str):
         cell.value = _NOT_TEXT.sub(lambda x: f"_x{ord(x[0]):04X}_", content)

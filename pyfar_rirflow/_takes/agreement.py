@@ -56,8 +56,8 @@ def _sums(ours: Array, theirs: Array) -> Array:
     both = np.array([ours, theirs])
     common = (ours * theirs.conj()).real
     terms = np.array([common, np.mean(np.abs(both) ** 2, axis=0)])
-    onset = int(common.sum(axis=0).argmax())
-    late = slice(min(onset + _DIRECT_FRAMES, common.shape[1] - 1), None)
+    loudest = int(common.sum(axis=0).argmax())
+    late = slice(min(loudest + _DIRECT_FRAMES, common.shape[1] - 1), None)
     lower, upper = np.sort(local_power(both[..., late]), axis=0)
     # Noise that both takes have in their second half may be there before.
     swells = np.quantile(lower[:, lower.shape[1] // 2 :], 0.9, axis=1)
@@ -69,4 +69,4 @@ def _sums(ours: Array, theirs: Array) -> Array:
     # Each cell counts about one, or the first few would decide alone.
     cells = terms[..., late] / upper
     sums = [np.sum(cells * used, axis=-1) for used in (decay, undisturbed)]
-    return np.array([terms[..., onset], *sums])
+    return np.array([terms[..., loudest], *sums])

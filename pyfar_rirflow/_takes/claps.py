@@ -28,6 +28,12 @@ _MIN_BANDS = 3
 _BEFORE_SECONDS = 0.1
 # An impulse is loudest within this time. In a stairwell it took 0.12 s.
 _ATTACK_SECONDS = 0.2
+# The octave filters ring for this long. After that, a tail still has this many
+# times the power that came before it.
+_RINGING_SECONDS, _TAIL_RATIO = 0.02, 2
+# Of the energy down to -20 dB, the second half takes this many times as long
+# as the first. That is 2.7 for an exponential decay, and 1 for a swell.
+_END_OF_SOUND, _SKEW = 0.01, 2
 # The limits of a pattern's time spans. Within them, no new take starts.
 _PATTERN_SECONDS = (0, 0.03, 0.07, 0.15, 0.3)
 # The RMS distance of two patterns of one source. In 40 real rooms, simulated
@@ -42,12 +48,13 @@ _FLOOR_SECONDS = 1.0
 
 
 class Claps(NamedTuple):
-    """The takes, and the samples at which impulses of other kinds start.
+    """The takes, and the samples at which they and other impulses start.
 
     ``rises`` tells how far each take stands above the noise, in dB.
     """
 
     pieces: list[Piece]
+    onsets: list[int]
     others: list[int]
     rises: list[float]
 
@@ -64,7 +71,7 @@ def find_claps(recording: Array, rate: float) -> Claps:
     power = power / floor
     onsets, before = _impulses(power)
     if not onsets:
-        return Claps([], [], [])
+        return Claps([], [], [], [])
     patterns = np.array([_pattern(power[:, onset:]) for onset in onsets])
     chosen = _main_group(patterns, before)
     takes = list(itertools.compress(onsets, chosen))
@@ -77,7 +84,9 @@ def find_claps(recording: Array, rate: float) -> Claps:
         pieces.append(Piece(start, min(stop, recording.shape[-1]), complete))
     others = [hop * onset for onset in onsets if onset not in takes]
     rises = np.mean(patterns.max(axis=2) - before, axis=1)
-    return Claps(pieces, others, list(rises[chosen]))
+    return Claps(
+        pieces, [hop * onset for onset in takes], others, list(rises[chosen])
+    )
 
 
 def _octave_power(recording: Array, rate: float, hop: int) -> Array:
@@ -98,7 +107,7 @@ def _octave_power(recording: Array, rate: float, hop: int) -> Array:
 def _impulses(power: Array) -> tuple[list[int], Array]:
     """Return the blocks where impulses start, and the levels before them."""
     span = n_blocks(_BEFORE_SECONDS)
-    attack, length = n_blocks(_ATTACK_SECONDS), n_blocks(_PATTERN_SECONDS[-1])
+    length = n_blocks(_PATTERN_SECONDS[-1])
     now = np.array([moving_mean(band, 0, 1) for band in power])
     before = np.array([moving_mean(band, -span, -2, 1) for band in power])
     sudden = np.sum(now > _RISE * before, axis=0) >= _MIN_BANDS
@@ -108,10 +117,27 @@ def _impulses(power: Array) -> tuple[list[int], Array]:
     # The largest jump comes first, and hides a rustle before it.
     for block in sorted(np.flatnonzero(sudden), key=lambda i: -jump[i]):
         is_new = all(abs(block - other) >= length for other in onsets)
-        if is_new and level[block : block + length].argmax() < attack:
+        rise = level[block:] - level[block] + jump[block]
+        if is_new and _is_decay(np.exp(rise), length):
             onsets.append(int(block))
     onsets.sort()
     return onsets, 10 * np.log10(before[:, onsets].T)
+
+
+def _is_decay(power: Array, length: int) -> bool:
+    """Judge the power after a sudden rise, relative to that before it.
+
+    A click has no tail, and a syllable falls about as fast as it has risen.
+    """
+    peak, gap = int(power[:length].argmax()), n_blocks(_RINGING_SECONDS)
+    has_ended = np.append(power[peak:] < _END_OF_SOUND * power[peak], True)
+    energy = np.cumsum(power[: peak + has_ended.argmax()])
+    early, half, late = np.searchsorted(energy / energy[-1], [0.1, 0.5, 0.9])
+    return bool(
+        peak < n_blocks(_ATTACK_SECONDS)
+        and power[peak + gap :][:gap].sum() > _TAIL_RATIO * gap
+        and late - half >= _SKEW * (half - early - 1)
+    )
 
 
 def _pattern(power: Array) -> Array:

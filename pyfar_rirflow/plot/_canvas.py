@@ -14,6 +14,7 @@ from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._core.types import Array
 
 Style: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | list[Any]
+Channel: TypeAlias = int | tuple[int, ...]
 Panels: TypeAlias = Sequence[Axes] | Array
 COLORS = {"measured": pf.plot.color("r"), "restored": pf.plot.color("b")}
 
@@ -25,6 +26,17 @@ def check_posterior(posterior: object) -> None:
             f"posterior must be a Posterior, not {type(posterior).__name__}. "
             "Pass the result of posterior(signal)."
         )
+
+
+def channel_index(channel: Channel) -> tuple[int, ...]:
+    """Return an index into a cshape as a tuple."""
+    index = np.atleast_1d(channel)
+    if index.dtype.kind not in "iu" or index.ndim > 1:
+        raise TypeError(
+            "channel must be an integer, or a tuple with one for each axis "
+            f"of the cshape, not {channel!r}."
+        )
+    return tuple(index.tolist())
 
 
 def one_panel(ax: Axes | None) -> Axes:

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from pyfar_rirflow._api.arguments import real_array
-from pyfar_rirflow._api.parameters import octave_filters
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._parameters.bands import shared_bands
 from pyfar_rirflow.plot import _canvas, _levels
 from pyfar_rirflow.plot._canvas import Style
 from pyfar_rirflow.plot._legend import add_legend
@@ -113,8 +113,10 @@ def _looks(names: list[str], centres: list[float]) -> tuple[_Looks, _Looks]:
 def _chosen_filters(
     frequencies: ArrayLike | None, sampling_rate: float
 ) -> dict[float, pf.FilterSOS]:
-    centres, bank = octave_filters(sampling_rate)
-    sections = dict(zip(centres.tolist(), bank.coefficients, strict=True))
+    bands = shared_bands(sampling_rate, 1)
+    sections = dict(
+        zip(bands.centres.tolist(), bands.filters.coefficients, strict=True)
+    )
     if frequencies is None:
         frequencies = [f for f in _DEFAULT_OCTAVES if f in sections]
     chosen = real_array(frequencies, "frequencies", "in Hz").ravel().tolist()

@@ -6,6 +6,7 @@ from scipy import fft
 
 from pyfar_rirflow._api.checks import check_same_rate, time_data
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.summary import Summary
 
 # Keeps zeros of the excitation's spectrum from dividing. An exponential sweep
 # over the audible range spans 30 dB, so it is not affected.
@@ -17,7 +18,7 @@ def plain_division(
     recording: pf.Signal,
     excitation: pf.Signal,
     restored: pf.Signal,
-    passband: tuple[float, float],
+    summary: Summary,
 ) -> pf.Signal:
     """Divide the recording as it is, with all its faults, by the excitation.
 
@@ -44,7 +45,9 @@ def plain_division(
     n_fft = fft.next_fast_len(
         max(heard.shape[-1], n_samples) + played.shape[-1], real=True
     )
-    taper = _taper(fft.rfftfreq(n_fft, 1 / rate), *passband)
+    low = np.fmin.reduce(summary.passbands[0], initial=np.inf)
+    high = np.fmax.reduce(summary.passbands[1], initial=0)
+    taper = _taper(fft.rfftfreq(n_fft, 1 / rate), low, high)
     wanted = time_data(restored, "restored", min_seconds=0)
     divided, start = np.zeros(wanted.shape), None
     for channel in np.ndindex(restored.cshape):

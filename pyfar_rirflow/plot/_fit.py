@@ -10,8 +10,7 @@ from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._core.numbers import number_in
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow.plot import _canvas, _levels
-from pyfar_rirflow.plot._canvas import Style
-from pyfar_rirflow.plot._channels import Channel, channel_index
+from pyfar_rirflow.plot._canvas import Channel, Style, channel_index
 from pyfar_rirflow.plot._legend import add_legend
 
 _FILTER_ORDER = 8

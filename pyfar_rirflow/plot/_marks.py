@@ -8,35 +8,23 @@ import pyfar as pf
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from pyfar_rirflow._api.account import Account
-from pyfar_rirflow._api.digest import by_kind, distinct_times
-from pyfar_rirflow._api.posterior import Posterior, account_of
+from pyfar_rirflow._api.posterior import Posterior
+from pyfar_rirflow._core.findings import by_kind, distinct_times
+from pyfar_rirflow._core.kinds import KINDS
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.summary import Summary
 from pyfar_rirflow.plot import _canvas
 
-# The times of all other kinds are those of a recording.
-_OF_THE_RESPONSE = (
-    "fade-out",
-    "quantisation",
-    "echo",
-    "disturbance",
-    "possible echo",
-    "possible disturbance",
-    "several responses",
-    "interrupted noise",
-    "clipping",
-    "hidden direct sound",
-)
 _MARKERS = "^osDP*X"
 _MARKER_HEIGHT = 0.06  # of the axes; each kind has a row of its own
 
 
-def checked_account(
+def checked_summary(
     posterior: Posterior | None, restored: pf.Signal
-) -> Account:
+) -> Summary | None:
     """Return what there is to mark."""
     if posterior is None:
-        return Account()
+        return None
     _canvas.check_posterior(posterior)
     given, fitted = (
         f"the cshape {x.cshape} and {x.n_samples} samples at "
@@ -48,30 +36,25 @@ def checked_account(
             f"restored has {given}, but the posterior has {fitted}. Pass the "
             "whole response, before it is trimmed or resampled."
         )
-    return account_of(posterior)
+    return posterior._summary
 
 
-def mark_response(ax: Axes, account: Account) -> None:
+def mark_response(ax: Axes, summary: Summary) -> None:
     """Mark a plot of levels along the time of the response."""
-    if account.gaps is not None and account.gaps.size:
-        _shade(ax, account.gaps, "filled gap")
-    start, end = _median(_synthetic_from(account)), ax.get_xlim()[1]
+    if summary.gaps is not None and summary.gaps.size:
+        _shade(ax, summary.gaps, "filled gap")
+    start, end = _median(_synthetic_from(summary)), ax.get_xlim()[1]
     if start < end:
         _shade(ax, np.array([[start, end]]), "synthetic in most bands")
-    _mark_findings(ax, account, of_response=True)
+    mark_findings(ax, summary, in_recording=False)
 
 
-def mark_recording(ax: Axes, account: Account) -> None:
-    """Mark a plot of levels along the time of the recording."""
-    _mark_findings(ax, account, of_response=False)
-
-
-def mark_spectrogram(ax: Axes, account: Account) -> None:
+def mark_spectrogram(ax: Axes, summary: Summary) -> None:
     """Draw where each band turns synthetic, and say so in the title."""
-    starts, end = _synthetic_from(account), ax.get_xlim()[1]
+    starts, end = _synthetic_from(summary), ax.get_xlim()[1]
     if not (starts < end).any():
         return
-    edges = account.band_edges.clip(*ax.get_ylim())
+    edges = summary.band_edges.clip(*ax.get_ylim())
     is_shown = (starts < end) & (np.diff(edges) > 0)
     ax.plot(
         np.repeat(np.where(is_shown, starts, np.nan), 2),
@@ -85,10 +68,13 @@ def mark_spectrogram(ax: Axes, account: Account) -> None:
     ax.set_title(f"{ax.get_title()}\nsynthetic to the right of the line")
 
 
-def _synthetic_from(account: Account) -> Array:
+def _synthetic_from(summary: Summary) -> Array:
     """Return the seconds of each band, as the median over the channels."""
-    bands = np.transpose(account.synthetic_from)
-    return np.array([_median(channels) for channels in bands])
+    edges, (low, high) = summary.band_edges[:, None], summary.passbands
+    is_shown = (edges[1:] > low) & (edges[:-1] < high)
+    is_shown &= np.isfinite(summary.times[..., 0])
+    starts = np.where(is_shown, summary.onsets + summary.measured_for, np.nan)
+    return np.array(list(map(_median, starts)))
 
 
 def _median(times: Array) -> float:
@@ -109,17 +95,18 @@ def _shade(ax: Axes, spans: Array, label: str) -> None:
     )
 
 
-def _mark_findings(ax: Axes, account: Account, *, of_response: bool) -> None:
+def mark_findings(ax: Axes, summary: Summary, *, in_recording: bool) -> None:
+    """Mark the findings whose times are of the recording, or the response."""
     timed = [
         (kind, times)
-        for kind, alike in by_kind(account.findings).items()
+        for kind, alike in by_kind(summary.notable_findings).items()
         if (times := distinct_times(alike))
     ]
     color, place = plt.rcParams["text.color"], ax.get_xaxis_transform()
     height = 0.0
     # Counted over both panels, so that a shape means one kind in the figure.
     for (kind, times), marker in zip(timed, itertools.cycle(_MARKERS)):
-        if (kind in _OF_THE_RESPONSE) != of_response:
+        if KINDS[kind].in_recording != in_recording:
             continue
         height += _MARKER_HEIGHT
         heights = np.full(len(times), height)

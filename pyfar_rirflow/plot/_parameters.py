@@ -1,5 +1,7 @@
 """A room acoustic parameter over frequency, with its intervals."""
 
+from typing import Any
+
 import numpy as np
 import pyfar as pf
 from matplotlib.axes import Axes
@@ -10,12 +12,17 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._parameters.bands import band_centres
 from pyfar_rirflow._parameters.catalogue import NO_BAND
 from pyfar_rirflow.plot import _canvas
-from pyfar_rirflow.plot._canvas import Style
-from pyfar_rirflow.plot._channels import Channel, channel_index
+from pyfar_rirflow.plot._canvas import Channel, Style, channel_index
 from pyfar_rirflow.plot._legend import add_legend
 
 _TEXTS = ("channel", "parameter", "unit")
 _NUMBERS = ("frequency", "median", "lower", "upper")
+STATUS_MARKERS: dict[str, dict[str, Any]] = {
+    "measured": {"marker": "o"},
+    "extrapolated": {"marker": "o", "markerfacecolor": "none"},
+    "doubtful": {"marker": "x"},
+}
+_MARKED = "extrapolated", "doubtful"
 _MAX_COLORS = 8  # in pyfar's styles
 _MAX_LABELS = 10  # more would overlap, so only the octaves get one
 _SPREAD_OCTAVES = 0.3  # keeps the channels' intervals apart
@@ -32,8 +39,8 @@ def parameters(
     """Plot a room acoustic parameter over frequency, with its intervals.
 
     Up to eight channels get a colour each, and more share one. A band in
-    which the parameter is undefined is left empty, and an extrapolated value
-    is an open circle.
+    which the parameter is undefined is left empty. An extrapolated value is
+    an open circle, and a doubtful one is a cross.
 
     Parameters
     ----------
@@ -80,7 +87,7 @@ def parameters(
     with pf.plot.context(style):
         ax = _canvas.one_panel(ax)
         for name, curve, shift in zip(names, curves, shifts, strict=True):
-            frequencies, median, lower, upper, is_open = curve
+            frequencies, median, lower, upper, statuses = curve
             bars = ax.errorbar(
                 frequencies * 2**shift,
                 median,
@@ -93,8 +100,7 @@ def parameters(
                 markersize=2 if is_crowd else 4,
                 capsize=0 if is_crowd else 3,
             )
-            if is_open.any():
-                _open_markers(ax, bars.lines[0], is_open)
+            _mark_statuses(ax, bars.lines[0], statuses)
         centres = np.unique(rows["frequency"])
         ax.set(xscale="log", xlim=(centres[0] / 1.4, centres[-1] * 1.4))
         if centres.size > _MAX_LABELS:
@@ -102,34 +108,36 @@ def parameters(
         _canvas.label_octaves(ax.xaxis, centres)
         unit = rows["unit"][0]
         ax.set_ylabel(_plain(parameter + f" in {unit}" * (unit != "1")))
-        _legend(ax, len(names), bool(rows["is_extrapolated"].any()))
+        _legend(ax, len(names), set(rows["status"]))
     return ax
 
 
-def _open_markers(ax: Axes, line: Line2D, is_open: Array) -> None:
-    """Cover some markers of a line."""
-    ax.plot(
-        *np.asarray(line.get_xydata())[is_open].T,
-        "o",
-        color=line.get_color(),
-        alpha=line.get_alpha(),
-        markersize=1.25 * line.get_markersize(),
-        markerfacecolor=ax.get_facecolor(),
-        zorder=line.get_zorder() + 0.1,
-    )
+def _mark_statuses(ax: Axes, line: Line2D, statuses: Array) -> None:
+    """Give the values that are not measurements their own markers."""
+    line.set_markevery(list(~np.isin(statuses, _MARKED)))
+    for status in _MARKED:
+        if (is_chosen := statuses == status).any():
+            ax.plot(
+                *np.asarray(line.get_xydata())[is_chosen].T,
+                STATUS_MARKERS[status]["marker"],
+                color=line.get_color(),
+                alpha=line.get_alpha(),
+                markersize=1.5 * line.get_markersize(),
+                markerfacecolor=ax.get_facecolor(),
+                zorder=line.get_zorder() + 0.1,
+            )
 
 
-def _legend(ax: Axes, n_channels: int, any_extrapolated: bool) -> None:
+def _legend(ax: Axes, n_channels: int, statuses: set[str]) -> None:
     handles, labels = ax.get_legend_handles_labels()
     if n_channels > _MAX_COLORS:
         handles, labels = handles[-1:], [f"{n_channels} channels"]
     elif n_channels == 1:
         handles, labels = [], []
-    if any_extrapolated:
-        handles.append(
-            Line2D([], [], color="gray", marker="o", mfc="none", ls="none")
-        )
-        labels.append("extrapolated")
+    for status in filter(statuses.__contains__, _MARKED):
+        marker = STATUS_MARKERS[status]
+        handles.append(Line2D([], [], color="gray", ls="none", **marker))
+        labels.append(status)
     if handles:
         add_legend(ax, handles, labels)
 
@@ -148,7 +156,7 @@ def _columns(table: Table) -> dict[str, Array]:
             "Pass the result of Posterior.parameters()."
         ) from None
     status = np.asarray(given.get("status", [""] * texts["unit"].size), str)
-    return texts | numbers | {"is_extrapolated": status == "extrapolated"}
+    return texts | numbers | {"status": status}
 
 
 def _rows_with(
@@ -173,7 +181,7 @@ def _curve(rows: dict[str, Array]) -> list[Array]:
             "The table has several rows for one channel and frequency. Pass "
             "the rows of one measurement."
         )
-    return [rows[name][order] for name in (*_NUMBERS, "is_extrapolated")]
+    return [rows[name][order] for name in (*_NUMBERS, "status")]
 
 
 def _plain(text: str) -> str:

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.summary import Summary
 from pyfar_rirflow.plot import _canvas, _levels, _marks
 from pyfar_rirflow.plot._canvas import Panels, Style
-from pyfar_rirflow.plot._comparison import Comparison, compare
 from pyfar_rirflow.plot._decay_curves import decay_curves
+from pyfar_rirflow.plot._division import plain_division
 from pyfar_rirflow.plot._spectrograms import spectrograms
 from pyfar_rirflow.plot._time import draw_recording, draw_responses
 
@@ -73,39 +74,45 @@ def summary(
             "excitation needs posterior as well. Pass the result of "
             "posterior_deconvolve(measured, excitation)."
         )
-    account = _marks.checked_account(posterior, restored)
-    compared = compare(measured, restored, account, excitation)
-    panels = draw_summary(compared, ax, style)
-    if ax is None:
+    found = _marks.checked_summary(posterior, restored)
+    before, recording = measured, None
+    if found and excitation is not None:
+        recording = measured
+        before = plain_division(recording, excitation, restored, found)
+    panels = draw_summary(before, restored, found, recording, ax, style)
+    if found and ax is None:
         with pf.plot.context(style):
-            add_caption(panels[0].figure, compared.sentences())
+            add_caption(panels[0].figure, found.sentences())
     return panels
 
 
 def draw_summary(
-    compared: Comparison, ax: Panels | None = None, style: Style = "light"
+    before: pf.Signal | None,
+    after: pf.Signal,
+    found: Summary | None,
+    recording: pf.Signal | None,
+    ax: Panels | None = None,
+    style: Style = "light",
 ) -> Array:
     """Draw all panels, and return them."""
-    before, after, account = compared.before, compared.after, compared.account
     signals, rate = _levels.named_channels(before, after), after.sampling_rate
     layout = [["time", "decay"], [next(iter(signals)), "restored"]]
     heights = [_ROW_INCHES] * 2
-    if compared.recording is not None:
+    if recording is not None:
         layout.insert(0, ["recording"] * 2)
         heights.insert(0, _RECORDING_INCHES)
     with pf.plot.context(style):
         size = _WIDTH_INCHES, sum(heights)
         panels = _canvas.several_panels(ax, layout, size, heights)
         level, decay, *spectra = panels[-2 - len(signals) :]
-        draw_responses(level, signals, rate, account)
+        draw_responses(level, signals, rate, found)
         decay_curves(before, after, ax=decay, style=style)
         spectrograms(before, after, ax=spectra, style=style)
-        _marks.mark_spectrogram(spectra[-1], account)
-        if compared.recording is not None:
-            (heard,) = _levels.named_channels(
-                None, compared.recording
-            ).values()
-            draw_recording(panels[0], heard, rate, account)
+        if found:
+            _marks.mark_spectrogram(spectra[-1], found)
+        if found and recording is not None:
+            (channels,) = _levels.named_channels(None, recording).values()
+            draw_recording(panels[0], channels, rate, found)
             title = _canvas.titled("Plain division", signals["measured"])
             spectra[0].set_title(title)
             for panel in (level, decay):

@@ -4,9 +4,9 @@ import numpy as np
 import pyfar as pf
 from matplotlib.axes import Axes
 
-from pyfar_rirflow._api.account import Account
 from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.summary import Summary
 from pyfar_rirflow.plot import _canvas, _levels, _marks
 from pyfar_rirflow.plot._canvas import Style
 from pyfar_rirflow.plot._legend import add_legend
@@ -60,29 +60,30 @@ def time(
         ...     noisy, rf.denoise(noisy), posterior=rf.posterior(noisy))
     """
     signals = _levels.named_channels(measured, restored)
-    account = _marks.checked_account(posterior, restored)
+    summary = _marks.checked_summary(posterior, restored)
     with pf.plot.context(style):
         ax = _canvas.one_panel(ax)
-        draw_responses(ax, signals, restored.sampling_rate, account)
+        draw_responses(ax, signals, restored.sampling_rate, summary)
     return ax
 
 
 def draw_responses(
-    ax: Axes, signals: dict[str, Array], rate: float, account: Account
+    ax: Axes, signals: dict[str, Array], rate: float, summary: Summary | None
 ) -> None:
     """Draw the levels of responses, with their marks."""
     _draw_levels(ax, signals, rate, "Level")
-    _marks.mark_response(ax, account)
+    if summary:
+        _marks.mark_response(ax, summary)
     add_legend(ax)
 
 
 def draw_recording(
-    ax: Axes, channels: Array, rate: float, account: Account
+    ax: Axes, channels: Array, rate: float, summary: Summary
 ) -> None:
     """Draw the level of a recording, with what was found in it."""
     _draw_levels(ax, {"measured": channels}, rate, "Recording")
     ax.set_xlabel("Time in the recording in s")
-    _marks.mark_recording(ax, account)
+    _marks.mark_findings(ax, summary, in_recording=True)
     handles, labels = ax.get_legend_handles_labels()
     if labels[1:]:  # the title names the one curve
         add_legend(ax, handles[1:], labels[1:])

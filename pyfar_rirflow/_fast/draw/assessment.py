@@ -5,7 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.signal import find_peaks
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import (
+    Finding,
+    doubts_everything,
+    is_negligible,
+)
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.channel import Channel
 from pyfar_rirflow._fast.model.decay import DB_PER_NEPER, RATE, SIXTY_DB
@@ -29,7 +33,7 @@ _LEAST_CYCLES = 16  # bandwidth times T30; no octave filter resolves less
 
 def assess(
     channel: Channel, passband: tuple[float, float], n_samples: int
-) -> tuple[Found, ...]:
+) -> tuple[Finding, ...]:
     """Return the findings of the observation, and add those of the fit."""
     observation = channel.observation
     found = [
@@ -37,31 +41,18 @@ def assess(
         for each in observation.findings
         if each.kind != "fade-out" or channel.has_floor.all()
     ]
-    if observation.has(
-        "no decay",
-        "not a response",
-        "several responses",
-        "interrupted noise",
-        "missing excitation",
-        "swapped signals",
-        "other sweep",
-        "loud disturbance",
-        "late response",
-        "coarse quantisation",
-        "heavy clipping",
-        "unfinished deconvolution",
-    ):
+    if any(map(doubts_everything, found)):
         return tuple(found)
     ratio_db = 10 * np.log10(channel.noise_gain)
     is_seen = channel.fit.has_floor.mean() > 0.75
     if ratio_db > _WRONG_NOISE_DB or (is_seen and ratio_db < -_WRONG_NOISE_DB):
-        found.append(Found("wrong noise level", size=ratio_db))
+        found.append(Finding("wrong noise level", size=ratio_db))
     end = n_samples / observation.basis.sampling_rate
     found += [each for each in _sounds(channel) if each.time < end]
     return (*found, *_decay_doubts(channel, passband))
 
 
-def _sounds(channel: Channel) -> Iterator[Found]:
+def _sounds(channel: Channel) -> Iterator[Finding]:
     """Name the echoes, and the loud sounds that count as noise."""
     observation = channel.observation
     onset = observation.onset / observation.basis.sampling_rate
@@ -74,13 +65,18 @@ def _sounds(channel: Channel) -> Iterator[Found]:
         )
         named.append(onset + arrival.delay)
         if is_open and arrival.is_buried and arrival.share_db > _MATTERS_DB:
-            yield Found(
+            yield Finding(
                 "possible echo" if arrival.is_echo else "possible disturbance",
-                named[-1],
-                arrival.share_db,
+                time=named[-1],
+                size=arrival.share_db,
             )
         elif arrival.is_echo:
-            yield Found("echo", named[-1], arrival.share_db)
+            yield Finding(
+                "echo",
+                time=named[-1],
+                size=arrival.share_db,
+                is_negligible=is_negligible(arrival.share_db),
+            )
         else:
             named.pop()
 
@@ -112,12 +108,12 @@ def _sounds(channel: Channel) -> Iterator[Found]:
         time = (frame + 0.5) * _BURST_SECONDS
         is_new = np.abs(np.subtract(named, time)).min() > _BURST_SECONDS
         if share_db[frame] > _MATTERS_DB and time > onset and is_new:
-            yield Found("disturbance", time, share_db[frame])
+            yield Finding("disturbance", time=time, size=share_db[frame])
 
 
 def _decay_doubts(
     channel: Channel, passband: tuple[float, float]
-) -> Iterator[Found]:
+) -> Iterator[Finding]:
     """Doubt the octaves whose T30 is not settled."""
     basis = channel.observation.basis
     low, high = (
@@ -137,7 +133,7 @@ def _decay_doubts(
             limits.slowest < limits.fastest
             and np.isclose(rates, limit).mean() > 0.5
         ):
-            yield Found(
+            yield Finding(
                 "decay time out of range", size=SIXTY_DB / np.exp(limit)
             )
             return
@@ -148,7 +144,7 @@ def _decay_doubts(
     if has_range.any() and is_open.sum() < is_judged.sum() / 2:
         is_open &= has_range
     if is_open.any():
-        yield Found(
+        yield Finding(
             "uncertain decay",
             size=spread[is_open].max(),
             frequencies=tuple(basis.octaves[is_open].tolist()),

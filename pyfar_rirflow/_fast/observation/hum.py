@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.observation.onset import frame_powers
+from pyfar_rirflow._fast.transform.basis import BandBasis
 
 _MAX_TONES = 40
 _MIN_SECONDS = 0.15
@@ -29,13 +30,31 @@ class Hum:
         """The mean square of the sinusoids."""
         return sum(abs(amplitude) ** 2 / 2 for _, amplitude in self.sinusoids)
 
-    def findings(self, sampling_rate: float, scale: float = 1) -> list[Found]:
+    def findings(
+        self, sampling_rate: float, scale: float, is_negligible: bool
+    ) -> list[Finding]:
         """Name the sinusoids, which were found in samples over ``scale``."""
-        lines = sorted(sampling_rate * cycles for cycles, _ in self.sinusoids)
-        if not lines:
+        if not self.sinusoids:
             return []
-        level = 10 * np.log10(self.power * scale**2)
-        return [Found("hum", size=level, frequencies=tuple(lines))]
+        lines = sorted(sampling_rate * cycles for cycles, _ in self.sinusoids)
+        return [
+            Finding(
+                "hum",
+                size=10 * np.log10(self.power * scale**2),
+                frequencies=tuple(lines),
+                is_negligible=is_negligible,
+            )
+        ]
+
+    def band_energies(self, basis: BandBasis) -> Array:
+        """Return the energy of the sinusoids over the length of a basis."""
+        energies = np.zeros(basis.n_bands)
+        for cycles, amplitude in self.sinusoids:
+            band = np.searchsorted(
+                basis.edges[1:-1], cycles * basis.sampling_rate
+            )
+            energies[band] += basis.n_samples * abs(amplitude) ** 2 / 2
+        return energies
 
     def waveform(self, n_samples: int) -> Array:
         """Return the sum of all of them."""

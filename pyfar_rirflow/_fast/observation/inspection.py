@@ -1,12 +1,12 @@
 """Name what is not a plain impulse response."""
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from pyfar_rirflow._core.clipping import find_clipping
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.transform.basis import BandBasis, sums_between
+from pyfar_rirflow._takes.claps import find_claps
 
 _FRAME_SECONDS = 0.02
 _FIRST_SECONDS = 0.05
@@ -16,10 +16,9 @@ _LEAST_CONTRAST_DB = 8
 # Chance moves the first level of a band that is this wide by 3 dB.
 _NARROW_HZ = 100
 _LATE_SHARE, _N_LATE_FRAMES = 0.4, 8
-# A clap rises by this much within two frames, and has this much of the energy
-# of the loudest.
-_CLAP_RISE_DB, _CLAP_SHARE = 15, 0.03
-_STRAY_SHARE = 0.25
+# Shares of the energy that comes before the onset, or rises again after it.
+# Over the first there may be further claps, and over the second, anything.
+_CLAP_SHARE, _STRAY_SHARE = 0.03, 0.25
 _OUT_OF_STEP_SECONDS, _OUT_OF_STEP_DB = 0.1, 10
 # A decay stays within 6 dB of its top for a third of the time that it then
 # needs for 20 dB. Noise that is switched off stays for longer than that time.
@@ -70,14 +69,18 @@ def inspect(
     squares: Array,
     sounding: slice,
     onset: int,
-) -> list[Found]:
+) -> list[Finding]:
     """Look for clipping, and for sounds that are no single decay."""
     rate, findings = basis.sampling_rate, []
     loud = measured[: onset + round(_LOUD_SECONDS * rate)]
     is_clipped = find_clipping(loud).sides(loud) != 0
     if (is_clipped[1:] & is_clipped[:-1]).any():
         findings.append(
-            Found("clipping", is_clipped.argmax() / rate, is_clipped.sum())
+            Finding(
+                "clipping",
+                time=is_clipped.argmax() / rate,
+                size=is_clipped.sum(),
+            )
         )
 
     size = _FRAME_SECONDS * rate
@@ -90,36 +93,40 @@ def inspect(
     energy = power * count
     total = energy.sum(axis=0) + 1e-30
     times = edges[:-1].clip(0) / rate
-    if (claps := find_claps(total)).size > 1:
-        other = claps[np.abs(claps - first) > 2]
+    stray = _stray_share(total, first)
+    others = (
+        _further_claps(measured, onset, rate) if stray > _CLAP_SHARE else []
+    )
+    if others:
         findings.append(
-            Found("several responses", times[other[:1]].sum(), claps.size)
+            Finding(
+                "several responses",
+                time=others[0] / rate,
+                size=len(others) + 1,
+            )
         )
     elif _is_out_of_step(energy, first):
-        findings.append(Found("not a response"))
+        findings.append(Finding("not a response"))
     elif end := _plateau_end(total[first:]):
-        findings.append(Found("interrupted noise", times[first + end]))
-    elif _stray_share(total, first) > _STRAY_SHARE:
-        findings.append(Found("not a response"))
+        findings.append(Finding("interrupted noise", time=times[first + end]))
+    elif stray > _STRAY_SHARE:
+        is_most = stray > 1 / 2
+        findings.append(
+            Finding("not a response" if is_most else "stray sound")
+        )
     return findings
 
 
-def find_claps(energy: Array) -> Array:
-    """Return the frames in which loud sounds rise at once, and then decay."""
-    floor = np.quantile(energy, 0.05)
-    padded = np.pad(energy, (3, 5), constant_values=floor)
-    level = 10 * np.log10(padded)
-    peaks = find_peaks(level, prominence=_CLAP_RISE_DB, distance=5)[0]
-    peaks = peaks[peaks >= 3]
-    # The loudest frame may be a reflection's, soon after the rise.
-    before = np.array(
-        [level[max(peak - 3, 0) : peak - 1].min() for peak in peaks]
-    )
-    is_clap = level[peaks] > before + _CLAP_RISE_DB
-    is_clap &= level[peaks + 2] > before + _PLATEAU_DB  # a click has no tail
-    sums = np.array([padded[peak - 1 : peak + 5].sum() for peak in peaks])
-    is_clap &= sums > _CLAP_SHARE * sums.max(initial=0)
-    return np.asarray(peaks[is_clap] - 3)
+def _further_claps(
+    samples: Array, onset: int, sampling_rate: float
+) -> list[int]:
+    """Return the other loud takes of `split`, if the response is a take."""
+    claps = find_claps(samples[None], sampling_rate).onsets
+    size = round(_LOUD_SECONDS * sampling_rate)
+    others = [x for x in claps if abs(x - onset) > size]
+    least = _CLAP_SHARE * np.sum(samples[onset : onset + size] ** 2)
+    loud = [x for x in others if np.sum(samples[x : x + size] ** 2) > least]
+    return loud if len(others) < len(claps) else []
 
 
 def _is_out_of_step(energy: Array, first: int) -> bool:

@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyfar_rirflow._core.findings import Found, Kind
+from pyfar_rirflow._core.findings import Finding, is_negligible
+from pyfar_rirflow._core.onset import find_onset, lead_in_gate, sounding_part
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.observation.fade import find_fade
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.hum import Hum, find_hum
 from pyfar_rirflow._fast.observation.inspection import has_decay, inspect
-from pyfar_rirflow._fast.observation.onset import find_onset, lead_in_gate
 from pyfar_rirflow._fast.observation.quantisation import undo_rounding
-from pyfar_rirflow._fast.transform.basis import BandBasis
+from pyfar_rirflow._fast.transform.basis import TINY_POWER, BandBasis
+from pyfar_rirflow._fast.transform.nominal_bands import OCTAVES
 
 # Reverberation of under three steps is mostly the error of the rounding.
 _LEAST_STEPS, _REVERBERATION_SECONDS = 3, 0.02
@@ -60,14 +61,14 @@ class Observation:
     least_unsteadiness: Array | float = 0.0
     given_noise: GivenNoise | None = None
     hum: Hum = Hum()
-    findings: tuple[Found, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     @property
     def is_noise_free(self) -> bool:
         """Whether the user says that there is no noise."""
         return bool(self.given_noise and not self.given_noise.power.any())
 
-    def has(self, *kinds: Kind) -> bool:
+    def has(self, *kinds: str) -> bool:
         """Tell whether one of these was found."""
         return any(found.kind in kinds for found in self.findings)
 
@@ -76,7 +77,7 @@ class Observation:
         observed = (self.observed * share).astype(np.float32)
         return replace(self, observed=observed)
 
-    def with_findings(self, *findings: Found) -> "Observation":
+    def with_findings(self, *findings: Finding) -> "Observation":
         """Add findings."""
         return replace(self, findings=(*self.findings, *findings))
 
@@ -112,13 +113,9 @@ def observe(
     """
     rate = basis.sampling_rate
     scale = max(measured.max(), -measured.min()) or 1.0
-    samples, is_sound = measured / scale, measured != 0
-    first, stop = (
-        int(is_sound.argmax()),
-        samples.size - int(is_sound[::-1].argmax()),
-    )
-    sounding = slice(first, stop)
-    start, onset = np.add(first, find_onset(samples[sounding], rate)).tolist()
+    samples, sounding = measured / scale, sounding_part(measured)
+    stop = sounding.stop
+    start, onset = find_onset(samples, rate)
     untouched = Observation(
         basis=basis,
         coefficients=basis.analyse(samples),
@@ -145,28 +142,42 @@ def observe(
         samples[sounding] -= hum.waveform(samples.size)[sounding]
         coefficients = basis.analyse(samples)
     if hum.sinusoids:  # which may have hidden the onset
-        start, onset = np.add(
-            first, find_onset(samples[sounding], rate)
-        ).tolist()
+        start, onset = find_onset(samples, rate)
 
     squares, span = coefficients**2, slice(onset, max(steady.stop, onset))
     if not has_decay(basis, squares, span, hum.power):
-        return untouched.with_findings(Found("no decay"))
+        return untouched.with_findings(Finding("no decay"))
     findings = inspect(basis, measured, squares, sounding, onset)
     if present is not None:  # the end of a gap would pass for a clap
         findings = [
             each for each in findings if each.kind != "several responses"
         ]
-    findings += hum.findings(rate, scale)
+    if untouched.is_noise_free:
+        return untouched.with_findings(*findings)
+    energy = basis.widths * basis.band_means(squares)
+    is_faint = _is_faint(basis, hum.band_energies(basis), energy)
+    findings += hum.findings(rate, scale, is_faint)
+    if np.isfinite(fade).mean() > 0.5 or step:
+        is_lost = basis.positions > basis.spread(faded_from)
+        lost = basis.widths * basis.band_means(squares * is_lost)
+        is_faint = _is_faint(basis, lost, energy)
     if np.isfinite(fade).mean() > 0.5:
-        findings.append(Found("fade-out", steady.stop / rate))
+        findings.append(
+            Finding(
+                "fade-out", time=steady.stop / rate, is_negligible=is_faint
+            )
+        )
     if step:
         size = round(_REVERBERATION_SECONDS * rate)
         is_coarse = samples[onset + size :][:size].std() < _LEAST_STEPS * step
-        kind: Kind = "coarse quantisation" if is_coarse else "quantisation"
-        findings.append(Found(kind, end / rate, step * scale))
-    if untouched.is_noise_free:
-        return untouched.with_findings(*findings)
+        findings.append(
+            Finding(
+                "coarse quantisation" if is_coarse else "quantisation",
+                time=end / rate,
+                size=step * scale,
+                is_negligible=is_faint and not is_coarse,
+            )
+        )
     given = untouched.given_noise
     return replace(
         untouched,
@@ -180,3 +191,13 @@ def observe(
         hum=hum,
         findings=tuple(findings),
     )
+
+
+def _is_faint(basis: BandBasis, part: Array, whole: Array) -> bool:
+    """Judge a part of the energy per band: in all, and in each octave."""
+    is_reported = (basis.octaves >= OCTAVES[0]) & (
+        basis.octaves <= OCTAVES[-1]
+    )
+    sums = np.vstack([basis.in_octave[is_reported], np.ones(basis.n_bands)])
+    shares = (sums @ part) / (sums @ whole + TINY_POWER)
+    return is_negligible(10 * np.log10(shares.max() + TINY_POWER))

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.observation.onset import frame_powers
 
 _FRAME_SECONDS = 0.01
 # By the way of rounding, in squared steps: the power under which the error

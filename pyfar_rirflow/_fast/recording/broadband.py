@@ -11,7 +11,7 @@ disturbance, which stays in the residual and is turned down there.
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding, is_negligible
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.observation.hum import Hum, find_hum
 from pyfar_rirflow._fast.recording.bursts import loud_moments
@@ -31,7 +31,7 @@ _ROUNDING_NOISE = 1e-12  # of the peak power; no round gets under it
 
 def solve_broadband(
     measurement: Measurement, recording: Array, is_usable: Array, repeats: bool
-) -> tuple[Array, list[Found], bool]:
+) -> tuple[Array, list[Finding], bool]:
     """Return the response in its noise, findings, and if the floor settled."""
     excitation, basis = measurement.excitation, measurement.basis
     n_samples, rate = basis.n_samples, basis.sampling_rate
@@ -84,11 +84,13 @@ def solve_broadband(
         unwanted = disturbances(frames, residual, excitation.span)
         noisy = mean + levelled(residual - unwanted)
     has_settled |= np.median(channel.decay.noise) < _ROUNDING_NOISE
-    found = loud_moments(unwanted, recording, rate) + hum.findings(rate)
+    found = loud_moments(unwanted, recording, rate)
+    share_db = 10 * np.log10(hum.power / np.mean(recording**2) + 1e-30)
+    found += hum.findings(rate, 1, is_negligible(share_db))
     if has_settled:
         found += distortion(recording - steady, residual, rate)
     # A quiet take only shows once the loud one is explained.
     rest = excitation.divide(residual)[: recording.size]
     if has_other_takes(rest, excitation, np.array([np.abs(mean).argmax()])):
-        found.append(Found("different takes"))
+        found.append(Finding("different takes"))
     return noisy, found, bool(has_settled)

@@ -5,9 +5,9 @@ from scipy import fft
 from scipy.signal import find_peaks
 from scipy.signal.windows import hann
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding, is_negligible
+from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.observation.onset import frame_powers
 from pyfar_rirflow._fast.recording.excitation import HARMONICS, Excitation
 
 _FRAME_SECONDS = 0.032
@@ -63,7 +63,7 @@ def has_bursts(
 
 def loud_moments(
     unwanted: Array, recording: Array, sampling_rate: float
-) -> list[Found]:
+) -> list[Finding]:
     """Name the loud parts of what was taken out of a recording."""
     size = round(_FRAME_SECONDS * sampling_rate)
     share = frame_powers(unwanted, size) * size / (recording @ recording or 1)
@@ -75,10 +75,13 @@ def loud_moments(
         distance=_APART_SECONDS / _FRAME_SECONDS,
     )
     return [
-        Found(
+        Finding(
             "disturbed recording",
-            (peak - 0.5) * size / sampling_rate,
-            10 * np.log10(share[peak - 1]),
+            time=(peak - 0.5) * size / sampling_rate,
+            size=level,
+            is_negligible=is_negligible(level),
         )
-        for peak in peaks
+        for peak, level in zip(
+            peaks, 10 * np.log10(share[peaks - 1]), strict=True
+        )
     ]

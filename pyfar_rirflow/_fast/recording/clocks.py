@@ -12,7 +12,7 @@ from scipy import fft
 from scipy.signal import correlate, czt
 from scipy.signal.windows import tukey
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.recording import Recording
 
@@ -48,7 +48,11 @@ def synchronised_by_segments(recording: Recording) -> Recording:
     skips = []
     if not (np.abs(shifts) < _MOST_OFFSET * apart + _LEAST_SKIP).all():
         skips = [
-            Found("lost samples", (first + boundary * size) / rate, -jump)
+            Finding(
+                "lost samples",
+                time=(first + boundary * size) / rate,
+                size=-jump,
+            )
             for boundary, jump in _jumps(lags, size, rate)
         ]
     return on_players_clock(recording, offset).with_findings(*skips)
@@ -76,7 +80,7 @@ def on_players_clock(recording: Recording, offset: float) -> Recording:
         samples=np.array([_resampled(x, offset) for x in recording.samples]),
         sides=recording.sides.take(moved, axis=1, mode="clip"),
         missing=recording.missing.take(moved, axis=1, mode="clip"),
-    ).with_findings(Found("clock offset", size=1e6 * offset))
+    ).with_findings(Finding("clock offset", size=1e6 * offset))
 
 
 def _resampled(samples: Array, offset: float) -> Array:

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.kinds import KINDS
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.estimate import Estimate, estimate
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
@@ -21,13 +22,6 @@ from pyfar_rirflow._fast.recording.scope import scoped
 from pyfar_rirflow._fast.settings import Fast
 
 _MOST_CLIPPED = 0.85  # of the excitation's length
-# Findings whose times are read off the recording after it was padded.
-_ON_PADDED = (
-    "disturbed recording",
-    "repaired clipping",
-    "heavy clipping",
-    "lost samples",
-)
 
 
 def deconvolve(
@@ -58,7 +52,7 @@ def deconvolve(
         early = recording.padding / recording.sampling_rate
         findings = tuple(
             replace(each, time=each.time - early)
-            if each.kind in _ON_PADDED
+            if KINDS[each.kind].in_recording and each.kind != "dropout"
             else each
             for each in found
         )
@@ -119,15 +113,15 @@ def _of_noise(
 
 def _repairs(
     recording: Recording, channel: int, has_settled: bool
-) -> Iterator[Found]:
+) -> Iterator[Finding]:
     """Name the clipping, and a solver that did not finish."""
     clipped = np.flatnonzero(recording.sides[channel])
     is_heavy = clipped.size > _MOST_CLIPPED * np.ptp(recording.excitation.span)
     if clipped.size:
-        yield Found(
+        yield Finding(
             "heavy clipping" if is_heavy else "repaired clipping",
-            clipped[0] / recording.sampling_rate,
-            clipped.size * recording.n_takes,
+            time=clipped[0] / recording.sampling_rate,
+            size=clipped.size * recording.n_takes,
         )
     if not (has_settled or is_heavy):
-        yield Found("unfinished deconvolution")
+        yield Finding("unfinished deconvolution")

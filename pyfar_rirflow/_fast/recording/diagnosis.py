@@ -3,19 +3,21 @@
 import numpy as np
 from scipy import fft
 
-from pyfar_rirflow._core.findings import Found, Kind
+from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.observation.observation import Observation
-from pyfar_rirflow._fast.observation.onset import frame_powers
 from pyfar_rirflow._fast.recording.arrivals import Arrivals
 from pyfar_rirflow._fast.recording.excitation import Excitation
 from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.recording.skips import skips_in_sweep
+from pyfar_rirflow._fast.transform.nominal_bands import OCTAVES
 
-_UNLIKE_A_ROOM: tuple[Kind, ...] = (
+_UNLIKE_A_ROOM: tuple[str, ...] = (
     "no decay",
     "not a response",
     "interrupted noise",
+    "stray sound",
 )
 _FRAME_SECONDS = 0.005
 _RIVAL_SHARE = 0.1  # of the peak power; a response with less is another one
@@ -32,7 +34,7 @@ def diagnose(
     channel: int,
     observation: Observation,
     n_samples: int,
-) -> list[Found]:
+) -> list[Finding]:
     """Check that the response is one, and lies where the result holds it."""
     excitation, rate = recording.excitation, recording.sampling_rate
     samples, divided = recording.samples[channel], recording.divided[channel]
@@ -42,9 +44,9 @@ def diagnose(
         known = recording.unusable[channel]
         findings = skips_in_sweep(samples, known, arrivals, rate)
         if not findings and (ramp := arrivals.ramp()):
-            return [Found("other sweep", size=ramp)]
+            return [Finding("other sweep", size=ramp)]
     elif mix_up := _mix_up(excitation, samples):
-        return [Found(mix_up)]
+        return [Finding(mix_up)]
     fault = _misplaced(excitation, divided, samples.size, n_samples)
     if observation.has(*_UNLIKE_A_ROOM) and fault != "late response":
         fault = "missing excitation"
@@ -53,12 +55,16 @@ def diagnose(
         signs = excitation.divide(np.sign(samples)) ** 2
         is_heard = signs.max() > _CLEAR_RESPONSE * signs.mean()
         fault = "loud disturbance" if is_heard else "missing excitation"
-    return [*findings, Found(fault)] if fault else findings
+    if fault == "short recording":
+        passing = excitation.delay(OCTAVES * 2**0.5) + observation.onset
+        cut = tuple(OCTAVES[passing > samples.size].tolist())
+        return [*findings, Finding(fault, frequencies=cut)]
+    return [*findings, Finding(fault)] if fault else findings
 
 
 def _misplaced(
     excitation: Excitation, divided: Array, n_recorded: int, n_samples: int
-) -> Kind | None:
+) -> str | None:
     size = round(_FRAME_SECONDS * excitation.sampling_rate)
     power = frame_powers(divided, size)
     lag = size * int(power.argmax())
@@ -72,7 +78,7 @@ def _misplaced(
     return None
 
 
-def _mix_up(excitation: Excitation, samples: Array) -> Kind | None:
+def _mix_up(excitation: Excitation, samples: Array) -> str | None:
     """Tell from the whitened correlation whether the two belong together.
 
     For swapped signals it is a reversed decay, and for unrelated ones flat.

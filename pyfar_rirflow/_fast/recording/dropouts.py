@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.ndimage import grey_opening
 from scipy.signal import butter, sosfiltfilt
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.recording.skips import breaks
@@ -43,7 +43,10 @@ def without_dropouts(recording: Recording) -> Recording:
         for run in own:
             missing[channel, run] = True
         recording = recording.with_findings(
-            *(Found("dropout", r.start / rate, r.stop - r.start) for r in own),
+            *(
+                Finding("dropout", time=r.start / rate, size=r.stop - r.start)
+                for r in own
+            ),
             channel=channel,
         )
     # One converter delays all of its channels.

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
+from pyfar_rirflow._core.messages import Message
+from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.observation.onset import frame_powers
 from pyfar_rirflow._fast.recording.passband import excited_band
 from pyfar_rirflow._fast.transform.basis import BandBasis
 
@@ -77,13 +78,17 @@ class Excitation:
             high = min(high, frequency_range[1])
         if not low < high and not frequency_range:
             raise ValueError(
-                "system_input holds a single frequency. A response needs a "
-                "broadband excitation, such as a sweep or noise."
+                Message(
+                    "{system_input} holds a single frequency. A response "
+                    "needs a broadband excitation, such as a sweep or noise."
+                )
             )
         if not low < high:
             raise ValueError(
-                "system_input has no energy within frequency_range. Widen "
-                "the range, or leave it out to have it found."
+                Message(
+                    "{system_input} has no energy within {frequency_range}. "
+                    "Widen the range, or leave it out to have it found."
+                )
             )
         self.passband = low, high
         self.inner_band = (

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.clocks import (
     offset_of_repetitions,
@@ -85,14 +85,14 @@ def _from_its_start(recording: Recording) -> Recording:
     shift = early + round(_LEAD_IN_SECONDS * rate)
     silence = min(shift, excitation.span[0])
     padding = (0, 0), (shift - silence, 0)
-    found = Found("late start", size=early / rate)
+    found = Finding("late start", size=early / rate)
     band = recording.frequency_range
     if excitation.is_smooth and early > silence + _UNMISSED_SECONDS * rate:
         low, high = np.clip(excitation.passband, 1, rate / 2)
         frequencies = np.geomspace(low, high, 500)
         heard = frequencies[excitation.delay(frequencies) > early]
         band = (heard[0], heard[-1]) if heard.size > 1 else band
-        found = Found("missed beginning", size=(early - silence) / rate)
+        found = Finding("missed beginning", size=(early - silence) / rate)
     return replace(
         recording,
         played=recording.played[silence:],
@@ -171,6 +171,6 @@ def _with_repetitions(recording: Recording, arrivals: Array) -> Recording:
         )
     for channel in differing:
         recording = recording.with_findings(
-            Found("different takes"), channel=channel
+            Finding("different takes"), channel=channel
         )
     return recording

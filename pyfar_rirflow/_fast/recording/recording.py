@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.excitation import Excitation
 
@@ -42,7 +42,7 @@ class Recording:
     sampling_rate: float
     frequency_range: tuple[float, float] | None
     n_lags: int
-    findings: tuple[tuple[Found, ...], ...]
+    findings: tuple[tuple[Finding, ...], ...]
     period: float = np.inf
     padding: int = 0
     n_takes: int = 1
@@ -81,7 +81,7 @@ class Recording:
         return int(np.argmax([np.ptp(x) / x.std() for x in self.divided]))
 
     def with_findings(
-        self, *findings: Found, channel: int | None = None
+        self, *findings: Finding, channel: int | None = None
     ) -> "Recording":
         """Add findings to one channel, or to all."""
         if not findings:

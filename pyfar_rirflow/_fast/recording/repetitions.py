@@ -5,8 +5,8 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
+from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.observation.onset import frame_powers
 from pyfar_rirflow._fast.recording.excitation import Excitation
 
 # A take rises by 20 dB within two such frames, to at most 60 dB under the

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.signal import fftconvolve
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.observation.onset import frame_powers
 from pyfar_rirflow._fast.recording.frames import Frames
 from pyfar_rirflow._fast.recording.surplus import Surplus
 from pyfar_rirflow._fast.transform.basis import BandBasis
@@ -19,7 +19,7 @@ _LOUD, _PAUSE = 0.2, 0.01  # of the greatest power that the response explains
 
 def distortion(
     recording: Array, residual: Array, sampling_rate: float
-) -> list[Found]:
+) -> list[Finding]:
     """Name a large residual that comes and goes with the excitation."""
     size = round(_LEVEL_SECONDS * sampling_rate)
     explained, left = (
@@ -33,7 +33,7 @@ def distortion(
     during, between = np.median(left[is_loud]), np.median(left[is_pause])
     share = during / (during + np.median(explained[is_loud]))
     if share > _MOST_UNEXPLAINED and during > _OVER_FLOOR * between:
-        return [Found("distortion", size=100 * np.sqrt(share))]
+        return [Finding("distortion", size=100 * np.sqrt(share))]
     return []
 
 

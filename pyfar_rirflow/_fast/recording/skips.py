@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 from scipy.signal.windows import hann
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.arrivals import Arrivals
 
@@ -24,7 +24,7 @@ _LEAST_SHIFT_SECONDS = 0.001  # less changes no room parameter
 
 def skips_in_sweep(
     samples: Array, known: Array, arrivals: Arrivals, sampling_rate: float
-) -> list[Found]:
+) -> list[Finding]:
     """Find breaks after which the sweep comes early or late.
 
     Breaks at ``known`` samples have another cause.
@@ -36,7 +36,7 @@ def skips_in_sweep(
         found = found[~maximum_filter1d(known, 8 * _ORDER)[found]]
     shifts = [(sample, arrivals.step(sample)) for sample in found]
     return [
-        Found("lost samples", sample / sampling_rate, -shift)
+        Finding("lost samples", time=sample / sampling_rate, size=-shift)
         for sample, shift in shifts
         if abs(shift) > _LEAST_SHIFT_SECONDS * sampling_rate
     ]

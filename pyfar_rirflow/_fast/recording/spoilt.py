@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
 
@@ -27,7 +27,7 @@ def spoilt_octaves(
     disturbed: Array,
     in_gap: Array,
     in_long_gap: Array,
-) -> Iterator[Found]:
+) -> Iterator[Finding]:
     """Judge the masks, given the power that the fitted decay predicts."""
     frequencies = spectrogram.frames.frequencies
     is_early, early = spectrogram.is_early, spectrogram.early_power
@@ -61,7 +61,7 @@ def spoilt_octaves(
         if is_hit(f)
         or share(disturbed, f) > min(_MOST_CUT, _MOST_CUT_PER_HZ * f)
     ):
-        yield Found("disturbed sweep", frequencies=octaves)
+        yield Finding("disturbed sweep", frequencies=octaves)
     if octaves := tuple(
         f
         for f in centres
@@ -69,4 +69,4 @@ def spoilt_octaves(
         or share(in_long_gap, f, is_early) > _MOST_LOST
         or share(in_gap, f) > _MOST_BRIDGED
     ):
-        yield Found("long dropout", frequencies=octaves)
+        yield Finding("long dropout", frequencies=octaves)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyfar_rirflow._core.runs import runs_of
 from pyfar_rirflow._core.types import Array
 
 # Buffers have at least 16 samples. Rounding gives such runs only where the
@@ -49,7 +50,7 @@ def find_dropouts(
             or any(abs(heard[start] - n) < _NEARBY for n in sent.values())
         )
 
-    runs = _runs(is_still, SHORTEST_RUN).tolist()
+    runs = runs_of(is_still, SHORTEST_RUN).tolist()
     return [slice(*run) for run in runs if not is_pause(*run)]
 
 
@@ -57,7 +58,10 @@ def _isolated_runs(is_marked: Array) -> Iterator[tuple[int, int]]:
     """Yield the runs with few marks around them, other than further runs."""
     if np.count_nonzero(is_marked) < SHORTEST_RUN:
         return
-    runs, is_between = _runs(is_marked, SHORTEST_RUN), np.ones_like(is_marked)
+    runs, is_between = (
+        runs_of(is_marked, SHORTEST_RUN),
+        np.ones_like(is_marked),
+    )
     for start, stop in runs:
         is_between[start:stop] = False
     for start, stop in runs.tolist():
@@ -68,16 +72,8 @@ def _isolated_runs(is_marked: Array) -> Iterator[tuple[int, int]]:
                 yield start, stop
 
 
-def _runs(is_marked: Array, shortest: int) -> Array:
-    """Return the starts and the stops of runs, (run, 2)."""
-    limits = np.flatnonzero(
-        np.diff(is_marked, prepend=False, append=False)
-    ).reshape(-1, 2)
-    return np.asarray(limits[np.diff(limits)[:, 0] >= shortest])
-
-
 def _stretches(is_silent: Array, pause: int) -> dict[int, int]:
     """Return the lengths of the sounds between pauses, by their ends."""
     padded = np.pad(is_silent, pause, constant_values=True)
-    limits = _runs(padded, pause).ravel()[1:-1].reshape(-1, 2) - pause
+    limits = runs_of(padded, pause).ravel()[1:-1].reshape(-1, 2) - pause
     return {stop: stop - start for start, stop in limits.tolist()}

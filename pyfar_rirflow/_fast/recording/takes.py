@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from pyfar_rirflow._core.findings import Found
+from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.arrivals import Arrivals
 from pyfar_rirflow._fast.recording.bursts import loud_moments
@@ -69,7 +69,7 @@ def joined_takes(recording: Recording, arrivals: Array) -> Recording:
     return replace(single, findings=tuple(findings))
 
 
-def _outweighs(other: Found, found: Found) -> bool:
+def _outweighs(other: Finding, found: Finding) -> bool:
     """Tell whether a take only differs by what the mean kept of another."""
     return (
         other.kind == found.kind == "disturbed recording"
@@ -93,7 +93,7 @@ def _cut(samples: Array, start: float, size: int) -> Array:
 
 def _faults(
     single: Recording, take: Array, known: Array, mean: Array
-) -> list[Found]:
+) -> list[Finding]:
     """Name what sets a take apart from the mean, with times within it."""
     excitation, rate = single.excitation, single.sampling_rate
     first, last = excitation.span

@@ -10,12 +10,12 @@ _ISO_3382_SHARE = 0.01  # the onset is where the level is 20 dB under the peak
 _SUSTAINED_FRAMES = 50
 # A click or a cough may be louder than the response, but they mostly come
 # later. So the first sound within 5 dB of the loudest is the response.
-_RIVAL_SHARE = 0.3
+_FIRST_SOUND_SHARE = 0.3
 # How far a direct sound may precede the reflections that outweigh it. The
 # second harmonic of a one-second sweep comes 100 ms early.
 _DIRECT_LEAD_FRAMES = 70
 _LEAD_IN_FRAMES = 150
-_OVER_NOISE = 10  # as a power ratio; chance does not reach it in a frame
+_OVER_NOISE = 10  # as a power ratio; steady noise does not reach it in a frame
 _NEGLIGIBLE_SHARE = 1e-4  # of the peak power: 40 dB
 
 
@@ -31,8 +31,20 @@ def find_onset(samples: Array, sampling_rate: float) -> tuple[int, int]:
     The onset is the first sample within 20 dB of the peak that stands out of
     the noise and is not parted from the peak by a long pause. The lead-in
     ends before anything near the onset stands out, such as pre-ringing.
-    ``samples`` has no zero padding.
     """
+    sounding = sounding_part(samples)
+    start, onset = _find_onset(samples[sounding], sampling_rate)
+    return sounding.start + start, sounding.start + onset
+
+
+def sounding_part(samples: Array) -> slice:
+    """Return the samples between the leading and the trailing zeros."""
+    is_sound = samples != 0
+    stop = samples.size - is_sound[::-1].argmax()
+    return slice(int(is_sound.argmax()), int(stop))
+
+
+def _find_onset(samples: Array, sampling_rate: float) -> tuple[int, int]:
     size = round(sampling_rate * FRAME_SECONDS)
     centred = samples - np.median(samples[:: 1 + samples.size // 2000])
     if samples.size < 4 * size or not centred.any():
@@ -71,7 +83,7 @@ def lead_in_gate(start: int, sampling_rate: float) -> Array:
 def _loudest_frame(power: Array) -> int:
     sustained = uniform_filter1d(power, _SUSTAINED_FRAMES, mode="constant")
     sustained -= np.quantile(sustained, 0.2)
-    rise = int(np.argmax(sustained >= _RIVAL_SHARE * sustained.max()))
+    rise = int(np.argmax(sustained >= _FIRST_SOUND_SHARE * sustained.max()))
     first = max(rise - _SUSTAINED_FRAMES, 0)
     return first + int(power[first : rise + 2 * _SUSTAINED_FRAMES].argmax())
 

@@ -8,10 +8,17 @@ import pyfar as pf
 
 from pyfar_rirflow._core.types import Array
 
+OCTAVES = 1000 * 2.0 ** np.arange(-4, 5)  # 63 Hz to 16 kHz
 # An edge between the three bands of an octave is 17 % from the octave's own.
 _EDGE_TOLERANCE = 0.1
 _LEAST_TOP_BAND = 0.15  # of its lower edge; the model has no narrower one
 _CENTRE_TOLERANCE = 0.015  # the nominal 16 Hz are exactly 15.85 Hz
+
+
+def nearest_octave(frequencies: Array) -> Array:
+    """Return the index in `OCTAVES` of the octave nearest each frequency."""
+    distances = np.abs(np.log(frequencies[:, None] / OCTAVES))
+    return np.asarray(distances.argmin(axis=1))
 
 
 def nominal_edges(edges: Array) -> Array:

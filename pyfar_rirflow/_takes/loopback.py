@@ -15,7 +15,7 @@ def one_playback(loopback: pf.Signal) -> pf.Signal:
     samples = loopback.time[0] - loopback.time[0].mean()
     magnitude = np.abs(samples)
     if not magnitude.any():
-        raise ValueError("The channel of --loopback is silent. Name another.")
+        raise ValueError("The loopback is silent. Name another channel.")
     is_loud = magnitude > _SILENT_AMPLITUDE * magnitude.max()
     reach = round(_PAUSE_SECONDS * loopback.sampling_rate)
     runs, _ = ndimage.label(ndimage.maximum_filter1d(is_loud, reach))

@@ -1,0 +1,66 @@
+"""The options that say what was played: ``-x`` or ``--loopback``."""
+
+import argparse
+from pathlib import Path
+
+import pyfar as pf
+
+from pyfar_rirflow._cli import terminal, values
+from pyfar_rirflow._cli.inputs import pick
+from pyfar_rirflow._core.messages import warn
+from pyfar_rirflow._files import formats
+from pyfar_rirflow._finishing.resampling import resample
+
+
+def add_options(
+    parser: argparse.ArgumentParser, meaning: str, *, required: bool = False
+) -> list[argparse.Action]:
+    """Add the options to a command, with this help for ``-x``."""
+    played = parser.add_mutually_exclusive_group(required=required)
+    return [
+        played.add_argument(
+            "-x", "--excitation", type=Path, metavar="FILE", help=meaning
+        ),
+        played.add_argument(
+            "--loopback",
+            type=values.channel,
+            metavar="N",
+            help="in place of -x: this channel of each recording holds the "
+            "excitation, counted from 0",
+        ),
+        parser.add_argument(
+            "--excitation-channel",
+            type=values.channel,
+            metavar="N",
+            help="the channel of -x that was played, counted from 0",
+        ),
+    ]
+
+
+def read(options: argparse.Namespace) -> pf.Signal | None:
+    """Check the options, and return the file of ``-x`` or its channel."""
+    if options.loopback in (options.channel or ()):
+        raise ValueError(
+            f"Channel {options.loopback} is the loopback. Give --channel the "
+            "microphones, or leave it out to use all other channels."
+        )
+    number = options.excitation_channel
+    if not options.excitation:
+        if number is not None:
+            raise ValueError("--excitation-channel is for -x. Leave it out.")
+        return None
+    played = terminal.needed(options.excitation, formats.read_signal)
+    if number is None:
+        return played
+    return pick(played, [number], "--excitation-channel")
+
+
+def at_rate_of(recording: pf.Signal, played: pf.Signal) -> pf.Signal:
+    """Resample an excitation if the recording has another sampling rate."""
+    rate = recording.sampling_rate
+    if played.sampling_rate != rate:
+        warn(
+            f"The excitation was resampled from {played.sampling_rate:g} to "
+            f"{rate:g} Hz, the rate of the recording."
+        )
+    return resample(played, rate, "time")
