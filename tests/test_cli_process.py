@@ -12,7 +12,7 @@ import pyfar_rirflow as rf
 from pyfar_rirflow._cli import main
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")
-ARGUMENTS = ["denoise", "in", "--seed", "1", "-o"]
+ARGUMENTS = ["denoise", "in", "--seed", "1", "--manifest", "m.json", "-o"]
 
 
 def contents(folder):
@@ -52,5 +52,10 @@ def test_stopped_batch_is_finished_by_a_rerun(tmp_path, monkeypatch, how):
     os.remove("in/b.wav")
     os.remove("in/d.wav")
     assert main([*ARGUMENTS, "out"]) == 0
+    listed = (tmp_path / "m.json").read_text()
+    assert listed.count('"outcome": "restored"') == listed.count('"file"') == 4
     assert main([*ARGUMENTS, "at once"]) == 0
+    assert (tmp_path / "m.json").read_text().replace(
+        "at once", "out"
+    ) == listed
     assert contents(tmp_path / "out") == contents(tmp_path / "at once")

@@ -118,7 +118,7 @@ def test_a_late_reflection_is_no_disturbance():
     recording = signal(record(SWEEP, hall, 60))
     result = rf.deconvolve_robust(recording, signal(SWEEP), seed=0)
     assert result.time[0, 4001] == pytest.approx(hall[4001], rel=0.05)
-    assert "Removed" not in result.comment
+    assert "disturbance" not in result.comment
 
 
 def test_the_click_at_the_start_of_a_long_sweep_is_no_finding():
@@ -134,7 +134,7 @@ def test_the_end_of_a_sweep_is_no_disturbance():
     played = sweep(2, (20, 6000))
     recording = signal(record(played, TRUTH, 60))
     result = rf.deconvolve_robust(recording, signal(played), seed=0)
-    assert "Removed" not in result.comment
+    assert "disturbance" not in result.comment
 
 
 @hit_by_a_door

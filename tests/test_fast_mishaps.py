@@ -198,7 +198,7 @@ def test_a_long_dropout_is_filled_and_its_octaves_are_named(seconds):
         level(bandpass(x, 900, 1100)[..., 3000:4000])
         for x in (found.sample(4, seed=0).time, TRUTH)
     )
-    assert drawn == pytest.approx(true, abs=6)
+    assert drawn == pytest.approx(true, abs=4)
 
 
 def test_a_dropout_on_a_slow_sweep_matters_only_in_the_bass():

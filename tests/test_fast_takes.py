@@ -126,3 +126,13 @@ def test_a_late_start_before_several_playbacks(sound):
     assert (
         edc_error(np.roll(response, 40 - np.abs(response).argmax()), TRUTH) < 2
     )
+
+
+def test_a_given_noise_is_that_of_one_take():
+    recording = noisy(fftconvolve(PLAYED, TRUTH)[: PLAYED.size], 0.05)
+    pair = signal(recording), signal(PLAYED)
+    told, found = (
+        rf.posterior_deconvolve(*pair, noise=noise).noise_level[8:, 0]
+        for noise in (0.05, None)
+    )
+    assert np.median(told - found) == pytest.approx(0, abs=1)

@@ -35,7 +35,7 @@ def restore(samples):
 
 def assert_nearly_tidy(restored):
     assert (
-        edc_error(restored, TRUTH) < edc_error(restore(MEASURED), TRUTH) + 0.8
+        edc_error(restored, TRUTH) < edc_error(restore(MEASURED), TRUTH) + 0.5
     )
     assert early_error(restored, TRUTH) < -30
     assert level(restored[-RATE // 4 :]) < -110

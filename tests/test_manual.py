@@ -10,7 +10,6 @@ import pyfar as pf
 import pytest
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._core.kinds import KINDS
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text("utf-8")
@@ -62,8 +61,3 @@ def test_every_public_name_is_in_the_reference(name):
     else:
         page = (pages / "pyfar_rirflow.rst").read_text("utf-8")
         assert re.search(rf"\.\. auto\w+:: {name}\b", page)
-
-
-def test_the_guide_lists_every_kind_of_finding():
-    guide = (ROOT / "docs" / "guide.rst").read_text("utf-8")
-    assert not [kind for kind in KINDS if f"``{kind}``" not in guide]

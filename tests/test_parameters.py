@@ -21,7 +21,9 @@ from rooms import (
 import pyfar_rirflow as rf
 from pyfar_rirflow._parameters.bands import Bands
 from pyfar_rirflow._parameters.catalogue import USUAL
-from pyfar_rirflow._parameters.evaluation import Evaluation
+from pyfar_rirflow._parameters.draws import Draws, block_limits
+from pyfar_rirflow._parameters.evaluation import usual_parameters
+from pyfar_rirflow._parameters.response import Response
 
 
 def exact(t60):
@@ -41,11 +43,14 @@ def noticeable(name, t60):
 def evaluate(channels, rate=RATE, num_fractions=1, onset=0):
     """The values of responses without noise, as (channel, band)."""
     bands, channels = Bands(rate, num_fractions), np.atleast_2d(channels)
-    onsets = np.full(len(channels), onset)
-    values = Evaluation(USUAL, bands, onsets).of_draw(
-        channels, 0 * onsets + channels.shape[1]
-    )
-    return bands, dict(zip(USUAL, values.swapaxes(0, 1), strict=True))
+    times = block_limits(channels.shape[1], bands) / rate
+    nothing = np.zeros((2, bands.centres.size, times.size))
+    with np.errstate(all="ignore"):
+        found = [
+            usual_parameters(Draws(Response(x, onset, bands), times, nothing))
+            for x in channels
+        ]
+    return bands, {k: np.vstack([x[k] for x in found]) for k in USUAL}
 
 
 def parameters(samples, rate=RATE, n_draws=3, **options):

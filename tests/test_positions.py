@@ -95,6 +95,15 @@ def test_missing_and_extrapolated_values_are_counted():
     assert row(average, 0)["mean"] == pytest.approx(1.3)
 
 
+def test_doubtful_values_count_only_if_there_are_no_others():
+    doubtful = table(1.5, status="doubtful")
+    found = row(rf.average_positions([table(1), doubtful, table(np.nan)]))
+    assert (found["mean"], found["status"]) == (1, "measured")
+    assert (found["n_positions"], found["n_left_out"]) == (1, 2)
+    found = row(rf.average_positions([doubtful, table(np.nan)]))
+    assert (found["mean"], found["status"]) == (1.5, "doubtful")
+
+
 def test_joint_channels_are_one_position():
     times = {"0,0": 1, "0,1": 1.2, "1,0": 1.5, "1,1": np.nan}
     both = joined(*(table(x, channel=name) for name, x in times.items()))

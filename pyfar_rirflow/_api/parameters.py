@@ -8,6 +8,7 @@ import pyfar as pf
 from pyfar_rirflow._api import checks
 from pyfar_rirflow._api.interval import interval_of
 from pyfar_rirflow._api.output import Output
+from pyfar_rirflow._api.problem import with_progress
 from pyfar_rirflow._api.reference import free_field_energy
 from pyfar_rirflow._api.table import Table
 from pyfar_rirflow._core.findings import Finding, sentences, warn_of
@@ -66,15 +67,16 @@ class ParameterTable:
     def of(
         self,
         estimates: Sequence[tuple[Array, Estimate]],
-        rounds: Iterable[int],
+        n_draws: int,
         rng: np.random.Generator,
         level: float,
+        progress: bool,
     ) -> Table:
-        """Evaluate a draw per round, and say what each value rests on."""
+        """Evaluate the draws, and say what each value rests on."""
         evaluation, summary = self._evaluation, self._summary
         bands, names = evaluation.bands, evaluation.names
         values, lengths = evaluation.of_posterior(
-            estimates, self._output.n_samples, rounds, rng
+            with_progress(estimates, progress, "measurement"), n_draws, rng
         )
         found = interval_of(values, level)
         durations = np.maximum(lengths - evaluation.onsets, 0)
@@ -84,10 +86,7 @@ class ParameterTable:
         ranges, statuses, causes = status.judge(
             names, found.median, evidence, [*summary.findings, *findings]
         )
-        untreated = self._output.zeros()
-        for group, estimate in estimates:
-            untreated[group] = estimate.untreated()
-        conventional = evaluation.conventional(untreated, lengths)
+        conventional = evaluation.conventional(estimates, lengths)
         # Lundeby's method extrapolates, so a short signal is no obstacle.
         is_possible = statuses <= status.DOUBTFUL
         is_possible |= statuses == status.SIGNAL_TOO_SHORT

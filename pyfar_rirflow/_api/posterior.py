@@ -295,8 +295,9 @@ class Posterior:
         table = ParameterTable(
             self._output, self._summary, num_fractions, include, reference
         )
-        rounds = with_progress(range(n_draws), progress, "draw")
-        return table.of(self._estimates, rounds, generator(seed), level)
+        return table.of(
+            self._estimates, n_draws, generator(seed), level, progress
+        )
 
     def decay_table(self) -> Table:
         """Return the fitted model, with a row for each channel and band."""

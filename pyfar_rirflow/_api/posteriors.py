@@ -23,7 +23,8 @@ def posterior(
     """Return the posterior behind :py:func:`denoise`.
 
     The arguments are those of that function. Only the default method gives a
-    posterior.
+    posterior. If the signal was restored before, its ``comment`` tells what
+    was measured, and only that part is used.
 
     Returns
     -------

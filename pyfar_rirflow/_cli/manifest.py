@@ -187,10 +187,11 @@ def _earlier(path: Path, overwrite: bool) -> list[dict[str, Any]]:
             if path.suffix.lower() == ".json":
                 rows = json.load(file)
             else:
+                reader = csv.DictReader(file)
                 rows = [
-                    {name: unguarded(cell) for name, cell in row.items()}
-                    for row in csv.DictReader(file)
+                    {k: unguarded(x) for k, x in row.items()} for row in reader
                 ]
+                rows = rows if "outcome" in (reader.fieldnames or ()) else None
         if isinstance(rows, list) and all(
             row.keys() >= set(Entry._fields) and isinstance(row["file"], str)
             for row in rows

@@ -3,7 +3,7 @@
 Every inverse problem of the default method ends here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -96,20 +96,23 @@ class Estimate:
 
         ``decays`` replace the most probable ones.
         """
-        basis, result = (
-            self.basis,
-            np.empty((len(self.channels), self.n_samples)),
-        )
+        result = np.empty((len(self.channels), self.n_samples))
+        for index, drawn in self.coefficients(rng, decays):
+            samples = self.channels[index].to_samples(drawn, self._taper)
+            result[index] = samples[: self.n_samples]
+        return result
+
+    def coefficients(
+        self,
+        rng: np.random.Generator | None,
+        decays: Sequence[Decay] | None = None,
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield each channel with the coefficients of such a draw."""
+        basis = self.basis
         decays = decays or [channel.decay for channel in self.channels]
 
         def normal(*shape: int) -> Array:
             return rng.standard_normal(shape) if rng else np.zeros(shape)
-
-        def finish(index: int, coefficients: Array) -> None:
-            samples = self.channels[index].to_samples(
-                coefficients, self._taper
-            )
-            result[index] = samples[: self.n_samples]
 
         clustered = {i for each in self.clusters for i in each.channels.flat}
         for index, channel in enumerate(self.channels):
@@ -123,7 +126,7 @@ class Estimate:
                 )
                 share = channel.observation.observed[None]
                 fill_rest(np.eye(1), drawn[None], signal[None], share, normal)
-                finish(index, drawn)
+                yield index, drawn
         for clusters in self.clusters:
             drawn, signal, noise = self._stacked(clusters.channels, decays)
             shares = np.reshape(
@@ -150,8 +153,7 @@ class Estimate:
                     normal,
                 )
             for where, index in np.ndenumerate(clusters.channels):
-                finish(index, drawn[where])
-        return result
+                yield index, drawn[where]
 
     @cached_property
     def clusters(self) -> list[Clusters]:
@@ -176,20 +178,14 @@ class Estimate:
             self.basis, observed, signal, noise, onsets, same_room
         )
 
+    def taper(self, frequencies: Array) -> Array:
+        """Return the gain of the result, which falls outside the passband."""
+        return band_taper(frequencies, *self.passband)
+
     @cached_property
     def _taper(self) -> Array | None:
-        low, high = self.passband
-        frequencies = self.basis.frequencies()
-        is_outside = (frequencies < low) | (frequencies > high)
-        if not is_outside.any():
-            return None
-        outside = frequencies[is_outside]
-        share = (
-            np.abs(np.log2(outside / outside.clip(low, high))) / _TAPER_OCTAVES
-        )
-        taper = np.ones(frequencies.size)
-        taper[is_outside] = np.cos(np.pi / 2 * np.minimum(share, 1)) ** 2
-        return taper
+        has_edge = self.passband != (0, np.inf)
+        return self.taper(self.basis.frequencies()) if has_edge else None
 
     def _stacked(
         self, indices: Array, decays: Sequence[Decay]
@@ -204,6 +200,16 @@ class Estimate:
             observed[where] = channel.observation.coefficients
             noise[where] = channel.noise_variance()
         return observed, signal, noise
+
+
+def band_taper(frequencies: Array, low: float, high: float) -> Array:
+    """Return gains that fall to zero within a third octave of a band."""
+    taper = np.ones(frequencies.shape)
+    is_outside = (frequencies < low) | (frequencies > high)
+    outside = np.maximum(frequencies[is_outside], 1e-9)
+    share = np.abs(np.log2(outside / outside.clip(low, high))) / _TAPER_OCTAVES
+    taper[is_outside] = np.cos(np.pi / 2 * np.minimum(share, 1)) ** 2
+    return taper
 
 
 def estimate(observations: Sequence[Observation], settings: Fast) -> Estimate:

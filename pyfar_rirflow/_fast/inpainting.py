@@ -1,6 +1,6 @@
 """Inpainting: draw the missing samples, given those around them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -93,6 +93,16 @@ class Inpainted(Estimate):
             if not has_converged:
                 self.unfinished.add(index)
         return result
+
+    def coefficients(
+        self,
+        rng: np.random.Generator | None,
+        decays: Sequence[Decay] | None = None,
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield each channel with the coefficients of such a draw."""
+        for index, samples in enumerate(self.draw(rng, decays)):
+            scale = self.channels[index].observation.scale
+            yield index, self.basis.analyse(samples / scale)
 
     def _correlate(self, normal: Array) -> None:
         """Give unit coefficients the correlation of tail and floor."""

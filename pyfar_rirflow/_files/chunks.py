@@ -112,15 +112,19 @@ def add(file: BinaryIO, chunks: Iterable[tuple[bytes, bytes]]) -> None:
     container = signature(file)
     layout = LAYOUTS[container]
     packed = b"".join(layout.pack(name, content) for name, content in chunks)
-    if layout.family == "CAF":
+    if layout.family in ("CAF", "W64"):
         # Before the samples, since some programs take all the rest for them.
-        position = index(file)[-1].start - 12
+        position = (
+            index(file)[-1].start - layout.name_width - layout.size_width
+        )
         file.seek(position)
         rest = file.read()
         file.seek(position)
         file.writelines((packed, rest))
+    else:
+        file.write(bytes(file.seek(0, os.SEEK_END) % 2) + packed)
+    if layout.family == "CAF":  # which does not state its size
         return
-    file.write(bytes(-file.seek(0, os.SEEK_END) % layout.alignment) + packed)
     position, width = layout.name_width, layout.size_width
     total = file.tell() - position - width + layout.counted_header
     if container == b"RF64":

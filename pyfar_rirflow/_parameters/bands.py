@@ -5,6 +5,7 @@ enough to evaluate many draws.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _NOMINAL_RANGE_HZ = 50.0, 20000.0  # the octaves from 63 Hz to 16 kHz
 # The slowest pole of a filter loses 13.6 dB in each period of its bandwidth.
 _RING_PERIODS = 5
 _STOPBAND_DB = -45  # what a filter attenuates more is left out
+_N_FREQUENCIES = 50  # at which a gain is averaged
 _LONGEST_STEP_SECONDS = 0.001  # a tenth of what is audible in Ts
 
 
@@ -86,6 +88,17 @@ class Bands:
                 for band in range(self.centres.size)
             ]
         )
+
+    def mean_gains(
+        self, edges: Array, taper: Callable[[Array], Array] = np.ones_like
+    ) -> Array:
+        """Return the mean power gain between edges in Hz, (band, interval).
+
+        ``taper`` gives a further gain in amplitude at each frequency.
+        """
+        grid = np.linspace(edges[:-1], edges[1:], _N_FREQUENCIES, axis=1)
+        gains = self.power_gains(grid.ravel()).reshape(-1, *grid.shape)
+        return np.asarray(np.mean(gains * taper(grid) ** 2, axis=2))
 
     def energies(self, samples: Array) -> Array:
         """Return the energy in each band, with the filters rung out."""

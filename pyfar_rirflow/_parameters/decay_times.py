@@ -20,8 +20,12 @@ def decay_times(curves: pf.TimeData) -> dict[str, Array]:
     They are NaN where a curve starts under their range, or ends above it.
     """
     onset = np.searchsorted(curves.times, 0)
-    times, shares = curves.times[onset:], curves.time[:, onset:]
-    return {name: _regression(name, times, shares) for name in LOWEST_DB}
+    times = curves.times[onset:]
+    shares = curves.time[..., onset:].reshape(-1, times.size)
+    return {
+        name: _regression(name, times, shares).reshape(curves.cshape)
+        for name in LOWEST_DB
+    }
 
 
 def conventional_decay_times(untreated: Response) -> dict[str, Array]:

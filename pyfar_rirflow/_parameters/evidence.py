@@ -60,10 +60,8 @@ class Evidence:
     @cached_property
     def share_in_band(self) -> Array:
         """The share of each filter's output that comes from its own band."""
-        edges = self.summary.band_edges
-        grid = np.linspace(edges[:-1], edges[1:], 50, axis=1)
-        gains = self.bands.power_gains(grid.ravel()).reshape(-1, *grid.shape)
-        passed = self._initial.T @ gains.mean(axis=2).T
+        gains = self.bands.mean_gains(self.summary.band_edges)
+        passed = self._initial.T @ gains.T
         with np.errstate(invalid="ignore"):  # a silent channel
             return np.asarray(self._initial.T @ self._overlap / passed)
 

@@ -5,6 +5,7 @@ import pyfar as pf
 import pyrato
 
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._parameters.draws import Draws
 from pyfar_rirflow._parameters.response import Response
 
 EARLY_SECONDS = 0.08  # of IACC and of the lateral fraction (ISO 3382-1)
@@ -19,15 +20,12 @@ _REDUNDANCIES = 0.085, 0.078, 0.065, 0.011, 0.047, 0.095
 _SNR_LIMIT_DB = 15
 
 
-def clarity_and_definition(response: Response) -> dict[str, Array]:
+def clarity_and_definition(draws: Draws) -> dict[str, Array]:
     """Return C50, C80 and D50."""
-    after_80 = response.energy(0.08)
-    # The filters link the 30 ms before it only to what comes while they ring.
-    # That saves filtering the whole tail again.
-    stop = 0.08 + response.bands.ring / response.bands.sampling_rate
-    added = response.energy(0.05, stop) - response.energy(0.08, stop)
-    at_50 = _curve({0: response.energy(0, 0.05), 0.05: after_80 + added})
-    at_80 = _curve({0: response.energy(0, 0.08), 0.08: after_80})
+    at_50, at_80 = (
+        _curve({0: draws.energy(0, limit), limit: draws.energy(limit)})
+        for limit in (0.05, 0.08)
+    )
     return {
         "C50": pyrato.parameters.clarity(at_50, 50),
         "C80": pyrato.parameters.clarity(at_80, 80),
@@ -35,24 +33,19 @@ def clarity_and_definition(response: Response) -> dict[str, Array]:
     }
 
 
-def centre_time(response: Response) -> Array:
+def centre_time(draws: Draws) -> Array:
     """Return Ts, without the part that is the filter's own."""
-    curves = response.decay_curves
-    start = curves.times[0]
+    curves = draws.decay_curves
     from_start = pyrato.parameters.center_time(
-        pf.TimeData(curves.time, curves.times - start)
+        pf.TimeData(curves.time, curves.times - curves.times[0])
     )
     # Filtering in reversed time has made everything earlier.
-    return np.asarray(start + from_start + response.advance)
+    return np.asarray(curves.times[0] + from_start + draws.mean.advance)
 
 
-def strength(response: Response, free_field_energy: Array) -> Array:
+def strength(draws: Draws, free_field_energy: Array) -> Array:
     """Return G, given the energy per band at 10 m in the free field."""
-    room, free_field = (
-        _curve({0: energy, 1: 0 * energy})
-        for energy in (response.energy(), free_field_energy)
-    )
-    return np.asarray(pyrato.parameters.sound_strength(room, free_field))
+    return np.asarray(10 * np.log10(draws.energy() / free_field_energy))
 
 
 def lateral_fraction(omni: Response, figure_of_eight: Response) -> Array:
@@ -68,10 +61,19 @@ def lateral_fraction(omni: Response, figure_of_eight: Response) -> Array:
     )
 
 
-def interaural_correlation(
+def interaural_correlations(
+    left: Response, right: Response
+) -> dict[str, Array]:
+    """Return the early and the late IACC."""
+    return {
+        "IACC_early": _correlation(left, right, 0, EARLY_SECONDS),
+        "IACC_late": _correlation(left, right, EARLY_SECONDS, np.inf),
+    }
+
+
+def _correlation(
     left: Response, right: Response, start: float, stop: float
 ) -> Array:
-    """Return IACC between two times."""
     bands = left.bands
     pair = np.array([ear.part(start, stop) for ear in (left, right)])
     lag = round(_LONGEST_LAG_SECONDS * bands.sampling_rate)
@@ -80,28 +82,31 @@ def interaural_correlation(
     return np.asarray(peaks / (left_rms * right_rms))
 
 
-def speech_transmission_index(octaves: Response) -> float:
+def speech_transmission_index(octaves: Draws) -> Array:
     """Return the STI of the room alone, without noise and masking.
 
     After IEC 60268-16, annex A: the modulation transfer m of each octave is
     read as an SNR of 10 lg(m / (1 - m)), which is limited and averaged.
     """
-    is_speech = np.isin(octaves.bands.centres, SPEECH_OCTAVES)
+    curves = octaves.decay_curves
+    is_speech = np.isin(octaves.mean.bands.centres, SPEECH_OCTAVES)
     if is_speech.sum() < len(SPEECH_OCTAVES):
-        return np.nan
+        return np.full(len(curves.time), np.nan)
     # pyrato's public function takes a second for each draw.
-    energy = octaves.energy_over_time.time[is_speech]
-    phases = np.outer(octaves.energy_over_time.times, _MODULATION_HZ)
-    transfer = np.abs(energy @ np.exp(2j * np.pi * phases))
-    transfer /= energy.sum(axis=1, keepdims=True)
-    with np.errstate(divide="ignore"):
-        snr_db = 10 * np.log10(transfer / np.maximum(1 - transfer, 0))
-    indices = (np.clip(snr_db / _SNR_LIMIT_DB, -1, 1).mean(axis=1) + 1) / 2
-    shared = np.sqrt(indices[:-1] * indices[1:])
-    return float(min(indices @ _WEIGHTS - shared @ _REDUNDANCIES, 1))
+    shares = -np.diff(curves.time[:, is_speech])
+    middles = (curves.times[1:] + curves.times[:-1]) / 2
+    transfer = np.abs(
+        shares @ np.exp(2j * np.pi * np.outer(middles, _MODULATION_HZ))
+    )
+    snr_db = 10 * np.log10(transfer / np.maximum(1 - transfer, 0))
+    indices = (np.clip(snr_db / _SNR_LIMIT_DB, -1, 1).mean(axis=-1) + 1) / 2
+    shared = np.sqrt(indices[:, :-1] * indices[:, 1:])
+    return np.asarray(
+        np.minimum(indices @ _WEIGHTS - shared @ _REDUNDANCIES, 1)
+    )
 
 
 def _curve(energies: dict[float, Array]) -> pf.TimeData:
     """Return the decay curve of parts, which are given by their starts."""
-    parts = pf.TimeData(np.transpose(list(energies.values())), list(energies))
+    parts = pf.TimeData(np.stack(list(energies.values()), -1), list(energies))
     return pyrato.edc.schroeder_integration(parts, is_energy=True)

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 import pyfar as pf
-import pyrato
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._parameters.bands import Bands
@@ -12,7 +11,7 @@ from pyfar_rirflow._parameters.bands import Bands
 # A band-limited direct sound rises before the onset, and is early energy.
 _RISE_SECONDS = 0.02
 # A decay curve to -45 dB, in a band that is 75 dB weaker than the whole.
-_NEGLIGIBLE_DB = -120
+NEGLIGIBLE_SHARE = 10 ** (-120 / 10)
 # Reversed filters move the first reflections before the onset, where EDT
 # misses them. Undoing half of that keeps most of the direct sound out.
 _SHARE_MOVED_BACK = 0.5
@@ -67,17 +66,9 @@ class Response:
         starts = np.arange(energy.shape[1]) * bands.step - bands.ring
         return pf.TimeData(energy, starts / bands.sampling_rate)
 
-    @cached_property
-    def decay_curves(self) -> pf.TimeData:
-        """The share of the energy that remains, at the same times."""
-        curves = pyrato.edc.schroeder_integration(
-            self.energy_over_time, is_energy=True
-        )
-        return pf.TimeData(curves.time / curves.time[:, :1], curves.times)
-
 
 def audible_length(samples: Array) -> int:
     """Return the samples after which no measure finds anything."""
     from_the_end = np.cumsum(samples[::-1] ** 2)
-    least = from_the_end[-1] * 10 ** (_NEGLIGIBLE_DB / 10)
+    least = from_the_end[-1] * NEGLIGIBLE_SHARE
     return samples.size - int(np.searchsorted(from_the_end, least, "right"))

@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-import pyfar as pf
+from scipy.interpolate import make_interp_spline
 
-from pyfar_rirflow._api.interval import Interval
+from pyfar_rirflow._api.interval import Interval, interval_of
 from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._api.table import Table
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._parameters.bands import shared_bands
-from pyfar_rirflow._parameters.response import Response, audible_length
+from pyfar_rirflow._parameters.draws import Blocks
 from pyfar_rirflow._parameters.status import NO_DECAY, STATUSES
 
 MAX_CHANNELS = 4  # of a file that a page shows; the workbook has all
@@ -41,54 +41,43 @@ def decay_curves(
     posterior: Posterior, table: Table, seed: int
 ) -> dict[str, Decays]:
     """Return the curves of the first channels in a table of parameters."""
-    rate = posterior.sampling_rate
-    bands = shared_bands(rate, 1)
-    is_shown = np.isin(bands.centres, _OCTAVES)
-    octaves = bands.centres[is_shown]
-    names = list(dict.fromkeys(table["channel"].tolist()))[:MAX_CHANNELS]
-    indices = {name: tuple(map(int, name.split(","))) for name in names}
-    indices = {
-        name: index
-        for name, index in indices.items()
-        if _has_decay(table, name, octaves).any()
-    }
-    if not indices:
-        return {}
-    times = np.linspace(0, _longest_decay(posterior, table), _N_POINTS)
-
-    def levels(draw: pf.Signal, index: tuple[int, ...]) -> list[Array]:
-        samples = draw.time[index]
-        onset = round(posterior.onset[index] * rate)
-        response = Response(samples[: audible_length(samples)], onset, bands)
-        curves = response.decay_curves
-        return [
-            10 * np.log10(np.interp(times, curves.times, row) + 1e-30)
-            for row in curves.time[is_shown]
-        ]
-
-    found = posterior.interval(
-        lambda draw: [levels(draw, index) for index in indices.values()],
-        n_draws=_N_DRAWS,
-        level=float(table["probability"][0]),
-        seed=seed,
+    bands, summary = (
+        shared_bands(posterior.sampling_rate, 1),
+        posterior._summary,
     )
-    nearest = np.abs(np.log(posterior.frequencies / octaves[:, None]))
-    drawn_from = (posterior.drawn_from - posterior.onset)[nearest.argmin(1)]
-    return {
-        name: Decays(
-            octaves,
-            times,
-            Interval(
-                *np.where(
-                    _has_decay(table, name, octaves)[:, None],
-                    [limit[number] for limit in found],
+    is_shown = np.isin(bands.centres, _OCTAVES)
+    octaves, names = bands.centres[is_shown], posterior._output.channel_names
+    shown = list(dict.fromkeys(table["channel"].tolist()))[:MAX_CHANNELS]
+    times = np.linspace(0, _longest_decay(posterior, table), _N_POINTS)
+    nearest = np.abs(np.log(summary.frequencies / octaves[:, None])).argmin(1)
+    rng, decays = np.random.default_rng(seed), {}
+    for group, estimate in posterior._estimates:
+        if not np.isin(names[group], shown).any():
+            continue
+        blocks = Blocks(estimate, bands, _N_DRAWS, rng)
+        for number, channel in enumerate(group):
+            has_decay = _has_decay(table, names[channel], octaves)
+            if names[channel] in shown and has_decay.any():
+                curves = blocks.draws(number, bands).decay_curves
+                shares = make_interp_spline(
+                    curves.times,
+                    curves.time[:, is_shown],
+                    1,
+                    axis=-1,
+                    check_finite=False,
+                )(times)
+                levels = np.where(
+                    has_decay[:, None],
+                    10 * np.log10(np.maximum(shares, 1e-30)),
                     np.nan,
                 )
-            ),
-            drawn_from[:, *index],
-        )
-        for number, (name, index) in enumerate(indices.items())
-    }
+                decays[names[channel]] = Decays(
+                    octaves,
+                    times,
+                    interval_of(levels, table["probability"][0]),
+                    summary.measured_for[nearest, channel],
+                )
+    return decays
 
 
 def _has_decay(table: Table, channel: str, octaves: Array) -> Array:

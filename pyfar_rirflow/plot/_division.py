@@ -6,12 +6,12 @@ from scipy import fft
 
 from pyfar_rirflow._api.checks import check_same_rate, time_data
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.estimate import band_taper
 from pyfar_rirflow._fast.summary import Summary
 
 # Keeps zeros of the excitation's spectrum from dividing. An exponential sweep
 # over the audible range spans 30 dB, so it is not affected.
 _REGULARISATION = 10 ** (-60 / 10)
-_TAPER_OCTAVES = 1 / 3  # as in the restored response
 
 
 def plain_division(
@@ -45,9 +45,9 @@ def plain_division(
     n_fft = fft.next_fast_len(
         max(heard.shape[-1], n_samples) + played.shape[-1], real=True
     )
-    low = np.fmin.reduce(summary.passbands[0], initial=np.inf)
-    high = np.fmax.reduce(summary.passbands[1], initial=0)
-    taper = _taper(fft.rfftfreq(n_fft, 1 / rate), low, high)
+    low = np.fmin.reduce(summary.passbands[0], initial=rate)
+    high = np.fmax.reduce(summary.passbands[1], initial=1)
+    taper = band_taper(fft.rfftfreq(n_fft, 1 / rate), low, high)
     wanted = time_data(restored, "restored", min_seconds=0)
     divided, start = np.zeros(wanted.shape), None
     for channel in np.ndindex(restored.cshape):
@@ -63,15 +63,6 @@ def plain_division(
             :n_samples
         ]
     return pf.Signal(divided, rate)
-
-
-def _taper(frequencies: Array, low: float, high: float) -> Array:
-    if low > high:  # a silent recording has no band
-        return np.zeros(frequencies.size)
-    above_zero = np.maximum(frequencies, frequencies[1] / 2)
-    octaves = np.abs(np.log2(above_zero / above_zero.clip(low, high)))
-    share = np.minimum(octaves / _TAPER_OCTAVES, 1)
-    return np.asarray(np.cos(np.pi / 2 * share) ** 2)
 
 
 def _start(quotient: Array, restored: Array, n_fft: int, n_played: int) -> int:
