@@ -21,6 +21,7 @@ from rooms import (
 import pyfar_rirflow as rf
 from pyfar_rirflow._parameters.bands import Bands
 from pyfar_rirflow._parameters.catalogue import USUAL
+from pyfar_rirflow._parameters.decay_times import decay_times
 from pyfar_rirflow._parameters.draws import Draws, block_limits
 from pyfar_rirflow._parameters.evaluation import usual_parameters
 from pyfar_rirflow._parameters.response import Response
@@ -158,6 +159,17 @@ def test_a_noisy_room_agrees_with_other_filters_on_its_truth(num_fractions):
         assert pick(table, "T30", centre) == pytest.approx(-60 / slope, 0.05)
     valued = np.isfinite(table["median"])
     assert (table["lower"][valued] < table["upper"][valued]).all()
+
+
+@pytest.mark.parametrize("name", ["EDT", "T20", "T30"])
+def test_the_regression_is_pyratos(name):
+    energy = (room(0.3) + 0.05 * room(1, seed=2))[41:] ** 2
+    curve = pyrato.edc.schroeder_integration(signal(energy), is_energy=True)
+    curve.time = curve.time / curve.time[0, 0]
+    expected = pyrato.parameters.reverberation_time_linear_regression(
+        curve, name
+    )
+    assert decay_times(curve)[name] == pytest.approx(expected, rel=0.005)
 
 
 def test_what_rises_before_the_onset_is_early_energy():

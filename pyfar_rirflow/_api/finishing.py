@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, overload
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pyfar as pf
@@ -21,30 +21,6 @@ from pyfar_rirflow._finishing.resampling import resample
 Subtype: TypeAlias = Literal["PCM_16", "PCM_24"] | None
 
 
-@overload
-def finish(
-    signal: pf.Signal,
-    *,
-    trim: bool = False,
-    sampling_rate: float | None = None,
-    n_samples: int | None = None,
-    n_fade_out: int = 0,
-    peak: float | None = None,
-    subtype: Subtype = None,
-    seed: Seed = None,
-) -> pf.Signal: ...
-@overload
-def finish(  # type: ignore[overload-cannot-match]  # pyfar has no types
-    signal: list[pf.Signal] | tuple[pf.Signal, ...],
-    *,
-    trim: bool = False,
-    sampling_rate: float | None = None,
-    n_samples: int | None = None,
-    n_fade_out: int = 0,
-    peak: float | None = None,
-    subtype: Subtype = None,
-    seed: Seed = None,
-) -> list[pf.Signal]: ...
 def finish(
     signal: pf.Signal | list[pf.Signal] | tuple[pf.Signal, ...],
     *,

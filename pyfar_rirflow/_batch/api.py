@@ -4,7 +4,7 @@ import functools
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, TypeAlias, overload
+from typing import Any, TypeAlias
 
 import pyfar as pf
 
@@ -20,30 +20,9 @@ Restoration: TypeAlias = Callable[..., pf.Signal]
 FileName: TypeAlias = str | os.PathLike[str]
 
 
-@overload
 def batch(
     function: Restoration,
-    inputs: Iterable[pf.Signal],
-    output: None = None,
-    *,
-    seed: Seed = None,
-    n_jobs: int | None = None,
-    progress: bool = False,
-) -> list[pf.Signal]: ...
-@overload
-def batch(
-    function: Restoration,
-    inputs: FileName | Iterable[FileName],
-    output: FileName,
-    *,
-    seed: Seed = None,
-    n_jobs: int | None = None,
-    progress: bool = False,
-    overwrite: bool = False,
-) -> list[Path]: ...
-def batch(
-    function: Restoration,
-    inputs: Any,
+    inputs: Iterable[pf.Signal] | FileName | Iterable[FileName],
     output: FileName | None = None,
     *,
     seed: Seed = None,

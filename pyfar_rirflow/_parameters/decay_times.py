@@ -1,4 +1,8 @@
-"""EDT, T20 and T30, by pyrato's regression."""
+"""EDT, T20 and T30, from a least-squares line through the decay curve in dB.
+
+The regression is that of ``pyrato.parameters``, which loops over the curves.
+Here it takes the curves of all draws at once.
+"""
 
 import warnings
 
@@ -11,6 +15,8 @@ from pyfar_rirflow._parameters.response import Response
 
 # Where the regression ends on the decay curve (ISO 3382-1).
 LOWEST_DB = {"T20": -25, "T30": -35, "EDT": -10}
+# As in pyrato, EDT starts where the curve has begun to fall.
+_RANGES_DB = {"T20": (-5, -25), "T30": (-5, -35), "EDT": (-0.1, -10.1)}
 _N_POINTS = 200  # of each regression, whether the room is dry or live
 
 
@@ -46,7 +52,7 @@ def conventional_decay_times(untreated: Response) -> dict[str, Array]:
 
 def _regression(name: str, times: Array, shares: Array) -> Array:
     found = np.full(len(shares), np.nan)
-    # A little further, so that pyrato finds the end of the range itself.
+    # A little further, so that the end of the range lies among the points.
     is_under = shares < 10 ** ((LOWEST_DB[name] - 0.5) / 10)
     ends = is_under.argmax(axis=1)
     usable = np.flatnonzero(ends > 0)
@@ -58,12 +64,18 @@ def _regression(name: str, times: Array, shares: Array) -> Array:
         np.interp(span * points, times, shares[band])
         for band, span in zip(usable, spans, strict=True)
     ]
-    with np.errstate(divide="ignore"):  # a range without points
-        found[usable] = spans * (
-            pyrato.parameters.reverberation_time_linear_regression(
-                pf.TimeData(resampled, points), name
-            )
+    with np.errstate(divide="ignore", invalid="ignore"):  # an empty range
+        levels = 10 * np.log10(np.maximum(resampled, np.finfo(float).tiny))
+        first, last = (
+            np.abs(levels - limit).argmin(axis=1, keepdims=True)
+            for limit in _RANGES_DB[name]
         )
+        is_used = (np.arange(_N_POINTS) >= first) & (
+            np.arange(_N_POINTS) < last
+        )
+        offsets = is_used * (points - (first + last) / (2 * _N_POINTS))
+        slopes = np.sum(offsets * levels, axis=1) / np.sum(offsets**2, axis=1)
+        found[usable] = -60 * spans / slopes
     return np.where(np.isfinite(found) & (found > 0), found, np.nan)
 
 
