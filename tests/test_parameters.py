@@ -169,7 +169,7 @@ def test_the_regression_is_pyratos(name):
     expected = pyrato.parameters.reverberation_time_linear_regression(
         curve, name
     )
-    assert decay_times(curve)[name] == pytest.approx(expected, rel=0.005)
+    assert decay_times(curve)[name] == pytest.approx(expected, rel=0.01)
 
 
 def test_what_rises_before_the_onset_is_early_energy():

@@ -246,8 +246,9 @@ class Posterior:
         """Return T20, T30, EDT, C50, C80, D50 and Ts with their intervals.
 
         Each draw is evaluated from its onset after ISO 3382-1, with pyfar's
-        filters and pyrato's definitions. The delay and the ringing of the filters are
-        kept out of the values. :doc:`/reporting` has the procedure.
+        filters and pyrato's definitions. The delay and the ringing of the
+        filters are kept out of the values. :doc:`/reporting` has the
+        procedure.
 
         Parameters
         ----------
