@@ -9,7 +9,9 @@ from scipy.signal import butter, fftconvolve, sosfilt
 RATE = 16000
 # For cases with so little range that a low octave may rightly be doubted.
 barely_measured = pytest.mark.filterwarnings("ignore:.*does not settle")
-hit_by_a_door = pytest.mark.filterwarnings("ignore:.*hit the sweep")
+hit_by_a_door = pytest.mark.filterwarnings(
+    "ignore:.*(hit the sweep|nor a known)"
+)
 
 
 def signal(samples, rate=RATE):

@@ -335,7 +335,7 @@ def test_bad_arguments(change, error, message):
     ("limit", "value", "name"),
     [
         ("broadband._MAX_ROUNDS", 1, "white noise"),
-        ("completion._ROUNDS", ((15, 2.0),), "exponential sweep"),
+        ("sweeps._ROUNDS", (2.0,), "exponential sweep"),
     ],
 )
 def test_a_solver_that_is_cut_short_warns(monkeypatch, limit, value, name):
@@ -394,21 +394,16 @@ def test_a_recording_with_a_long_fade_out():
     assert edc_error(solve(recording, played, n_samples=14400), truth) < 1
 
 
-@pytest.mark.parametrize(
-    ("name", "told"), [("exponential sweep", "auto"), ("white noise", "echo")]
-)
-def test_a_late_echo_is_kept_with_its_reverberation(name, told):
-    method = rf.Fast(sudden_sounds=told)
+@pytest.mark.parametrize("name", ["exponential sweep", "white noise"])
+def test_a_late_echo_is_kept_with_its_reverberation(name):
     hall = np.pad(TRUTH, (0, 13000)) + 0.05 * np.pad(TRUTH, (13000, 0))
     pair = signal(record(EXCITATIONS[name], hall)), signal(EXCITATIONS[name])
-    found = rf.posterior_deconvolve(*pair, n_samples=hall.size, method=method)
+    found = rf.posterior_deconvolve(*pair, n_samples=hall.size)
     assert [each.kind for each in found.findings] == ["echo"]
     response = found.sample(1, seed=0).time[0, 0]
     for part in (slice(13000, 13200), slice(13500, 15000)):
         assert level(response[part]) == pytest.approx(level(hall[part]), abs=1)
-    assert not rf.posterior_deconvolve(
-        *pair, n_samples=TRUTH.size, method=method
-    ).findings
+    assert not rf.posterior_deconvolve(*pair, n_samples=TRUTH.size).findings
 
 
 def test_an_impulse_does_not_tell_a_click_from_an_echo():
@@ -420,8 +415,7 @@ def test_an_impulse_does_not_tell_a_click_from_an_echo():
 
 @barely_measured
 def test_distortion_of_noise_is_no_slow_slope():
-    clean = fftconvolve(NOISE, np.pad(TRUTH, (0, RATE)))
-    recording = noisy(np.tanh(clean / clean.std()))
+    recording = noisy(fftconvolve(np.tanh(NOISE), np.pad(TRUTH, (0, RATE))))
     with pytest.warns(
         rf.RestorationWarning, match=r"[23]\d % .* is distortion"
     ):

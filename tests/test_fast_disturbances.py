@@ -20,7 +20,7 @@ from rooms import (
 from scipy.linalg import circulant
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._fast.recording.frames import Frames
+from pyfar_rirflow._core.frames import Frames
 from pyfar_rirflow._fast.transform.circular_filter import CircularFilter
 
 TRUTH = room(0.5, 0.9)
@@ -90,10 +90,12 @@ def test_the_octaves_that_a_door_hits_are_named():
     door = burst(RECORDING.size, 21000, 0.2, 2 * RECORDING.std())
     with pytest.warns(rf.RestorationWarning, match="hit the sweep"):
         response, found = solve(RECORDING + door)
-    (named,) = (f.frequencies for f in found if f.kind == "disturbed sweep")
+    named = {
+        x for f in found if f.kind == "disturbed sweep" for x in f.frequencies
+    }
     assert 1000 in named
     assert edc_error(response, TRUTH, centres=(2000, 4000)) < 1
-    assert not {125, 4000} & set(named)
+    assert not {125, 4000} & named
 
 
 def test_a_door_after_the_decay_is_only_noted():

@@ -20,7 +20,6 @@ from rooms import (
 from scipy.signal import resample
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._fast.recording.arrivals import Arrivals
 
 TRUTH = room(0.4, 0.7)
 SWEEP = sweep(2)
@@ -89,37 +88,6 @@ def test_zeros_that_last_whole_periods_are_not_taken_for_inserted():
 def test_a_run_of_zeros_in_noise(inserted):
     recording = with_zeros(record(NOISE, TRUTH), 20000, 512, inserted)
     assert list(mend(recording, NOISE, -35)) == ["dropout"]
-
-
-@pytest.mark.parametrize("lost", [128, 1024, -256])
-@pytest.mark.parametrize("played", ["sweep", "noise"])
-def test_lost_or_repeated_samples_are_warned_of(played, lost):
-    excitation = {"sweep": SWEEP, "noise": NOISE}[played]
-    heard = record(excitation, TRUTH)
-    recording = np.concatenate([heard[:22000], heard[22000 + lost :]])
-    with pytest.warns(rf.RestorationWarning) as caught:
-        found = findings(recording, excitation)["lost samples"]
-    assert any("dropout at about" in str(each.message) for each in caught)
-    assert found.time == pytest.approx(
-        1.375, abs=0.01 + 0.2 * (played == "noise")
-    )
-    assert found.size == pytest.approx(lost, abs=32)
-
-
-@pytest.mark.parametrize(
-    ("delays", "step"),
-    [
-        ([900, 900, 900, 0, 0, 0, 0, 0, 0, 0], -900),
-        ([220, 200, 180, 0, 0, 0, 0, 0, 0, 0], 0),  # the bass is late
-        ([0, 0, 0, -900, -950, -900, 0, 0, 0, 0], 0),  # a door hides three
-        ([900, 0, 0, 0, 0, 0, 0, 0, 0, 0], 0),  # one band proves nothing
-    ],
-)
-def test_a_step_in_the_delay_must_be_clear_and_last(delays, step):
-    centres, played = 80 * 2 ** (np.arange(10) / 3), 5000 * np.arange(10)
-    arrivals = Arrivals(centres, played, np.array(delays), RATE)
-    sample = 5000 * np.abs(np.diff(delays[:4])).argmax() + 2500
-    assert arrivals.step(sample) == step
 
 
 def test_an_electrical_click_shifts_nothing():

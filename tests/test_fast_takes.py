@@ -56,10 +56,11 @@ def test_a_dropout_is_filled_from_the_other_takes():
     assert [each.kind for each in found] == ["dropout"]
 
 
-def test_samples_lost_in_one_take_are_warned_of():
+def test_samples_lost_in_one_take_cost_little():
     recording = np.delete(RECORDING, slice(PERIOD + 11000, PERIOD + 11256))
-    with pytest.warns(rf.RestorationWarning, match="dropout at about 2.69 s"):
-        solve(recording, PLAYED)
+    response, (found,) = solve(recording, PLAYED)
+    assert found.time == pytest.approx(2.688, abs=0.002)
+    assert error(response) < error(solve(RECORDING, PLAYED)[0]) + 3
 
 
 def test_clipped_takes_are_restored():

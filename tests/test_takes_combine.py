@@ -134,3 +134,15 @@ def test_a_louder_reverberation_is_noticed():
     here[840] = there[840] = 60
     with pytest.warns(rf.RestorationWarning, match="one position"):
         combined([noisy(here, seed=5), noisy(there)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tone_in_the_floor_costs_no_more_than_in_the_plain_mean(seed):
+    truth, rng = room(0.4, 1), np.random.default_rng(seed)
+    cycles = rng.uniform(300, 3000) * np.arange(truth.size) / RATE
+    takes = [
+        noisy(truth, 1e-4, rng) + 1e-3 * np.sin(2 * np.pi * (cycles + phase))
+        for phase in np.arange(4) / 4 + rng.uniform(0, 0.1, 4)
+    ]
+    combined = rf.combine([signal(take) for take in takes]).time[0]
+    assert level(combined - truth) < level(np.mean(takes, axis=0) - truth) + 1

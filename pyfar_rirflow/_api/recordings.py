@@ -16,10 +16,14 @@ from pyfar_rirflow._core.messages import Message, warn
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.estimate import Estimate
 from pyfar_rirflow._fast.recording.deconvolution import deconvolve
+from pyfar_rirflow._fast.recording.excitation import (
+    Excitation,
+    without_idle_side,
+)
 from pyfar_rirflow._fast.recording.length import response_length
+from pyfar_rirflow._fast.recording.measurement import most_lags
 from pyfar_rirflow._fast.recording.preparation import prepared
 from pyfar_rirflow._fast.recording.recording import Recording
-from pyfar_rirflow._fast.recording.scope import most_lags
 from pyfar_rirflow._fast.settings import Fast
 
 
@@ -124,19 +128,18 @@ class Deconvolution(Problem):
     def _prepared(self, group: Array) -> Recording:
         """Bring a group into step with its excitation; the last is kept."""
         if self._last is None or self._last[0] is not group:
-            samples = self.samples[group]
-            sides = [self.clipping[i].sides(self.samples[i]) for i in group]
-            recording = Recording(
-                samples=samples,
-                sides=np.array(sides),
-                missing=np.zeros(samples.shape, bool),
-                played=self.excitations[self.played[group[0]]],
-                sampling_rate=self.sampling_rate,
-                frequency_range=self.band,
-                n_lags=self._n_lags,
-                findings=((),) * len(group),
+            excitation = Excitation(
+                self.excitations[self.played[group[0]]],
+                self.sampling_rate,
+                self.samples.shape[1],
+                self._n_lags,
+                self.band,
             )
-            self._last = group, prepared(recording)
+            sides = [self.clipping[i].sides(self.samples[i]) for i in group]
+            self._last = (
+                group,
+                prepared(self.samples[group], np.array(sides), excitation),
+            )
         return self._last[1]
 
 
@@ -149,9 +152,7 @@ def _paired(
     checks.check_same_rate(
         system_output, system_input, "system_output", "system_input"
     )
-    if system_input.cshape == (2,) and excitations.any(axis=1).sum() == 1:
-        # A stereo file with a silent side plays one loudspeaker.
-        excitations = excitations[excitations.any(axis=1)]
+    excitations = without_idle_side(excitations)
     played_shape = excitations.shape[:-1]
     try:
         cshape = np.broadcast_shapes(system_output.cshape, played_shape)

@@ -20,7 +20,7 @@ class Clipping:
     def sides(self, samples: Array) -> Array:
         """Return +1 or -1 where a sample may be clipped, and 0 elsewhere."""
         low, high = (
-            0.999 * abs(level) - 3 * blur
+            0.999 * abs(level) - 4.5 * blur
             for level, blur in zip(self.levels, self.blurs, strict=True)
         )
         return np.asarray(

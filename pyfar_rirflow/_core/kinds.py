@@ -84,6 +84,54 @@ KINDS = {
         size=_SAMPLES,
         in_recording=True,
     ),
+    "stale samples": Kind(
+        "At {time:.3f} s, {size:.0f} samples of the recording are a copy of "
+        "earlier ones.",
+        "They were mended.",
+        size=_SAMPLES,
+        in_recording=True,
+    ),
+    "click": Kind(
+        "The recording has a click at {time:.3f} s.",
+        "It was removed.",
+        size=_SHARE,
+        in_recording=True,
+    ),
+    "lost samples": Kind(
+        "At {time:.3f} s, samples of the recording were lost or repeated.",
+        "What follows was moved by {size:+.0f} samples.",
+        size="their number; negative if they were repeated",
+        in_recording=True,
+    ),
+    "saturation": Kind(
+        "The recording is saturated: its peaks are {size:.1f} dB too low.",
+        "That was undone.",
+        size="that loss in dB",
+    ),
+    "gain step": Kind(
+        "The gain of the recorder stepped by {size:+.1f} dB at {time:.2f} s.",
+        "That was undone, and the level is that of the beginning.",
+        "Record with a fixed gain if the level matters.",
+        doubts=Part.REFERENCE,
+        size="the step in dB",
+        in_recording=True,
+    ),
+    "changing gain": Kind(
+        "The gain of the recorder changes by up to {size:+.1f} dB from about "
+        "{time:.2f} s on, as with automatic gain, a limiter or a turned knob.",
+        "That was undone as far as the noise shows it.",
+        "Distrust the level and the decay times, and record with a fixed "
+        "gain.",
+        doubts=Part.DECAY | Part.REFERENCE,
+        size="the largest change in dB",
+        in_recording=True,
+    ),
+    "wrong sampling rate": Kind(
+        "The excitation was played at a sampling rate of {size:.0f} Hz.",
+        "It was resampled to match.",
+        "If instead the recording states a wrong rate, correct that.",
+        size="that rate in Hz",
+    ),
     "clock offset": Kind(
         "The recorder's clock differs from the player's by {size:+.1f} ppm.",
         "That was corrected.",
@@ -133,6 +181,14 @@ KINDS = {
         of_input=True,
         is_no_response=True,
     ),
+    "room in the excitation": Kind(
+        "The excitation holds the sound of a room, as if a microphone were "
+        "mixed into the loopback, or given in its place.",
+        advice="Switch off direct monitoring, or pass the file that was "
+        "played.",
+        doubts=Part.WHOLE,
+        of_input=True,
+    ),
     "missing excitation": Kind(
         "The recording does not seem to contain the excitation, or noise "
         "buries it.",
@@ -162,15 +218,6 @@ KINDS = {
         "The result may not be the room's.",
         "Record again.",
         doubts=Part.WHOLE,
-        of_input=True,
-    ),
-    "lost samples": Kind(
-        "The recording has a dropout at about {time:.2f} s: samples were lost "
-        "or repeated, and all that follows is shifted.",
-        advice="Record again, with a larger audio buffer.",
-        doubts=Part.WHOLE,
-        size="about their number; negative if they were repeated",
-        in_recording=True,
         of_input=True,
     ),
     "late start": Kind(
@@ -266,6 +313,14 @@ KINDS = {
         "In these octaves, the decay is partly synthetic or disturbed.",
         "Distrust their room parameters, and record again if you can.",
         doubts=Part.WHOLE,
+    ),
+    "unexplained": Kind(
+        "At about {time:.2f} s, the recording holds something that neither a "
+        "room nor a known fault explains. It affects {frequencies} Hz.",
+        advice="Distrust the room parameters of these octaves, and record "
+        "again if you can.",
+        doubts=Part.WHOLE,
+        in_recording=True,
     ),
     "long dropout": Kind(
         "A dropout hit the sweep as it passed {frequencies} Hz.",

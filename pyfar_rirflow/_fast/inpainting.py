@@ -11,6 +11,7 @@ from pyfar_rirflow._core.runs import runs_of
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.channel import Channel
 from pyfar_rirflow._fast.draw.conditioning import (
+    bridged,
     conditional_mean,
     lasting_gaps,
 )
@@ -218,8 +219,7 @@ def _variances(
 
 def _bridged(samples: Array, missing: Array, lasting: Array) -> Array:
     """Draw lines across brief gaps; give lasting ones the offset."""
-    present = np.flatnonzero(~missing)
-    bridged = np.interp(np.arange(samples.size), present, samples[present])
-    bridged[lasting] = np.median(samples[present])
-    bridged[present[-1] + 1 :] = 0
-    return np.asarray(bridged)
+    present, filled = np.flatnonzero(~missing), bridged(samples, missing)
+    filled[lasting] = np.median(samples[present])
+    filled[present[-1] + 1 :] = 0
+    return filled

@@ -7,8 +7,8 @@ so the differences between them stay as measured.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
+from pyfar_rirflow._core.delays import delayed, find_delay
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._takes.spectra import (
     TINY,
@@ -34,11 +34,7 @@ class Alignment:
 
     def undo(self, take: Array, n_samples: int) -> Array:
         """Return the take with the reference's timing, gain and length."""
-        longest = max(take.shape[-1], n_samples)
-        size = fft.next_fast_len(longest + int(abs(self.delay)) + 1, real=True)
-        advance = np.exp(2j * np.pi * fft.rfftfreq(size) * self.delay)
-        shifted = fft.irfft(fft.rfft(take, size) * advance, size)
-        return np.asarray(shifted[..., :n_samples] / self.gain)
+        return np.asarray(delayed(take, -self.delay, n_samples) / self.gain)
 
 
 def align(take: Array, reference: Array, rate: float) -> Alignment:
@@ -52,18 +48,9 @@ def align(take: Array, reference: Array, rate: float) -> Alignment:
 
 
 def _correlation_peaks(take: Array, reference: Array) -> list[Alignment]:
-    """Return guesses of the delay in whole samples, and of the polarity."""
-    size = fft.next_fast_len(take.shape[-1] + reference.shape[-1], real=True)
-    cross = sum(
-        fft.rfft(ours, size) * fft.rfft(theirs, size).conj()
-        for ours, theirs in zip(take, reference, strict=True)
-    )
-    guesses = []
-    for power in _WHITENING:
-        correlation = fft.irfft(cross / (np.abs(cross) + TINY) ** power, size)
-        peak = int(np.abs(correlation).argmax())
-        delay = peak if peak < take.shape[-1] else peak - size
-        guesses.append(Alignment(delay, -1 if correlation[peak] < 0 else 1))
+    """Return guesses of the delay and of the polarity."""
+    found = (find_delay(take, reference, power) for power in _WHITENING)
+    guesses = (Alignment(round(x), np.copysign(1, rho)) for x, rho in found)
     return list(dict.fromkeys(guesses))
 
 

@@ -64,7 +64,7 @@ def find_playbacks(
     """
     part = sounding_part(excitation)
     sound, n_samples = excitation[part], recording.shape[-1]
-    arrivals = _arrivals(recording, sound, rate)
+    arrivals = playback_starts(recording, sound, rate)
     lead_in = round(LEAD_IN_SECONDS * rate)
     pieces = []
     for arrival, following in itertools.pairwise([*arrivals, math.inf]):
@@ -77,7 +77,7 @@ def find_playbacks(
     return pieces
 
 
-def _arrivals(recording: Array, sound: Array, rate: float) -> list[int]:
+def playback_starts(recording: Array, sound: Array, rate: float) -> list[int]:
     """Return the samples at which the playbacks start to be heard."""
     strength = _onset_strength(recording, sound, rate)
     spacing = n_blocks(_MIN_SPACING * sound.size / rate)

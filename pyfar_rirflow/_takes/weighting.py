@@ -22,6 +22,7 @@ from pyfar_rirflow._takes.spectra import (
 )
 
 _ITERATIONS = 3
+_CHANCE = 5  # the power ratio to its floor that steady noise stays under
 # Short frames average over 300 Hz, which is too coarse for the bass.
 _BASS_HZ, _BASS_FRAME_SECONDS = 700.0, 0.064
 # No noise stays at exactly zero for this long: it is padding or a dropout.
@@ -67,6 +68,10 @@ def _joined(
         mean = variance * np.sum(weights * spectra, axis=0)
         noise = local_power(spectra - mean) + variance
         response = local_power(mean) + variance
+    # A tone that differs between the takes raises all floors alike, but the
+    # local estimates follow its phases. So only what stands out is believed.
+    floors = np.array([noise_floor(take) for take in power])
+    noise = np.maximum(noise - _CHANCE * floors, 0) + floors
     joined = np.average(spectra, axis=0, weights=1 / (noise + penalty))
     return istft(joined, takes.shape[-1])
 

@@ -22,6 +22,15 @@ def lasting_gaps(missing: Array, sampling_rate: float) -> Array:
     return np.asarray(binary_opening(missing, np.ones(shape, bool)))
 
 
+def bridged(samples: Array, missing: Array) -> Array:
+    """Return the samples with straight lines across the gaps."""
+    present, result = np.flatnonzero(~missing), samples.copy()
+    result[missing] = np.interp(
+        np.flatnonzero(missing), present, samples[present]
+    )
+    return result
+
+
 def conditional_mean(
     basis: BandBasis, variance: Array, samples: Array, missing: Array
 ) -> tuple[Array, bool]:

@@ -29,6 +29,7 @@ _SLOW_PROBABILITY = 0.45
 _SWITCH_PER_OCTAVE = 0.15
 # In a lumpy room the bands share their misfit, so each counts for less.
 _SHARED_MISFIT = 1.5
+_FLOOR_RISE = 2.3  # in nepers; the quietest noise does not rise by 10 dB
 _INDEPENDENT_CHANNELS = 4  # more in one room hear little that is new
 
 
@@ -98,13 +99,17 @@ def _approach(
 ) -> tuple[Search, Mode, list[Arrival]]:
     blocks, centres = measure_blocks(observation), observation.basis.centres
     floor = rough_floor(blocks) - 20 * observation.is_noise_free
-    search = Search(
-        room_prior(observation, blocks.first_level, floor), Limits.of(settings)
-    )
+    # What never falls to the noise that was seen before it is the room.
+    before = np.log(observation.noise_before)
+    is_room = floor > before + _FLOOR_RISE
+    floor = np.where(is_room, before, floor)
+    prior = room_prior(observation, blocks.first_level, floor)
+    search = Search(prior.knowing_floor(is_room, floor), Limits.of(settings))
     decay = Decay(search.on_grid(blocks, floor))
     search = replace(search, prior=search.prior.admitting(decay.parameters))
     scatter = Scatter.learnt(blocks, decay, centres)
-    mode = search.approach(scatter, State.blaming_noise(decay, scatter))
+    first_steps = search.climb if is_room.any() else search.approach
+    mode = first_steps(scatter, State.blaming_noise(decay, scatter))
     arrivals = find_arrivals(
         observation, mode.state.decay, settings.sudden_sounds
     )

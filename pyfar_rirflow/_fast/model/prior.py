@@ -49,6 +49,8 @@ _CORRELATION_OCTAVES, _ROUGH_SHARE = 2.1, 0.3
 # Few modes make each low band of a room differ this much more.
 _FEW_MODES_HZ, _FEW_MODES_SPREAD = 300, 4
 _BURIED_SOURCE = 0.01  # of the floor, where the beginning does not stand out
+_KNOWN_SPREAD = 0.05  # of a floor that was measured elsewhere
+_FREE_SPREAD = 2  # of the rate of a band that owes its neighbours nothing
 _FAR_OUT = 1.3  # two standard deviations of a log rate
 _RATIO_LIMITS = 0.2, 4  # of the log ratio between the rates of two terms
 
@@ -59,6 +61,22 @@ class Prior:
 
     mean: Array
     precision: Array
+
+    def knowing_floor(self, is_known: Array, floor: Array) -> "Prior":
+        """Hold the floor of some bands at a log level, and free their rate.
+
+        They ring for far longer than the bands in which a floor is seen.
+        """
+        if not is_known.any():
+            return self
+        mean, added = self.mean.copy(), np.zeros(self.mean.shape)
+        mean[is_known, NOISE] = floor[is_known]
+        added[is_known, NOISE] = _KNOWN_SPREAD**-2
+        free = np.flatnonzero(is_known) * len(TABLE) + RATE
+        columns = self.precision[:, free]
+        inner = columns[free] + np.eye(free.size) / _FREE_SPREAD**2
+        freed = self.precision - columns @ np.linalg.solve(inner, columns.T)
+        return Prior(mean, freed + np.diag(added.ravel()))
 
     def admitting(self, parameters: Array) -> "Prior":
         """Follow a room whose rates are far out, as heavy tails would."""

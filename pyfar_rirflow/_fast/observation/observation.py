@@ -45,6 +45,8 @@ class Observation:
         The band variances of noise that was white when it was recorded.
     least_unsteadiness
         Per band, how much the noise fluctuates even if no floor shows it.
+    noise_before
+        Per band, the variance of the noise that was seen before the response.
     """
 
     basis: BandBasis
@@ -59,6 +61,7 @@ class Observation:
     rounding_noise: float = 0.0
     noise_colour: Array | float = 1.0
     least_unsteadiness: Array | float = 0.0
+    noise_before: Array | float = np.inf
     given_noise: GivenNoise | None = None
     hum: Hum = Hum()
     findings: tuple[Finding, ...] = ()

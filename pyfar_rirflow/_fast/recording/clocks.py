@@ -8,66 +8,84 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
-from scipy.signal import correlate, czt
-from scipy.signal.windows import tukey
+from scipy import fft, signal
 
+from pyfar_rirflow._core.delays import find_delay
 from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.recording.arrivals import mistiming
+from pyfar_rirflow._fast.recording.excitation import Excitation
 from pyfar_rirflow._fast.recording.recording import Recording
 
-_MOST_OFFSET = 300e-6
-_LEAST_DRIFT = 0.05  # in samples over the excitation; chance reaches 0.04
+MOST_OFFSET = 300e-6
+_LEAST_DRIFT = 0.05  # in samples over the excitation; noise reaches 0.04
 _SEGMENT_SECONDS, _LEAST_SEGMENTS, _MOST_SEGMENTS = 0.4, 3, 12
 _EARLY_SECONDS = 0.02  # on each side of the direct sound
 _PAUSE_SHARE = 0.2  # of the loudest segment's energy
-_UPSAMPLING = 64
 _LEAST_SIMILARITY = 0.5
-_STANDARD_ERRORS = 4
-_LEAST_SKIP = 8  # samples
+_STANDARD_ERRORS = 8  # of a drift; a single lost sample reaches 5
+# The ratios of the usual sampling rates: 44.1, 48, 96 and 32 kHz.
+_RATE_RATIOS = (160, 147), (2, 1), (320, 147), (3, 2)
+# The peak of a clear response, over the RMS of the division. Noise reaches 6.
+CLEAR_PEAK = 20
+_RIGHT_RATE_GAIN = 3  # the right rate raises that peak by at least this factor
 
 
-def synchronised_by_segments(recording: Recording) -> Recording:
-    """Correct the clock of a recording of noise or music, and find skips."""
-    first, last = recording.excitation.span
-    played, rate = recording.played[first:last], recording.sampling_rate
-    size = max(round(_SEGMENT_SECONDS * rate), played.size // _MOST_SEGMENTS)
-    if min(played.size, recording.n_samples - first) < _LEAST_SEGMENTS * size:
+def at_played_rate(recording: Recording) -> Recording:
+    """Resample an excitation that was played at another sampling rate."""
+
+    def peak(candidate: Recording) -> float:
+        divided = candidate.divided[candidate.clearest]
+        return float(np.abs(divided).max() / divided.std())
+
+    excitation, own = recording.excitation, peak(recording)
+    divided = recording.divided[recording.clearest]
+    if not (found := mistiming(divided, excitation)) and own > CLEAR_PEAK:
         return recording
-    samples = heard = recording.samples[recording.clearest, first:]
+    for up, down in (*_RATE_RATIOS, *(pair[::-1] for pair in _RATE_RATIOS)):
+        played = signal.resample_poly(excitation.samples, up, down)
+        other = recording.resized(played=played)
+        if peak(other) > max(_RIGHT_RATE_GAIN * own, CLEAR_PEAK):
+            rate = recording.excitation.sampling_rate * down / up
+            return other.with_findings(
+                Finding("wrong sampling rate", size=rate)
+            )
+    return recording.with_findings(*found)
+
+
+def synchronised(recording: Recording) -> Recording:
+    """Correct the clock of a recording of noise or music."""
+    samples = heard = recording.tracks[recording.clearest].samples
     offset = 0.0
     for _ in range(2):  # the drift blurs the first estimate
-        lags = _segment_responses(heard, played, size, rate, recording.period)
-        sounding, centres = _sounding_segments(played, size, len(lags))
-        pairs, apart = pairwise(lags[sounding]), np.diff(centres)
-        shifts = np.array([_shift(*pair, rate) for pair in pairs])
-        if not (rest := _steady_offset(shifts, apart)):
+        centres, shifts = _shifts(
+            heard, recording.excitation, recording.period
+        )
+        rest, is_clear = _steady_offset(shifts, np.diff(centres))
+        if not (is_clear or offset):
             break
         offset += rest
         heard = _resampled(samples, offset)
-    skips = []
-    if not (np.abs(shifts) < _MOST_OFFSET * apart + _LEAST_SKIP).all():
-        skips = [
-            Finding(
-                "lost samples",
-                time=(first + boundary * size) / rate,
-                size=-jump,
-            )
-            for boundary, jump in _jumps(lags, size, rate)
-        ]
-    return on_players_clock(recording, offset).with_findings(*skips)
+    return on_players_clock(recording, offset)
 
 
-def offset_of_repetitions(played_lags: Array, heard_lags: Array) -> float:
-    """Return the offset from when a sweep was played and heard, or 0."""
-    nearest = np.abs(played_lags - heard_lags[:, None]).argmin(axis=1)
-    apart = np.diff(played_lags[nearest])
-    offsets = np.diff(heard_lags)[apart > 0] / apart[apart > 0] - 1
-    offsets = offsets[np.abs(offsets) < _MOST_OFFSET]
-    if not offsets.size:
-        return 0.0
-    offset = float(np.median(offsets))
-    return offset * bool(abs(offset) * apart.max() > 2 * _LEAST_DRIFT)
+def jumps_of_delay(
+    samples: Array, excitation: Excitation
+) -> list[tuple[int, int]]:
+    """Return where samples were lost in a recording of noise, and how many."""
+    centres, shifts = _shifts(samples, excitation, excitation.period)
+    time, jumps = np.arange(samples.size), []
+    for index in np.flatnonzero(np.abs(shifts) > 1 / 2):
+        shift, (one, other) = -round(shifts[index]), centres[index : index + 2]
+        # Before the jump, the recording is like that of the earlier response.
+        is_near = (time > 2 * one - other) & (time < other)
+        early = excitation.divide(samples * (is_near & (time < one)))
+        distance = np.abs(np.arange(early.size) - np.abs(early).argmax())
+        early *= distance < _EARLY_SECONDS * excitation.sampling_rate
+        heard = excitation.convolve(early)
+        balance = samples * (heard - np.roll(heard, -shift))[: samples.size]
+        jumps.append((int(np.cumsum(balance * is_near).argmax()), shift))
+    return jumps
 
 
 def on_players_clock(recording: Recording, offset: float) -> Recording:
@@ -75,72 +93,60 @@ def on_players_clock(recording: Recording, offset: float) -> Recording:
     if not offset:
         return recording
     moved = (np.arange(recording.n_samples) * (1 + offset) + 0.5).astype(int)
-    return replace(
-        recording,
-        samples=np.array([_resampled(x, offset) for x in recording.samples]),
-        sides=recording.sides.take(moved, axis=1, mode="clip"),
-        missing=recording.missing.take(moved, axis=1, mode="clip"),
+    return recording.with_tracks(
+        replace(
+            track,
+            samples=_resampled(track.samples, offset),
+            clipping=track.clipping.take(moved, mode="clip"),
+            missing=track.missing.take(moved, mode="clip"),
+        )
+        for track in recording.tracks
     ).with_findings(Finding("clock offset", size=1e6 * offset))
 
 
 def _resampled(samples: Array, offset: float) -> Array:
     """Interpolate within the band limit."""
     n_fft = 2 * fft.next_fast_len(
-        round(samples.size * (1 + 2 * _MOST_OFFSET) / 2) + 64
+        round(samples.size * (1 + 2 * MOST_OFFSET) / 2) + 64
     )
     spectrum = fft.rfft(samples, n_fft)
     spectrum[1:-1] *= 2
     step = np.exp(2j * np.pi * (1 + offset) / n_fft)
-    return np.asarray(czt(spectrum, samples.size, step).real / n_fft)
+    return np.asarray(signal.czt(spectrum, samples.size, step).real / n_fft)
 
 
-def _sounding_segments(
-    played: Array, size: int, count: int
+def _shifts(
+    samples: Array, excitation: Excitation, period: float
 ) -> tuple[Array, Array]:
-    """Return which segments are no pause, and their centres of energy."""
-    squares = played[: count * size].reshape(count, size) ** 2
+    """Return the centres of segments, and how the delay changes between."""
+    first, last = excitation.span
+    played, rate = excitation.samples[first:last], excitation.sampling_rate
+    size = max(round(_SEGMENT_SECONDS * rate), played.size // _MOST_SEGMENTS)
+    if min(played.size, samples.size - first) < _LEAST_SEGMENTS * size:
+        return np.zeros(1), np.zeros(0)
+    lags = _segment_responses(samples[first:], played, size, rate, period)
+    squares = played[: len(lags) * size].reshape(-1, size) ** 2
     energies = squares.sum(axis=1)
     sounding = np.flatnonzero(energies > _PAUSE_SHARE * energies.max())
     within = squares[sounding] @ np.arange(size) / energies[sounding]
-    return sounding, sounding * size + within
+    shifts = [_shift(*pair, rate) for pair in pairwise(lags[sounding])]
+    return first + sounding * size + within, np.array(shifts)
 
 
-def _steady_offset(shifts: Array, apart: Array) -> float:
-    """Return the offset that shifts over these distances show, or 0."""
-    is_steady = np.abs(shifts) < _MOST_OFFSET * apart + 1
+def _steady_offset(shifts: Array, apart: Array) -> tuple[float, bool]:
+    """Return the offset that shifts show, and whether it is clear."""
+    is_steady = np.abs(shifts) < MOST_OFFSET * apart + 1
+    if is_steady.any():  # a lost sample is a jump, and no drift
+        typical = np.median((shifts / apart)[is_steady])
+        is_steady &= np.abs(shifts - typical * apart) < 1 / 2
     if is_steady.sum() < max(shifts.size / 2, 2):
-        return 0.0
+        return 0.0, False
     # The errors of neighbouring shifts cancel, as they share a response.
     offset = shifts[is_steady].sum() / apart[is_steady].sum()
     drift = offset * (apart.sum() + apart.mean())
     error = (shifts - offset * apart)[is_steady].std()
     is_clear = abs(drift) > max(_LEAST_DRIFT, _STANDARD_ERRORS * error)
-    return float(offset * is_clear)
-
-
-def _jumps(
-    lags: Array, size: int, sampling_rate: float
-) -> list[tuple[float, float]]:
-    """Return at which segment the delay jumps for good, and how far.
-
-    In music, one segment's delay may be off by the period of a note.
-    """
-    clearest = lags[np.abs(lags).max(axis=1).argmax()]
-    delays = np.array([_shift(clearest, each, sampling_rate) for each in lags])
-    known = np.flatnonzero(np.isfinite(delays))
-    steps = np.diff(delays[known])
-    is_steady = (
-        np.abs(steps) < _MOST_OFFSET * size * np.diff(known) + _LEAST_SKIP
-    )
-    if (
-        is_steady.sum() < len(lags) / 2
-        or not (is_steady[1:] | is_steady[:-1]).all()
-    ):
-        return []
-    return [
-        ((known[k] + known[k + 1] + 1) / 2, steps[k])
-        for k in np.flatnonzero(~is_steady)
-    ]
+    return float(offset), is_clear
 
 
 def _segment_responses(
@@ -176,17 +182,13 @@ def _segment_responses(
 def _shift(earlier: Array, later: Array, sampling_rate: float) -> float:
     """Return the delay of one response after another, or NaN if unlike."""
     half = round(_EARLY_SECONDS * sampling_rate)
-    window, peak = tukey(2 * half, 0.5), int(np.abs(earlier).argmax())
+    window, peak = (
+        signal.windows.tukey(2 * half, 0.5),
+        int(np.abs(earlier).argmax()),
+    )
     template = np.pad(earlier, half)[peak : peak + 2 * half] * window
     later = np.pad(later, half)
-    start = int(correlate(later, template, "valid").argmax())
+    start = int(signal.correlate(later, template, "valid").argmax())
     pair = np.array([template, later[start : start + 2 * half] * window])
-    spectra = fft.rfft(pair, 4 * half)
-    match = fft.irfft(spectra[1] * spectra[0].conj(), 4 * half * _UPSAMPLING)
-    norm = np.linalg.norm(pair, axis=1).prod()
-    if not match.max() * _UPSAMPLING > _LEAST_SIMILARITY * norm:
-        return np.nan
-    fraction = (match.argmax() / _UPSAMPLING + 2 * half) % (
-        4 * half
-    ) - 2 * half
-    return float(start - peak + fraction)
+    delay, similarity = find_delay(pair[1], pair[0])
+    return start - peak + delay if similarity > _LEAST_SIMILARITY else np.nan

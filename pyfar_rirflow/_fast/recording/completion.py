@@ -1,11 +1,13 @@
-"""Complete the recording of a sweep where it is clipped or has dropouts.
+"""Draw the clipped and the missing samples of a sweep's recording.
 
-The unknown samples are drawn from the posterior, given all the others. A
-clipped one is known to lie beyond the clipping level.
+Given the fitted decay, the recording y is Gaussian with the precision P. A
+draw d of its prior becomes one of the posterior if the unknown samples of y
+minimise (y - d)' P (y - d). This is Matheron's rule. A clipped sample is also
+known to lie beyond the clipping level, which bounds it.
 """
 
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -17,139 +19,89 @@ from pyfar_rirflow._fast.recording.measurement import (
     recording_noise,
     smoother,
 )
-from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.transform.circular_filter import CircularFilter
 
-# Per round: iterations, and by how much the fitted decay is sped up. The
-# first fits take distortion for reverberation, and would leave it in place.
-_ROUNDS = ((15, 1.6), (15, 1.2), (15, 1.0))
+_N_ITERATIONS = 15
 # A round ends early at this share of its first gradient. At 0.03, heavy
-# clipping is restored less well.
+# clipping is restored less well. Missing samples need its square.
 _TOLERANCE = 0.02
-_COLOUR_RANGE = 10
+_COLOUR_RANGE = 10  # a wider range of the noise's power slows the solver
 _FILTER_SECONDS = 0.05  # finer detail of the spectrum is not whitened
-_LATE_SECONDS = 0.08
-_SETTLED = 0.25  # the change in the last round, as a share of the recording
+_LATE_SECONDS = 0.08  # earlier parts of the response get their mean
 
 
-def completed_sweeps(
-    measurement: Measurement, recording: Recording
-) -> Iterator[tuple[Array, bool]]:
-    """Yield each channel's completed samples, and whether they settled."""
-    # Seeded by the recording: the fit must not depend on the seed of the
-    # draws, and each channel and file needs a fill of its own.
-    seed = zlib.crc32(np.flatnonzero(recording.unusable).tobytes())
-    rng = np.random.default_rng(seed)
-    size = measurement.basis.size + measurement.excitation.n_fft
-    for channel, samples in enumerate(recording.samples):
-        if recording.unusable[channel].any():
-            yield _complete(
-                measurement,
-                samples,
-                recording.sides[channel],
-                recording.missing[channel],
-                rng.standard_normal(size),
-            )
-        else:
-            yield samples, True
+@dataclass(frozen=True)
+class Prior:
+    """The prior of a recording, whose fitted decay is sped up by a factor."""
 
+    measurement: Measurement
+    channel: Channel
+    time_scale: float
 
-def _complete(
-    measurement: Measurement,
-    recording: Array,
-    sides: Array,
-    missing: Array,
-    normal: Array,
-) -> tuple[Array, bool]:
-    """Complete one channel; ``normal`` is for its response, then its floor."""
-    unknown = np.flatnonzero((sides != 0) | missing)
-    is_bounded = ~missing[unknown]
-    signs = np.where(is_bounded, sides[unknown], 1)
-    # The model has no offset, and would leave a step at each dropout.
-    offset, scale = np.median(recording[~missing]), np.abs(recording).max()
-    recording = (recording - offset * ~missing) / scale
-    completed, correction = recording.copy(), np.zeros(unknown.size)
+    def corrected(
+        self, miss: Array, unknown: Array, signs: Array, start: Array
+    ) -> Array:
+        """Return how far unknown samples move; y - d is ``miss`` at ``start``.
 
-    def among_unknown(values: Array) -> Array:
-        full = np.zeros(recording.size, np.float32)
-        full[unknown] = signs * values
-        return np.asarray(signs * precision(full)[unknown])
+        The ``signs`` are those of clipped samples, and 0 for missing ones.
+        """
+        precision, scale = self._precision(), self.measurement.scale
+        is_bounded, signs = signs != 0, np.where(signs, signs, 1)
 
-    for n_iterations, time_scale in _ROUNDS:
-        noisy = measurement.excitation.divide(completed)
-        channel = measurement.fit_roughly(measurement.observe(noisy))
-        precision = _precision(measurement, channel, time_scale)
-        drawn = _prior_draw(measurement, channel, time_scale, normal)
-        miss = completed - drawn[: recording.size]
-        gradient, previous = signs * precision(miss)[unknown], correction
-        correction = minimise_nonnegative(
+        def among_unknown(values: Array) -> Array:
+            full = np.zeros(miss.size, np.float32)
+            full[unknown] = signs * values
+            return np.asarray(signs * precision(full)[unknown])
+
+        moved = minimise_nonnegative(
             among_unknown,
-            gradient,
-            correction,
-            n_iterations,
+            signs * precision(miss / scale)[unknown],
+            signs * start / scale,
+            _N_ITERATIONS,
             is_bounded,
-            _TOLERANCE,
+            _TOLERANCE if is_bounded.any() else _TOLERANCE**2,
         )
-        completed[unknown] = recording[unknown] + signs * correction
-    change = np.linalg.norm(correction - previous) / np.linalg.norm(completed)
-    return scale * completed + offset, bool(change < _SETTLED)
+        return np.asarray(signs * scale * moved)
 
+    def draw(self, of_room: Array, of_noise: Array) -> Array:
+        """Return a recording of late reverberation and noise, from normals."""
+        excitation, basis = self.measurement.excitation, self.measurement.basis
+        observation = self.channel.observation
+        variance = self.channel.smooth_variance(self.time_scale)
+        variance *= observation.seconds(basis.positions) > _LATE_SECONDS
+        response = basis.synthesise(np.sqrt(variance) * of_room)
+        spectrum = fft.rfft(of_noise) * np.sqrt(self._noise())
+        noise = fft.irfft(spectrum, excitation.n_fft)
+        return np.asarray(
+            excitation.convolve(observation.scale * response) + noise
+        )
 
-def _prior_draw(
-    measurement: Measurement,
-    channel: Channel,
-    time_scale: float,
-    normal: Array,
-) -> Array:
-    """Return a recording of the late reverberation and the noise."""
-    excitation, basis, observation = (
-        measurement.excitation,
-        measurement.basis,
-        channel.observation,
-    )
-    variance = channel.smooth_variance(time_scale) * (
-        observation.seconds(basis.positions) > _LATE_SECONDS
-    )
-    response = observation.scale * basis.synthesise(
-        np.sqrt(variance) * normal[: basis.size]
-    )
-    noise = recording_noise(
-        channel, fft.rfftfreq(excitation.n_fft, 1 / excitation.sampling_rate)
-    )
-    floor = fft.irfft(
-        fft.rfft(normal[basis.size :]) * np.sqrt(noise), excitation.n_fft
-    )
-    return np.asarray(excitation.convolve(response) + floor)
+    def _noise(self) -> Array:
+        excitation = self.measurement.excitation
+        bins = fft.rfftfreq(excitation.n_fft, 1 / excitation.sampling_rate)
+        return recording_noise(self.channel, bins)
 
+    def _precision(self) -> Callable[[Array], Array]:
+        excitation, noise = self.measurement.excitation, self._noise()
+        n_fft, n_lags = excitation.n_fft, self.measurement.basis.n_samples
+        noise = np.clip(
+            noise / np.median(noise), 1 / _COLOUR_RANGE, _COLOUR_RANGE
+        )
+        # The filter has minimum phase, so that the response stays causal.
+        colour = np.abs(excitation.inverse) * np.sqrt(noise) + 1e-100
+        cepstrum = fft.irfft(-np.log(colour), n_fft)
+        cepstrum[1:] *= 2
+        cepstrum[round(_FILTER_SECONDS * excitation.sampling_rate) :] = 0
+        spectrum = excitation.inverse * np.exp(fft.rfft(cepstrum))
+        whitening = CircularFilter(spectrum, n_fft)
+        explained = smoother(self.channel, self.time_scale, np.float32)
 
-def _precision(
-    measurement: Measurement, channel: Channel, time_scale: float
-) -> Callable[[Array], Array]:
-    """Return the inverse covariance of the recording."""
-    excitation, n_samples = measurement.excitation, measurement.basis.n_samples
-    n_fft = excitation.n_fft
-    noise = recording_noise(
-        channel, fft.rfftfreq(n_fft, 1 / excitation.sampling_rate)
-    )
-    # More colour than this gains little, and slows the solver.
-    noise = np.clip(noise / np.median(noise), 1 / _COLOUR_RANGE, _COLOUR_RANGE)
-    # With minimum phase, so that the response stays causal.
-    cepstrum = fft.irfft(
-        -np.log(np.abs(excitation.inverse) * np.sqrt(noise) + 1e-100), n_fft
-    )
-    cepstrum[1:] *= 2
-    cepstrum[round(_FILTER_SECONDS * excitation.sampling_rate) :] = 0
-    whitening = CircularFilter(
-        excitation.inverse * np.exp(fft.rfft(cepstrum)), n_fft
-    )
-    explained = smoother(channel, time_scale, np.float32)
+        def precision(samples: Array) -> Array:
+            lags = whitening.apply(samples)
+            lags[:n_lags] -= explained(lags[:n_lags])
+            return whitening.apply(lags, adjoint=True)
 
-    def precision(samples: Array) -> Array:
-        lags = whitening.apply(samples)
-        lags[:n_samples] -= explained(lags[:n_samples])
-        return whitening.apply(lags, adjoint=True)
-
-    return precision
+        return precision
 
 
 def minimise_nonnegative(
@@ -177,6 +129,8 @@ def minimise_nonnegative(
             break
         bend = hessian(direction)
         linear, curvature, step = gradient @ direction, bend @ direction, 0.0
+        if curvature <= 0:  # only rounding is left
+            break
         for _ in range(3):  # Newton's method along the line
             moved = values + step * direction
             active = stiffness * direction * (moved < 0)

@@ -7,10 +7,11 @@ from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.observation.observation import Observation
-from pyfar_rirflow._fast.recording.arrivals import Arrivals
+from pyfar_rirflow._fast.recording.arrivals import mistiming
 from pyfar_rirflow._fast.recording.excitation import Excitation
-from pyfar_rirflow._fast.recording.recording import Recording
-from pyfar_rirflow._fast.recording.skips import skips_in_sweep
+from pyfar_rirflow._fast.recording.explanation import Explanation
+from pyfar_rirflow._fast.recording.preparation import late_start
+from pyfar_rirflow._fast.recording.track import Track
 from pyfar_rirflow._fast.transform.nominal_bands import OCTAVES
 
 _UNLIKE_A_ROOM: tuple[str, ...] = (
@@ -19,8 +20,10 @@ _UNLIKE_A_ROOM: tuple[str, ...] = (
     "interrupted noise",
     "stray sound",
 )
+_OF_TIMING = "other sweep", "unexplained"
 _FRAME_SECONDS = 0.005
-_RIVAL_SHARE = 0.1  # of the peak power; a response with less is another one
+_UNMISSED_SECONDS = 0.05  # the beginning of a sweep is its fade-in
+_OTHER_SHARE = 0.1  # of the peak power; a response with less is another one
 _MOST_OVERHANG = 0.05  # of the sweep; that much is its fade-out
 # Between these times, a decay has this much more energy after its peak than
 # before it.
@@ -30,23 +33,55 @@ _CLEAR_PEAK = 50  # over the mean power there; chance reaches about 25
 
 
 def diagnose(
-    recording: Recording,
-    channel: int,
-    observation: Observation,
-    n_samples: int,
+    explanation: Explanation, observation: Observation, n_samples: int
+) -> list[Finding]:
+    """Return the findings of a recording whose final observation this is."""
+    track, excitation = explanation.track, explanation.excitation
+    findings = [*track.findings, *track.clipping_found(excitation.span)]
+    if findings:  # mending may have changed the timing
+        findings = [x for x in findings if x.kind not in _OF_TIMING]
+        findings += mistiming(explanation.response, excitation)
+    if not explanation.has_settled:
+        findings.append(Finding("unfinished deconvolution"))
+    if (early := late_start(track)) > 0:
+        missed = early - excitation.span[0] / track.sampling_rate
+        if recorded_band(track, excitation) == excitation.passband:
+            findings.append(Finding("late start", size=early))
+        else:
+            findings.append(Finding("missed beginning", size=missed))
+    if any(x.kind == "other sweep" for x in findings):
+        return findings
+    return findings + _misfits(explanation, observation, n_samples)
+
+
+def recorded_band(track: Track, excitation: Excitation) -> tuple[float, float]:
+    """Return the excited band, without what a late recorder has missed."""
+    missed, (first, last) = (
+        late_start(track) * track.sampling_rate,
+        excitation.span,
+    )
+    unmissed = first + _UNMISSED_SECONDS * track.sampling_rate
+    if not (excitation.is_smooth and missed > unmissed):
+        return excitation.passband
+    edge, (low, high) = excitation.frequency_at(missed), excitation.passband
+    return (
+        (edge, high) if edge < excitation.frequency_at(last) else (low, edge)
+    )
+
+
+def _misfits(
+    explanation: Explanation, observation: Observation, n_samples: int
 ) -> list[Finding]:
     """Check that the response is one, and lies where the result holds it."""
-    excitation, rate = recording.excitation, recording.sampling_rate
-    samples, divided = recording.samples[channel], recording.divided[channel]
-    findings = []
-    if excitation.is_smooth:
-        arrivals = Arrivals.of(divided, excitation)
-        known = recording.unusable[channel]
-        findings = skips_in_sweep(samples, known, arrivals, rate)
-        if not findings and (ramp := arrivals.ramp()):
-            return [Finding("other sweep", size=ramp)]
-    elif mix_up := _mix_up(excitation, samples):
-        return [Finding(mix_up)]
+    excitation, samples = explanation.excitation, explanation.track.samples
+    divided = explanation.response
+    if not excitation.is_smooth:
+        if mix_up := _mix_up(excitation, samples):
+            return [Finding(mix_up)]
+        is_periodic = explanation.measurement.is_periodic
+        if excitation.is_sweep_in_a_room and not is_periodic:
+            return [Finding("room in the excitation")]
+        divided = excitation.divide(samples)
     fault = _misplaced(excitation, divided, samples.size, n_samples)
     if observation.has(*_UNLIKE_A_ROOM) and fault != "late response":
         fault = "missing excitation"
@@ -58,8 +93,8 @@ def diagnose(
     if fault == "short recording":
         passing = excitation.delay(OCTAVES * 2**0.5) + observation.onset
         cut = tuple(OCTAVES[passing > samples.size].tolist())
-        return [*findings, Finding(fault, frequencies=cut)]
-    return [*findings, Finding(fault)] if fault else findings
+        return [Finding(fault, frequencies=cut)]
+    return [Finding(fault)] if fault else []
 
 
 def _misplaced(
@@ -69,7 +104,7 @@ def _misplaced(
     power = frame_powers(divided, size)
     lag = size * int(power.argmax())
     overhang = lag + excitation.span[1] - n_recorded
-    if power[: n_samples // size + 1].max() < _RIVAL_SHARE * power.max():
+    if power[: n_samples // size + 1].max() < _OTHER_SHARE * power.max():
         return "late response" if overhang < 0 else "missing excitation"
     if excitation.is_smooth and overhang > _MOST_OVERHANG * np.ptp(
         excitation.span

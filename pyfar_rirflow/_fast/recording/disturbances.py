@@ -9,19 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.observation.given_noise import GivenNoise
+from pyfar_rirflow._core.runs import runs_of
 from pyfar_rirflow._fast.observation.observation import Observation
-from pyfar_rirflow._fast.recording.bursts import loud_moments
-from pyfar_rirflow._fast.recording.dropouts import long_gaps
 from pyfar_rirflow._fast.recording.masking import disturbed_parts
-from pyfar_rirflow._fast.recording.measurement import Measurement
+from pyfar_rirflow._fast.recording.residual import loud_moments
 from pyfar_rirflow._fast.recording.spoilt import spoilt_octaves
 from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
+from pyfar_rirflow._fast.recording.sweeps import SweepExplanation
 
 # A completed gap leaves a click. It hides what has under this share of the
 # strongest power at that time; a tenth of it does as well on the MIT survey.
 _COMPLETION_ERROR = 0.01
+# A gap under the first length is filled well. Over the second, the solver's
+# fill is too low.
+_GAP_SECONDS = 0.003, 0.025
 _RISE_SECONDS = 0.002  # of the direct sound, up to its onset
 _ROUNDS = 2  # the first fit has taken some of the disturbance for the room
 # The mask makes the floor look steady, but misses the sounds on the decay. So
@@ -31,23 +32,24 @@ _UNSTEADINESS_PER_CUT = 2.0
 
 
 def without_disturbances(
-    measurement: Measurement,
-    recording: Array,
-    divided: Array,
-    observation: Observation,
-    given: GivenNoise | None,
-    missing: Array,
+    explanation: SweepExplanation, robust: bool
 ) -> Observation:
-    """Improve on the ``observation`` of plain division, if it is disturbed.
+    """Return the observation without the parts that are disturbed.
 
-    Samples that were ``missing`` are cut out too, where their completion is
-    too poor. They are no disturbance.
+    Missing samples are cut out too, where their completion is too poor. They
+    are no disturbance. ``robust`` looks even if the residual seems white.
     """
-    channel = measurement.fit_roughly(observation)
+    measurement, track = explanation.measurement, explanation.track
+    observation, divided = explanation.observation, explanation.response
+    recording, missing = track.samples, track.missing & (track.origin >= 0)
+    rate = track.sampling_rate
+    if not (robust or missing.any() or explanation.stands_out):
+        return observation
+    channel, given = explanation.channel, explanation.noise
     spectrogram = SweepSpectrogram(measurement, recording, divided, channel)
-    in_gap, in_long_gap = map(
-        spectrogram.frames.touching,
-        (missing, long_gaps(missing, measurement.basis.sampling_rate)),
+    in_gap, in_long_gap = (
+        spectrogram.frames.touching(runs_of(missing, round(seconds * rate)))
+        for seconds in _GAP_SECONDS
     )
     for rounds_left in reversed(range(_ROUNDS)):
         room = spectrogram.reverberation(channel)
@@ -62,6 +64,8 @@ def without_disturbances(
         cleaned = replace(
             cleaned,
             coefficients=cleaned.coefficients / np.sqrt(share + (share == 0)),
+            noise_before=observation.noise_before
+            * (observation.scale / cleaned.scale) ** 2,
             least_unsteadiness=_UNSTEADINESS_PER_CUT
             * spectrogram.cut_per_band(disturbed),
         ).masked(share)
@@ -79,7 +83,7 @@ def without_disturbances(
         basis = measurement.basis
         removed = (divided - response)[: basis.n_samples]
         heard = measurement.excitation.convolve(removed)[: recording.size]
-        findings = loud_moments(heard, recording, basis.sampling_rate)
+        findings = loud_moments(heard, track)
     findings += spoilt_octaves(
         spectrogram, room, disturbed, in_gap, in_long_gap
     )

@@ -1,123 +1,82 @@
-"""Dropouts in a recording: in place of samples, or inserted."""
+"""Find the dropouts. A dropout is a run of constant samples.
 
-from dataclasses import replace
+Noise never gives such a run. So unlike other faults, it needs no test.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import grey_opening
-from scipy.signal import butter, sosfiltfilt
 
-from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.runs import runs_of
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.recording.recording import Recording
-from pyfar_rirflow._fast.recording.skips import breaks
-from pyfar_rirflow._fast.recording.still_runs import (
-    SHORTEST_RUN,
-    find_dropouts,
-)
 
-_BRIDGED_SECONDS = 0.025  # in longer gaps, the solver's fill is too low
-_MOST_TESTED = 8  # for being inserted, one by one; each takes a division
-# The gain in compactness that proves an insertion. While a sweep passes these
-# frequencies, a smooth joint proves it, unless much compactness is lost. Below
-# them a joint may be smooth by chance, and above them noise hides its break.
-_CLEAR_GAIN, _CLEAR_LOSS, _TELLING_HZ = 1.05, 0.8, (90, 5000)
-_JOINT_SECONDS = 0.1  # on each side
-# Under a tone, a kink shows between these multiples of its frequency, with a
-# peak power this far over the median.
-_KINK_BAND, _KINK_RATIO = (2, 8), 25
+# Buffers have at least 16 samples. Rounding gives such runs only where the
+# sound around them is a few steps high, and so is often constant itself.
+SHORTEST_RUN, _MOST_STILL_NEARBY = 16, 0.1
+_NEARBY = 4 * SHORTEST_RUN
+# Shares of the peak: the dither of 16 bits in a dropout, and the step at its
+# end. A slow wave has no such step at its zeros and crests.
+_DITHER, _STEP = 2e-4, 2e-3
+# A longer silence is a pause, unless the sound on both of its sides has this
+# share of the peak. A decay has about 1e-3 when it ends.
+_PAUSE_SECONDS, _LOUD_SHARE = 0.2, 0.01
 
 
-def without_dropouts(recording: Recording) -> Recording:
-    """Cut out the inserted runs, and mark the others as missing."""
-    rate, missing = recording.sampling_rate, recording.missing.copy()
-    runs = [
-        find_dropouts(channel, sides != 0, recording.played, rate)
-        for channel, sides in zip(
-            recording.samples, recording.sides, strict=True
-        )
-    ]
-    if not any(runs):
-        return recording
-    for channel, own in enumerate(runs):
-        for run in own:
-            missing[channel, run] = True
-        recording = recording.with_findings(
-            *(
-                Finding("dropout", time=r.start / rate, size=r.stop - r.start)
-                for r in own
-            ),
-            channel=channel,
-        )
-    # One converter delays all of its channels.
-    common = [run for run in max(runs, key=len) if missing[:, run].all()]
-    kept = np.ones(recording.n_samples, bool)
-    for run in _inserted(recording, common):
-        kept[run] = False
-    return replace(
-        recording,
-        samples=(recording.samples * ~missing)[:, kept],
-        sides=recording.sides[:, kept],
-        missing=missing[:, kept],
+def find_dropouts(
+    samples: Array, is_clipped: Array, played: Array, sampling_rate: float
+) -> list[slice]:
+    """Return the runs of constant samples that interrupt a sound."""
+    magnitude = np.abs(samples)
+    peak, is_still = magnitude.max(), np.zeros(samples.size, bool)
+    is_held = np.append(False, samples[1:] == samples[:-1]) & ~is_clipped
+    for is_marked, least_step in (
+        (samples == 0, 0),
+        (magnitude < _DITHER * peak, _STEP * peak),
+        (is_held, _STEP * peak),
+    ):
+        for start, stop in _isolated_runs(is_marked):
+            steps = samples[[start, stop]] - samples[[start - 1, stop - 1]]
+            is_still[start:stop] |= np.abs(steps).max() >= least_step
+    if not is_still.any():
+        return []
+    pause = round(_PAUSE_SECONDS * sampling_rate)
+    heard, sent = (
+        _stretches(is_silent, pause)
+        for is_silent in (is_still | (samples == 0), played == 0)
     )
 
+    def is_pause(start: int, stop: int) -> bool:
+        sides = magnitude[start - _NEARBY : start], magnitude[stop:][:_NEARBY]
+        # A digital loopback is loud up to the end of each playback.
+        return start in heard and (
+            min(map(np.max, sides)) < _LOUD_SHARE * peak
+            or any(abs(heard[start] - n) < _NEARBY for n in sent.values())
+        )
 
-def long_gaps(missing: Array, sampling_rate: float) -> Array:
-    """Return the missing samples of runs that a solver does not bridge."""
-    if not missing.any():
-        return missing
-    size = round(_BRIDGED_SECONDS * sampling_rate)
-    return np.asarray(grey_opening(missing, size))
+    runs = runs_of(is_still, SHORTEST_RUN).tolist()
+    return [slice(*run) for run in runs if not is_pause(*run)]
 
 
-def _inserted(recording: Recording, runs: list[slice]) -> list[slice]:
-    """Return the runs whose two sides belong together.
-
-    Without such a run, the sound goes on with no break. And the response is
-    more compact, since the run made a part of it arrive late.
-    """
-
-    def compactness(samples: Array) -> float:
-        energy = recording.excitation.divide(samples) ** 2
-        return float(energy @ energy / energy.sum() ** 2)
-
-    samples, rate = (
-        recording.samples[recording.clearest],
-        recording.sampling_rate,
+def _isolated_runs(is_marked: Array) -> Iterator[tuple[int, int]]:
+    """Yield the runs with few marks around them, other than further runs."""
+    if np.count_nonzero(is_marked) < SHORTEST_RUN:
+        return
+    runs, is_between = (
+        runs_of(is_marked, SHORTEST_RUN),
+        np.ones_like(is_marked),
     )
-    best, inserted = compactness(samples), []
-    excitation, telling = recording.excitation, np.zeros(2)
-    if excitation.is_smooth:
-        telling = np.sort(excitation.delay(np.array(_TELLING_HZ)))
-        telling += excitation.lag_of_peak(
-            recording.divided[recording.clearest]
-        )
-    smooth = [run for run in runs if _is_smooth(samples, run, rate)]
-    if len(smooth) > _MOST_TESTED:  # one fault of the driver made them all
-        shorter = np.delete(samples, np.r_[tuple(runs)])
-        return runs if compactness(shorter) > _CLEAR_GAIN * best else []
-    for run in smooth[::-1]:
-        shorter = np.delete(samples, run)
-        least = (
-            _CLEAR_LOSS if telling[0] < run.start < telling[1] else _CLEAR_GAIN
-        )
-        if (score := compactness(shorter)) > least * best:
-            samples, best = shorter, score
-            inserted.append(run)
-    return inserted
+    for start, stop in runs:
+        is_between[start:stop] = False
+    for start, stop in runs.tolist():
+        if start >= _NEARBY and stop + _NEARBY <= is_marked.size:
+            nearby = np.r_[start - _NEARBY : start, stop : stop + _NEARBY]
+            marks = is_marked[nearby[is_between[nearby]]]
+            if marks.size > _NEARBY / 2 and marks.mean() < _MOST_STILL_NEARBY:
+                yield start, stop
 
 
-def _is_smooth(samples: Array, run: slice, sampling_rate: float) -> bool:
-    """Tell whether the waveform goes on after a run, with no step or kink."""
-    before, after = samples[: run.start], samples[run.stop :]
-    reach = min(round(_JOINT_SECONDS * sampling_rate), before.size, after.size)
-    around = np.concatenate([before[before.size - reach :], after[:reach]])
-    if (np.abs(breaks(around, sampling_rate) - reach) < SHORTEST_RUN).any():
-        return False
-    cycles = 1 + int(np.abs(fft.rfft(around))[1:].argmax())
-    if not 2 * _KINK_BAND[1] < cycles < reach / _KINK_BAND[1]:
-        return True
-    band = np.multiply(_KINK_BAND, cycles / reach)
-    power = sosfiltfilt(butter(6, band, "bandpass", output="sos"), around) ** 2
-    near = np.abs(np.arange(-reach, reach)) < reach / cycles
-    return bool(power[near].max() < _KINK_RATIO * np.median(power))
+def _stretches(is_silent: Array, pause: int) -> dict[int, int]:
+    """Return the lengths of the sounds between pauses, by their ends."""
+    padded = np.pad(is_silent, pause, constant_values=True)
+    limits = runs_of(padded, pause).ravel()[1:-1].reshape(-1, 2) - pause
+    return {stop: stop - start for start, stop in limits.tolist()}

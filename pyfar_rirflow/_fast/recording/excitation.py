@@ -17,6 +17,13 @@ _GROUP_HZ = 8
 # Of noise as the excitation, this much must be recorded for a lag to be known.
 _LEAST_HEARD = 0.3
 _INSIDE = 0.7, 0.9  # frequency ratios to the lower and the upper edge
+_SMOOTH_SCATTER = 0.01  # the relative variance of a sweep's power in a group
+_REPEATS = 0.2  # the similarity at the period; two periods give a third
+_SHORTEST_PERIOD_SECONDS = 0.2  # what repeats sooner may be an echo
+# Above this, a sweep's delay and its log frequency have at least this
+# correlation. That of a linear sweep is about 0.9.
+_RIPPLE_FROM_HZ, _SWEEP_ORDER = 100, 0.8
+_LONGEST_MARKS = 1 / 3  # timing chirps sound for less of the sweep's time
 HARMONICS = 8  # the highest order of a sweep's distortion that is expected
 
 
@@ -35,8 +42,18 @@ def active_span(samples: Array, sampling_rate: float) -> tuple[int, int]:
     return start, stop
 
 
+def without_idle_side(played: Array) -> Array:
+    """Drop the side of a stereo file that is silent or has timing chirps."""
+    if played.shape[:-1] != (2,):
+        return played
+    magnitude = np.abs(played)
+    is_loud = magnitude > magnitude.max(axis=1, keepdims=True) / 10
+    lengths = is_loud.sum(axis=1)
+    return np.asarray(played[lengths >= _LONGEST_MARKS * lengths.max()])
+
+
 class Excitation:
-    """The excitation at one FFT length.
+    """The excitation, ready to divide a recording into ``n_lags`` lags.
 
     Attributes
     ----------
@@ -57,11 +74,14 @@ class Excitation:
         self,
         samples: Array,
         sampling_rate: float,
-        n_fft: int,
+        n_recorded: int,
+        n_lags: int,
         frequency_range: tuple[float, float] | None,
     ) -> None:
         self.samples, self.sampling_rate = samples, sampling_rate
-        self.n_fft = n_fft
+        self.n_lags, self.frequency_range = n_lags, frequency_range
+        length = max(n_recorded, samples.size + n_lags - 1)
+        self.n_fft = n_fft = int(fft.next_fast_len(length, real=True))
         self.span = active_span(samples, sampling_rate)
         self.spectrum: Array = fft.rfft(samples, n_fft)
         power = self.spectrum.real**2 + self.spectrum.imag**2
@@ -101,13 +121,15 @@ class Excitation:
         inside = slice(first, last + 1)
 
         scatter = self._group_means(power**2)[inside] / level[inside] ** 2 - 1
+        self._scatter, self._inside_hz = scatter, self._group_hz[inside]
         knee = np.full_like(level, level[first])
         knee[last:] = level[last]
         # Wide holes in the spectrum of music hold only noise.
         nearby = uniform_filter1d(level, 64)[inside]
         knee[inside] = np.maximum(level[inside], 1e-3 * nearby)
         self.is_smooth = bool(
-            np.median(scatter) < 0.01 and (knee == level)[inside].all()
+            np.median(scatter) < _SMOOTH_SCATTER
+            and (knee == level)[inside].all()
         )
         if self.is_smooth:
             knee[inside] *= 0.01
@@ -151,6 +173,12 @@ class Excitation:
             )
         )
 
+    def frequency_at(self, sample: float) -> float:
+        """Return the frequency that a sweep has at a sample."""
+        low, high = np.clip(self.passband, _GROUP_HZ, self.sampling_rate / 2)
+        grid = np.geomspace(low, high, 1000)
+        return float(grid[np.abs(self.delay(grid) - sample).argmin()])
+
     def last_heard(self, basis: BandBasis) -> Array:
         """Return the sample up to which each band must be recorded."""
         if not self.is_smooth:
@@ -167,6 +195,34 @@ class Excitation:
         peak = int(np.abs(divided).argmax())
         return (
             peak - self.n_fft * (self.n_fft - peak < np.mean(self.span)).item()
+        )
+
+    @cached_property
+    def period(self) -> float:
+        """The samples after which the excitation repeats, or infinity."""
+        first, last = self.span
+        n_fft = fft.next_fast_len(2 * (last - first), real=True)
+        # Compressed, so that a held note in music does not count.
+        magnitude = np.abs(fft.rfft(self.samples[first:last], n_fft))
+        similarity = fft.irfft(magnitude, n_fft)[: n_fft // 2]
+        shortest = round(_SHORTEST_PERIOD_SECONDS * self.sampling_rate)
+        lags = shortest + np.flatnonzero(
+            similarity[shortest:] > _REPEATS * similarity[0]
+        )
+        if not lags.size:
+            return np.inf
+        return float(lags[0] + similarity[lags[0] :][: shortest // 2].argmax())
+
+    @property
+    def is_sweep_in_a_room(self) -> bool:
+        """Whether it is a sweep with the ripple of a room in most octaves."""
+        low, high = self._inside_hz[[0, -1]].clip(_RIPPLE_FROM_HZ)
+        grid = np.geomspace(low, high, 100)
+        ripple = np.interp(grid, self._inside_hz, self._scatter)
+        order = np.corrcoef(self.delay(grid), np.log(grid) + 1e-9 * grid)[0, 1]
+        return bool(
+            np.quantile(ripple, 0.25) > _SMOOTH_SCATTER
+            and abs(order) > _SWEEP_ORDER
         )
 
     @cached_property

@@ -8,7 +8,7 @@ from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.transform.basis import TINY_POWER, band_basis
 
 _SHORTEST_SECONDS = 0.02
-_BEFORE_GHOST = 0.98  # of the period
+_BEFORE_COPY = 0.98  # of the period
 _FRAME_SECONDS, _SMOOTHING_CYCLES = 0.01, 20  # cycles of the octave's centre
 _BEFORE_SECONDS = 0.2
 _LOWEST_HZ = 60
@@ -25,11 +25,13 @@ def response_length(recording: Recording) -> int:
     """Return as much as was recorded in full, or else the whole decay."""
     excitation, n_recorded = recording.excitation, recording.n_samples
     complete = n_recorded - excitation.span[1] + 1
-    length = max(complete, _SHORTEST_SECONDS * recording.sampling_rate)
+    length = max(
+        complete, _SHORTEST_SECONDS * recording.excitation.sampling_rate
+    )
     longest = n_recorded
     for divided in recording.divided:
         peak = int(np.abs(divided[:n_recorded]).argmax())
-        longest = int(min(longest, peak + _BEFORE_GHOST * recording.period))
+        longest = int(min(longest, peak + _BEFORE_COPY * recording.period))
         spans = _decay_spans(divided, peak, longest, recording)
         if not spans.size:
             continue
@@ -46,7 +48,7 @@ def _decay_spans(
     divided: Array, peak: int, longest: int, recording: Recording
 ) -> Array:
     """Return the samples to the floor and to -60 dB, for each clear octave."""
-    excitation, rate = recording.excitation, recording.sampling_rate
+    excitation, rate = recording.excitation, recording.excitation.sampling_rate
     size, first = _FRAME_SECONDS * rate, peak - round(_BEFORE_SECONDS * rate)
     edges = np.arange(peak, longest, size)
     if edges.size < 2:

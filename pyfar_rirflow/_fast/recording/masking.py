@@ -26,6 +26,7 @@ _LEAST_RISE = 4  # a tail that the fit has missed does not rise
 # they are filled for half a second around it. A few bins prove nothing.
 _BROAD_SHARE, _SLOW_FRAMES, _FEW_BINS = 0.2, 61, 20
 _RUMBLE_HZ = 100  # what lies under this drifts, and proves nothing
+_OWN_SURPLUS = 1.5  # a bin is not cut out merely for its neighbours
 _LEAST_PROOF = 8  # bins and frames
 # Where the room hides it, a sound may be this much louder than where it shows.
 _HIDDEN_RATIO = 200
@@ -53,7 +54,10 @@ def disturbed_parts(
     near_gap = ndimage.maximum_filter1d(in_gap, SMALL_PATCH[1])
     is_late = spectrogram.age > _LATE_SECONDS
     is_certain = surplus.is_certain & ~is_heard
-    is_certain |= (surplus.small > _BEYOND_MODES) & is_late
+    # A loud band leaks into the bins beside it.
+    beside = ndimage.maximum_filter1d(expected, 2 * SMALL_PATCH[0] + 1, axis=0)
+    local = ndimage.uniform_filter(spectrogram.power / beside, SMALL_PATCH)
+    is_certain |= (local > _BEYOND_MODES) & is_late
     is_certain &= spectrogram.rise > _LEAST_RISE
     is_certain[top:] = False
     is_certain &= ~spectrogram.at_start & ~near_gap
@@ -63,7 +67,11 @@ def disturbed_parts(
         return np.zeros(proof.shape, bool)
 
     possible = _loudest_possible(proof * (surplus.ratio - 1) * expected)
-    is_likely = surplus.is_likely & (possible > expected)
+    is_likely = (
+        surplus.is_likely
+        & (possible > expected)
+        & (surplus.small > _OWN_SURPLUS)
+    )
     mask = ndimage.maximum_filter(is_certain | is_likely, 3)
     mask[top:] = mask[max(top - 1, 0)]
     return np.asarray(mask & ~in_gap)

@@ -11,13 +11,22 @@ from pyfar_rirflow._fast.model.fit import fit_roughly
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.observation import Observation, observe
 from pyfar_rirflow._fast.recording.excitation import Excitation
+from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.transform.basis import BandBasis
+from pyfar_rirflow._fast.transform.basis import BandBasis, band_basis
 
 _OF_RESPONSES = "fade-out", "clipping"  # findings that division makes up
 # The level falls where the recording ends. From this share of that lag on, the
 # fall is no fade-out, under which the floor could have been sinking for long.
 _ABRUPT_END = 0.85
+# The fit takes this much also for a shorter result, if it was recorded. After
+# a sweep it takes more: the bass has ended long before the recording, and its
+# floor tells noise from a slow slope. 3 s gain no more on the MIT survey.
+_LEAST_SECONDS, _SWEEP_SECONDS = 0.25, 1.5
+# Dividing by an excitation of this length spreads a sound in the room over
+# several frames in each octave. So what arrives suddenly is an echo. With an
+# MLS, it could be distortion.
+_DISPERSING_SECONDS = 0.3
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,46 @@ class Measurement:
     basis: BandBasis
     settings: Fast
     n_recorded: int
+    scale: float  # the RMS of the recording
+    is_periodic: bool
+
+    @classmethod
+    def of(
+        cls, recording: Recording, n_samples: int, settings: Fast
+    ) -> "Measurement":
+        """Choose how many lags are fitted for a result of ``n_samples``."""
+        excitation, n_recorded = recording.excitation, recording.n_samples
+        rate, is_sweep = excitation.sampling_rate, excitation.is_smooth
+        n_lags = max(n_samples, min(round(_LEAST_SECONDS * rate), n_recorded))
+        if _is_alone(recording, n_samples):
+            n_lags = (
+                most_lags(n_samples, n_recorded, rate) if is_sweep else n_lags
+            )
+            sound = excitation.samples[slice(*excitation.span)]
+            is_binary = np.isin(
+                sound[::7], [sound.min(), sound.max(), 0]
+            ).all()
+            disperses = (
+                sound.size > _DISPERSING_SECONDS * rate and not is_binary
+            )
+            if disperses and settings.sudden_sounds == "auto":
+                settings = replace(settings, sudden_sounds="echo")
+        # A longer division serves as well, but would slow a solver.
+        is_solved = not is_sweep or any(
+            x.unusable.any() for x in recording.tracks
+        )
+        if excitation.n_lags < n_lags or (
+            excitation.n_lags > n_lags and is_solved
+        ):
+            excitation = recording.resized(n_lags).excitation
+        return cls(
+            excitation,
+            band_basis(n_lags, rate),
+            settings,
+            n_recorded,
+            recording.tracks[recording.clearest].samples.std() or 1,
+            not is_sweep and recording.period < np.inf,
+        )
 
     def observe(
         self,
@@ -71,6 +120,23 @@ class Measurement:
     def fit_roughly(self, observation: Observation) -> Channel:
         """Fit one slope, as a step of a solver."""
         return Channel.of(observation, fit_roughly(observation, self.settings))
+
+
+def most_lags(n_samples: int, n_recorded: int, sampling_rate: float) -> int:
+    """Return how many lags may be fitted for a result of ``n_samples``."""
+    longest = min(round(_SWEEP_SECONDS * sampling_rate), n_recorded)
+    return int(max(n_samples, longest))
+
+
+def _is_alone(recording: Recording, n_samples: int) -> bool:
+    """Tell whether no other response follows that in the result."""
+    kinds = {
+        each.kind for track in recording.tracks for each in track.findings
+    }
+    return "different takes" not in kinds and all(
+        np.abs(lags[: recording.n_samples]).argmax() < n_samples
+        for lags in recording.divided
+    )
 
 
 def recording_noise(channel: Channel, frequencies: Array) -> Array:

@@ -6,106 +6,100 @@ import numpy as np
 
 from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.recording.clocks import (
-    offset_of_repetitions,
-    on_players_clock,
-    synchronised_by_segments,
-)
-from pyfar_rirflow._fast.recording.dropouts import without_dropouts
+from pyfar_rirflow._fast.recording import clocks, takes
+from pyfar_rirflow._fast.recording.dropouts import find_dropouts
+from pyfar_rirflow._fast.recording.excitation import Excitation
 from pyfar_rirflow._fast.recording.recording import Recording
-from pyfar_rirflow._fast.recording.repetitions import (
-    has_other_takes,
-    own_period,
-    repeated,
-    repeated_arrivals,
-)
-from pyfar_rirflow._fast.recording.takes import joined_takes
+from pyfar_rirflow._fast.recording.track import Track
 
 _LEAD_IN_SECONDS = 0.02  # before a response whose delay is unknown
-_UNMISSED_SECONDS = 0.05  # the beginning of a sweep is its fade-in
-# The peak of a response, over the RMS of the division. Noise reaches 6, and
-# two clocks blur the peak of a long, repeated file.
-_CLEAR_PEAK, _CLEAR_BLURRED_PEAK = 20, 8
-_RIVAL_PEAK = 0.6  # two clocks move a peak between samples, where it has 0.64
+# Two clocks blur the peak of a long, repeated file, down to this many times
+# the RMS of the division. They also move a peak between two samples, where it
+# has only 0.64 of its height.
+_CLEAR_BLURRED_PEAK, _BETWEEN_SAMPLES = 8, 0.6
 _EQUAL_LEVELS = 0.05  # the relative spread of the repetitions' energies
 
 
-def prepared(recording: Recording) -> Recording:
-    """Mend the timing, and join the playbacks of a repeated sweep."""
-    recording = without_dropouts(recording)
-    is_sweep = recording.excitation.is_smooth
-    period = np.inf if is_sweep else own_period(recording.excitation)
-    if np.isfinite(period):
-        recording = replace(recording, period=period)
-        if single := _of_repeated_sweep(recording):
-            return single
-    recording = _from_its_start(recording)
-    if not is_sweep:
-        recording = synchronised_by_segments(recording)
-    return _with_repetitions(recording, _arrivals(recording))
+def prepared(
+    samples: Array, clipping: Array, excitation: Excitation
+) -> Recording:
+    """Correct the timing of (channel, sample), and join the playbacks."""
+    origin = np.arange(samples.shape[1])
+    tracks = tuple(
+        _track(*each, origin, excitation)
+        for each in zip(samples, clipping, strict=True)
+    )
+    recording = clocks.at_played_rate(Recording(tracks, excitation))
+    if recording.excitation.is_smooth:
+        return takes.joined(from_its_start(recording))
+    recording = replace(recording, period=recording.excitation.period)
+    if single := _of_repeated_sweep(recording):
+        return single
+    return takes.joined(clocks.synchronised(from_its_start(recording)))
+
+
+def from_its_start(recording: Recording) -> Recording:
+    """Pad a recording that started after the playback, and no other.
+
+    The response lies at a negative lag then. Lost samples can look the same,
+    so this also takes away the padding that a splice has made needless.
+    """
+    padding = -min(int(recording.tracks[0].origin[0]), 0)
+    if padding:
+        recording = recording.with_tracks(
+            x.cut(padding, recording.n_samples) for x in recording.tracks
+        )
+    if (early := -_first_lag(recording)) <= 0:
+        return recording
+    padding = early + round(
+        _LEAD_IN_SECONDS * recording.excitation.sampling_rate
+    )
+    return recording.with_tracks(
+        x.cut(-padding, recording.n_samples) for x in recording.tracks
+    )
+
+
+def late_start(track: Track) -> float:
+    """Return by how many seconds the recorder started after the playback."""
+    return max(-track.time_of(0) - _LEAD_IN_SECONDS, 0)
+
+
+def _track(
+    samples: Array, clipping: Array, origin: Array, excitation: Excitation
+) -> Track:
+    """Mark the dropouts, and take out the offset."""
+    rate, missing = excitation.sampling_rate, np.zeros(samples.size, bool)
+    runs = find_dropouts(samples, clipping != 0, excitation.samples, rate)
+    for run in runs:
+        missing[run] = True
+    findings = tuple(
+        Finding("dropout", time=run.start / rate, size=run.stop - run.start)
+        for run in runs
+    )
+    centred = (samples - np.median(samples[~missing][::7])) * ~missing
+    return Track(centred, clipping, missing, origin, rate, findings)
 
 
 def _of_repeated_sweep(recording: Recording) -> Recording | None:
     """Treat a played file that repeats one sweep as that sweep, if it does."""
-    first, last = recording.excitation.span
-    period = int(recording.period)
-    played = recording.played[: first + period]
-    single = replace(
-        recording, played=played, n_lags=recording.n_samples, period=np.inf
-    )
+    if recording.period == np.inf:
+        return None
+    (first, last), period = recording.excitation.span, int(recording.period)
+    played = recording.excitation.samples
     energies = np.add.reduceat(
-        recording.played**2, np.arange(first, last - period // 10, period)
+        played**2, np.arange(first, last - period // 10, period)
     )
-    if not single.excitation.is_smooth or (
-        energies.std() > _EQUAL_LEVELS * energies.mean()
+    single = replace(recording, period=np.inf).resized(
+        recording.n_samples, played[: first + period]
+    )
+    if (
+        not single.excitation.is_smooth
+        or energies.std() > _EQUAL_LEVELS * energies.mean()
     ):
         return None
-    whole = replace(
-        single, samples=np.pad(recording.played, (period, 0))[None]
-    )
-    nominal = _arrivals(whole)
-    single = _from_its_start(single)
-    heard = _arrivals(single)
-    if heard.size < 2 and not _has_other_takes(single, heard, single.clearest):
-        return None  # only together do they stand out of the noise
-    if offset := offset_of_repetitions(nominal - nominal[0], heard - heard[0]):
-        single = on_players_clock(single, offset)
-        heard = _arrivals(single)
-    return _with_repetitions(single, heard)
-
-
-def _from_its_start(recording: Recording) -> Recording:
-    """Make up for a recorder that started after the playback.
-
-    The response lies at a negative lag then.
-    """
-    excitation, rate = recording.excitation, recording.sampling_rate
-    if (early := -_first_lag(recording)) <= 0:
-        return recording
-    shift = early + round(_LEAD_IN_SECONDS * rate)
-    silence = min(shift, excitation.span[0])
-    padding = (0, 0), (shift - silence, 0)
-    found = Finding("late start", size=early / rate)
-    band = recording.frequency_range
-    if excitation.is_smooth and early > silence + _UNMISSED_SECONDS * rate:
-        low, high = np.clip(excitation.passband, 1, rate / 2)
-        frequencies = np.geomspace(low, high, 500)
-        heard = frequencies[excitation.delay(frequencies) > early]
-        band = (heard[0], heard[-1]) if heard.size > 1 else band
-        found = Finding("missed beginning", size=(early - silence) / rate)
-    return replace(
-        recording,
-        played=recording.played[silence:],
-        samples=np.pad(recording.samples, padding),
-        sides=np.pad(recording.sides, padding),
-        missing=np.pad(
-            recording.missing,
-            padding,
-            constant_values=not excitation.is_smooth,
-        ),
-        frequency_range=band,
-        padding=shift - silence,
-    ).with_findings(found)
+    joined = takes.joined(from_its_start(single), period)
+    # Faint playbacks stand out of the noise only together.
+    return joined if joined.period < np.inf else None
 
 
 def _first_lag(recording: Recording) -> int:
@@ -113,64 +107,26 @@ def _first_lag(recording: Recording) -> int:
     excitation = recording.excitation
     divided = recording.divided[recording.clearest]
     magnitude = np.abs(divided)
-    if np.isfinite(recording.period):
+    if np.isfinite(recording.period) and not excitation.is_smooth:
         lag = excitation.lag_of_peak(magnitude)
         is_clear = magnitude.max() > _CLEAR_BLURRED_PEAK * divided.std()
-        return _among_ghosts(recording, lag) if is_clear else 0
-    if magnitude.max() < _CLEAR_PEAK * divided.std():
+        return _among_copies(recording, lag) if is_clear else 0
+    if magnitude.max() < clocks.CLEAR_PEAK * divided.std():
         return 0
     # A later playback may be a little louder than the first.
     n_positive = divided.size - round(np.mean(excitation.span))
-    magnitude[:n_positive] *= _RIVAL_PEAK
+    magnitude[:n_positive] *= _BETWEEN_SAMPLES
     return excitation.lag_of_peak(magnitude)
 
 
-def _among_ghosts(recording: Recording, lag: int) -> int:
+def _among_copies(recording: Recording, lag: int) -> int:
     """Move a lag by a period, if the playbacks then cover more of the sound.
 
-    With two clocks, a ghost may peak higher than the response.
+    With two clocks, a periodic copy may peak higher than the response.
     """
     span, period = recording.excitation.span, round(recording.period)
-    energy = np.cumsum(recording.samples[recording.clearest] ** 2)
+    energy = np.cumsum(recording.tracks[recording.clearest].samples ** 2)
     lags = lag + period * np.array([0, -1, 1])
     covered = np.ptp(energy.take(lags[:, None] + span, mode="clip"), axis=1)
     covered[0] *= 1 + period / np.ptp(span) / 2  # half a playback ahead
     return int(lags[covered.argmax()])
-
-
-def _arrivals(recording: Recording) -> Array:
-    """Return the lags at which copies of the response peak."""
-    return repeated_arrivals(
-        recording.divided[recording.clearest][: recording.n_samples],
-        recording.excitation,
-    )
-
-
-def _has_other_takes(
-    recording: Recording, arrivals: Array, channel: int
-) -> bool:
-    divided = recording.divided[channel][: recording.n_samples]
-    return has_other_takes(divided, recording.excitation, arrivals)
-
-
-def _with_repetitions(recording: Recording, arrivals: Array) -> Recording:
-    """Use all playbacks of one response, and note those of others."""
-    differing = [
-        channel
-        for channel in range(len(recording.samples))
-        if _has_other_takes(recording, arrivals, channel)
-    ]
-    if arrivals.size > 1 and recording.excitation.is_smooth:
-        recording = joined_takes(recording, arrivals)
-    elif arrivals.size > 1:
-        # Noise sounds all the time, so its solver sees disturbances anyway.
-        recording = replace(
-            recording,
-            played=repeated(recording.played, arrivals - arrivals[0]),
-            period=min(recording.period, np.diff(arrivals).min()),
-        )
-    for channel in differing:
-        recording = recording.with_findings(
-            Finding("different takes"), channel=channel
-        )
-    return recording

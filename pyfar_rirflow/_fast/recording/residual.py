@@ -1,13 +1,14 @@
-"""What the response leaves unexplained in a recording of noise."""
+"""What is left in the residual after all corrections."""
 
 import numpy as np
-from scipy.signal import fftconvolve
+from scipy.signal import fftconvolve, find_peaks
 
 from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.frames import Frames
 from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.recording.frames import Frames
 from pyfar_rirflow._fast.recording.surplus import Surplus
+from pyfar_rirflow._fast.recording.track import Track
 from pyfar_rirflow._fast.transform.basis import BandBasis
 
 _LEAST_MET = 0.2  # of the first lag's noise; later lags count as unobserved
@@ -15,6 +16,27 @@ _LEAST_MET = 0.2  # of the first lag's noise; later lags count as unobserved
 # It is no steady noise if it stands this far over that in the pauses.
 _MOST_UNEXPLAINED, _OVER_FLOOR, _LEVEL_SECONDS = 0.01, 10, 0.1
 _LOUD, _PAUSE = 0.2, 0.01  # of the greatest power that the response explains
+_MOMENT_SECONDS = 0.032
+# A loud moment has this share of the recording's energy in one frame, and this
+# many times the usual power.
+_NOTED, _RISE = 1e-5, 6
+_APART_SECONDS = 0.4  # a door's latch and its slam are one disturbance
+
+
+def loud_moments(unwanted: Array, track: Track) -> list[Finding]:
+    """Name the loud parts of what was taken out of a track."""
+    size = round(_MOMENT_SECONDS * track.sampling_rate)
+    energy = np.pad(frame_powers(unwanted, size) * size, 1)
+    least = max(
+        _NOTED * track.samples @ track.samples, _RISE * np.median(energy)
+    )
+    peaks, _ = find_peaks(
+        energy, least, distance=_APART_SECONDS / _MOMENT_SECONDS
+    )
+    return [
+        track.sound("disturbed recording", (peak - 0.5) * size, energy[peak])
+        for peak in peaks
+    ]
 
 
 def distortion(

@@ -1,24 +1,37 @@
 """Name the octaves that have lost too much of a sweep's recording."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import signal
 
 from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.recording.excitation import Excitation
 from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
+from pyfar_rirflow._fast.recording.sweeps import SweepExplanation
 
 _OCTAVES_HZ = 125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0
-# An octave is doubted if this share of its energy is a disturbance's, or this
-# share of what T30 is read from was cut out; less in the narrow low octaves.
-# Below them, doors on the measurement of the pyfar gallery changed EDT and T30
+# An octave is doubted if this share of what T30 is read from was cut out, or
+# less in the narrow low octaves.
+# Below that, doors on the measurement of the pyfar gallery changed EDT and T30
 # by at most about 10 %, and C50 by 1 dB.
-_MOST_HIT, _MOST_CUT, _MOST_CUT_PER_HZ = 0.03, 0.25, 1e-3
+_MOST_CUT, _MOST_CUT_PER_HZ = 0.25, 1e-3
 # The same two shares for a long dropout, which takes the early part too. They
 # hold synthetic rooms within those errors.
 _MOST_LOST, _MOST_LOST_PER_HZ = 0.12, 2e-4
 _MOST_BRIDGED = 0.5  # near short dropouts; one alone stays under it
 _T30_END = 10**-4.5  # ISO 3382 asks for 10 dB more than the 35 that are read
+# A direct sound rises for the first of these times. The second is looked at.
+_RISE_SECONDS, _EARLY_SECONDS = 0.004, 0.08
+# What arrives there matters from this share of the octave's energy on. Clean
+# rooms of the MIT survey stay 3 dB under it. Noise stays under the ratio.
+_MOST_EARLY, _OVER_NOISE = 10 ** (-25 / 10), 5
+_SAME_SECONDS = 0.4  # as long as a door sounds
+_SYMPTOMS = {
+    "dropout": "long dropout",
+    "disturbed recording": "disturbed sweep",
+}
 
 
 def spoilt_octaves(
@@ -31,35 +44,19 @@ def spoilt_octaves(
     """Judge the masks, given the power that the fitted decay predicts."""
     frequencies = spectrogram.frames.frequencies
     is_early, early = spectrogram.is_early, spectrogram.early_power
-    unwanted = spectrogram.power * disturbed
     left = np.cumsum(room[:, ::-1], axis=1)[:, ::-1]
     whole = left[:, :1] + early.sum(axis=1, keepdims=True)
     is_read = (left > _T30_END * whole) & (spectrogram.age > 0)
 
-    def within(centre: float, octaves: float = 0.5) -> Array:
-        distance = np.abs(np.log2(frequencies / centre + 1e-9))
-        return np.asarray(distance < octaves)
-
     def share(mask: Array, centre: float, part: Array = is_read) -> float:
-        bins = within(centre)
+        bins = np.abs(np.log2(frequencies / centre + 1e-9)) < 0.5
         return float((mask & part)[bins].sum() / (part[bins].sum() or 1))
 
-    def is_hit(centre: float) -> bool:
-        # What fell on the early part is as loud as what lies beside it.
-        bins, near = within(centre), within(centre, 1.5)
-        is_beside = ~is_early[near]
-        beside = (unwanted[near] * is_beside).sum(0) / (is_beside.sum(0) + 1)
-        hit = beside @ is_early[bins].sum(axis=0)
-        return bool(hit > _MOST_HIT * whole[bins].sum())
-
-    low, high = spectrogram.excitation.passband
-    high = min(high, frequencies[-1] / 2**0.5)
-    centres = [f for f in _OCTAVES_HZ if low < f < high]
+    centres = _excited_octaves(spectrogram.excitation)
     if octaves := tuple(
         f
         for f in centres
-        if is_hit(f)
-        or share(disturbed, f) > min(_MOST_CUT, _MOST_CUT_PER_HZ * f)
+        if share(disturbed, f) > min(_MOST_CUT, _MOST_CUT_PER_HZ * f)
     ):
         yield Finding("disturbed sweep", frequencies=octaves)
     if octaves := tuple(
@@ -70,3 +67,52 @@ def spoilt_octaves(
         or share(in_gap, f) > _MOST_BRIDGED
     ):
         yield Finding("long dropout", frequencies=octaves)
+
+
+def unexplained(
+    explanation: SweepExplanation, found: Sequence[Finding]
+) -> Iterator[Finding]:
+    """Name the octaves in which sound arrives just before the direct sound.
+
+    No room does that. Whatever happened while the sweep passed has spread to
+    both sides of the onset, and only this side can be seen. The cause is the
+    dropout or the disturbance that was ``found`` at that time, if any.
+    """
+    excitation, observation = explanation.excitation, explanation.observation
+    basis, rate = observation.basis, excitation.sampling_rate
+    is_judged = np.isin(basis.octaves, _excited_octaves(excitation))
+    passed = excitation.delay(2 * basis.octaves) + observation.onset
+    is_judged &= passed < explanation.track.samples.size
+    centres, in_octave = basis.octaves[is_judged], basis.in_octave[is_judged]
+    # The harmonics of a sweep come earlier, by its time per octave.
+    apart = np.abs(excitation.delay(centres) - excitation.delay(centres / 2))
+    size = int(min(_EARLY_SECONDS * rate, 0.7 * apart.max(initial=0)))
+    if size < 2 * _RISE_SECONDS * rate:
+        return
+    lags = (
+        observation.onset - round(_RISE_SECONDS * rate) + np.arange(-size, 0)
+    )
+    before = explanation.response.take(lags, mode="wrap") / observation.scale
+    coefficients = basis.analyse(before * signal.windows.tukey(size, 0.3))
+    early, whole = (
+        in_octave @ (basis.widths * basis.band_means(x**2))
+        for x in (coefficients, observation.coefficients)
+    )
+    noise = explanation.in_bands(explanation.cells.variance.min(axis=1))
+    noise = in_octave @ (noise * size / basis.spacing)
+    is_hit = (early > _OVER_NOISE * noise) & (early > _MOST_EARLY * whole)
+    if is_hit.any():
+        worst = excitation.delay(centres[(is_hit * early / whole).argmax()])
+        time = explanation.track.time_of(observation.onset + int(worst))
+        near = {x.kind for x in found if abs(x.time - time) < _SAME_SECONDS}
+        kind = next(
+            (_SYMPTOMS[x] for x in _SYMPTOMS if x in near), "unexplained"
+        )
+        yield Finding(
+            kind, time=time, frequencies=tuple(centres[is_hit].tolist())
+        )
+
+
+def _excited_octaves(excitation: Excitation) -> list[float]:
+    low, high = excitation.inner_band
+    return [f for f in _OCTAVES_HZ if low < f < high]

@@ -15,11 +15,11 @@ from scipy.ndimage import (
     uniform_filter1d,
 )
 
+from pyfar_rirflow._core.frames import Frames
 from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.channel import Channel
 from pyfar_rirflow._fast.recording.excitation import HARMONICS
-from pyfar_rirflow._fast.recording.frames import Frames
 from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.surplus import SMALL_PATCH
 

@@ -1,110 +1,185 @@
-"""Join the playbacks of a sweep that one recording holds.
+"""Use all playbacks that one recording holds.
 
-Each is an observation of the same response. Where one is disturbed, the others
-count for more.
+They are found as `split` finds them. The playbacks of a sweep are mended one
+by one, and then averaged as `combine` does. Noise sounds all the time, so its
+playbacks become one long excitation.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
+from pyfar_rirflow._core.delays import delayed, find_delay
 from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.recording.arrivals import Arrivals
-from pyfar_rirflow._fast.recording.bursts import loud_moments
+from pyfar_rirflow._fast.recording.clocks import MOST_OFFSET, on_players_clock
+from pyfar_rirflow._fast.recording.explanation import Explanation
+from pyfar_rirflow._fast.recording.measurement import Measurement
+from pyfar_rirflow._fast.recording.mending import mended
 from pyfar_rirflow._fast.recording.recording import Recording
-from pyfar_rirflow._fast.recording.skips import skips_in_sweep
+from pyfar_rirflow._fast.recording.residual import loud_moments
+from pyfar_rirflow._fast.recording.track import Track
+from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._takes.playbacks import playback_starts
 from pyfar_rirflow._takes.weighting import weighted_mean
 
-_LEAD_IN_SECONDS = 0.02
-_SAME_TIME_SECONDS, _OUTWEIGHING_DB = 0.2, 6
-_MARGIN = 256  # samples, in which a fractional delay has rung out
+_LEAD_IN_SECONDS, _COMPARED_SECONDS = 0.02, 0.15
+_SHORTEST_SECONDS = 0.2  # what repeats sooner may be an echo
+_WHOLE = 0.9  # the share of the excitation that a whole playback has
+# A further response has this many times the median power of the division.
+_STANDS_OUT = 20
+# A copy has this much of the first one's energy, and this correlation with it.
+_EQUALLY_LOUD, _SAME_RESPONSE = 0.3, 0.6
+_LEAST_DRIFT = 0.1  # in samples between two playbacks
 
 
-def joined_takes(recording: Recording, arrivals: Array) -> Recording:
-    """Return the first playback, improved by the others.
+def joined(recording: Recording, period: float = np.nan) -> Recording:
+    """Return the recording as one playback, and note those of other rooms.
 
-    ``arrivals`` are the lags at which their responses peak.
+    ``period`` is that of the played file, which reveals the recorder's clock.
     """
-    rate, first = recording.sampling_rate, recording.excitation.span[0]
-    head = max(int(arrivals[0]) + first - round(_LEAD_IN_SECONDS * rate), 0)
-    starts = head + arrivals - arrivals[0]
-    size = min(int(np.diff(arrivals).min()), recording.n_samples - head)
-    source = np.round(starts).astype(int)[:, None] + np.arange(size)
-    sides = recording.sides.take(source, axis=1, mode="clip")
-    missing = recording.missing.take(source, axis=1, mode="clip")
-    missing |= source >= recording.n_samples
-    single = replace(
-        recording,
-        samples=recording.samples[:, : head + size].copy(),
-        sides=recording.sides[:, : head + size].copy(),
-        missing=recording.missing[:, : head + size].copy(),
-        n_lags=min(recording.n_lags, head + size),
-        period=size,
-        n_takes=len(starts),
+    starts = _starts(recording)
+    if starts.size < 2:
+        return recording
+    if recording.excitation.is_smooth:
+        return _averaged(recording, starts, period)
+    size = round(_COMPARED_SECONDS * recording.excitation.sampling_rate)
+    lags = (starts - recording.excitation.span[0])[:, None] + np.arange(size)
+    responses = recording.divided[recording.clearest].take(lags, mode="wrap")
+    recording, arrivals = _copies(recording, starts, responses)
+    delays = arrivals[np.isfinite(arrivals)] - arrivals[0]
+    if delays.size < 2:
+        return recording
+    played = recording.excitation.samples
+    n_samples = played.size + int(np.ceil(delays[-1]))
+    repeated = np.sum([delayed(played, x, n_samples) for x in delays], axis=0)
+    period = min(recording.period, np.diff(delays).min())
+    return replace(recording.resized(played=repeated), period=period)
+
+
+def _starts(recording: Recording) -> Array:
+    """Return the samples shortly before each playback is heard."""
+    excitation, (first, last) = recording.excitation, recording.excitation.span
+    rate, size = excitation.sampling_rate, last - first
+    if size < _SHORTEST_SECONDS * rate or recording.n_samples < 1.5 * size:
+        return np.zeros(0, int)
+    lead_in = round(_LEAD_IN_SECONDS * rate)
+    if excitation.is_smooth:  # then a glance at the division can rule them out
+        lags = recording.divided[recording.clearest][: recording.n_samples]
+        power = frame_powers(lags, lead_in)
+        rises = np.flatnonzero(
+            np.diff(power, prepend=0) > _STANDS_OUT * np.median(power)
+        )
+        if np.all(abs(rises - power.argmax()) * lead_in < _WHOLE * size):
+            return np.zeros(0, int)
+    samples = recording.tracks[recording.clearest].samples[None]
+    starts = np.array(
+        playback_starts(samples, excitation.samples[first:last], rate), int
     )
-    single.sides[:, head:] = np.round(sides.mean(axis=1))
-    single.missing[:, head:] = missing.all(axis=1)
+    return np.asarray(starts[starts > first - (1 - _WHOLE) * size] - lead_in)
+
+
+def _copies(
+    recording: Recording, starts: Array, responses: Array
+) -> tuple[Recording, Array]:
+    """Return when the copies of the first response arrive; NaN for others."""
+    found = [find_delay(x, responses[0]) for x in responses]
+    delays, similarities = np.transpose(found)
+    energies = np.sum(responses**2, axis=1) / np.sum(responses[0] ** 2)
+    is_copy = np.minimum(energies, 1 / energies) > _EQUALLY_LOUD
+    is_copy &= similarities > _SAME_RESPONSE
+    ends = starts + _WHOLE * np.ptp(recording.excitation.span)
+    if np.any(~is_copy & (ends < recording.n_samples)):
+        recording = recording.with_findings(Finding("different takes"))
+    is_whole = np.abs(delays - delays.round()) < _LEAST_DRIFT / 2
+    arrivals = starts + np.where(is_whole, delays.round(), delays)
+    return recording, np.where(is_copy, arrivals, np.nan)
+
+
+def _averaged(recording: Recording, starts: Array, period: float) -> Recording:
+    """Return the first playback of a sweep, improved by its copies."""
+    rate, (first, last) = (
+        recording.excitation.sampling_rate,
+        recording.excitation.span,
+    )
+    # Without a pause, a take needs the lead-in of the next one, and more.
+    size = max(
+        int(np.diff(starts).min()),
+        last - first + round(3 * _LEAD_IN_SECONDS * rate),
+    )
+    takes = [_mended_take(recording, start, size) for start in starts]
+    compared = round(_COMPARED_SECONDS * rate)
+    responses = [x[recording.clearest].response[:compared] for x in takes]
+    recording, arrivals = _copies(recording, starts, np.array(responses))
+    copies = np.flatnonzero(np.isfinite(arrivals))
+    delays = (starts - arrivals)[copies]
+    single = recording.with_tracks(
+        _mean(
+            track.cut(0, starts[0] + size),
+            [takes[k][channel] for k in copies],
+            delays,
+            size,
+        )
+        for channel, track in enumerate(recording.tracks)
+    )
+    single = single.resized(min(recording.excitation.n_lags, single.n_samples))
+    single = replace(single, period=np.diff(starts).min(), n_takes=copies.size)
+    apart = np.diff(arrivals[copies])
+    offsets = apart / (period * np.maximum(np.round(apart / period), 1)) - 1
+    offsets = offsets[np.abs(offsets) < MOST_OFFSET]
+    offset = np.median(offsets) if offsets.size else 0
+    return on_players_clock(
+        single, offset * (abs(offset) * size > _LEAST_DRIFT)
+    )
+
+
+def _mended_take(
+    recording: Recording, start: int, size: int
+) -> dict[int, Explanation]:
+    sound = recording.excitation.samples[slice(*recording.excitation.span)]
+    take = recording.with_tracks(
+        x.cut(start, start + size) for x in recording.tracks
+    ).resized(size, sound)
+    measurement = Measurement.of(take, max(size - sound.size, 1), Fast())
+    return dict(mended(take, measurement, [None] * len(take.tracks)))
+
+
+def _mean(
+    first: Track, takes: list[Explanation], delays: Array, size: int
+) -> Track:
+    """Put the mean of the takes in the place of the first one."""
+    aligned, missing = (
+        np.empty((len(takes), size)),
+        np.empty((len(takes), size), bool),
+    )
+    for row, (take, delay) in enumerate(zip(takes, delays, strict=True)):
+        aligned[row] = delayed(take.track.samples, delay, size)
+        missing[row] = np.roll(take.track.cut(0, size).missing, round(delay))
+    peak = np.abs(aligned).max() or 1
+    mean = peak * weighted_mean(aligned / peak, missing, first.sampling_rate)
+    findings = list(first.findings)
+    for take, apart in zip(
+        takes, np.abs(aligned - mean) * ~missing, strict=True
+    ):
+        # A disturbance is neither in the other takes nor a sound of the room.
+        unwanted = np.minimum(
+            apart[: take.residual.size], 2 * abs(take.residual)
+        )
+        findings += take.track.findings
+        findings += take.track.clipping_found(take.excitation.span)
+        findings += loud_moments(unwanted, take.track)
     # What comes before has only been heard once; its floor must match.
-    single.samples[:, :head] /= np.sqrt(len(starts))
-    findings = []
-    for channel, samples in enumerate(recording.samples):
-        takes = np.array([_cut(samples, start, size) for start in starts])
-        peak = np.abs(takes).max() or 1.0
-        mean = peak * weighted_mean(takes / peak, missing[channel], rate)
-        single.samples[channel, head:] = mean
-        known = missing[channel] | (sides[channel] != 0)
-        faults = [
-            (each, start / rate)
-            for start, take, unusable in zip(starts, takes, known, strict=True)
-            for each in _faults(single, take, unusable, mean)
-        ]
-        found = [
-            replace(each, time=each.time + start)
-            for each, start in faults
-            if not any(_outweighs(other, each) for other, _ in faults)
-        ]
-        findings.append((*recording.findings[channel], *found))
-    return replace(single, findings=tuple(findings))
-
-
-def _outweighs(other: Finding, found: Finding) -> bool:
-    """Tell whether a take only differs by what the mean kept of another."""
-    return (
-        other.kind == found.kind == "disturbed recording"
-        and abs(other.time - found.time) < _SAME_TIME_SECONDS
-        and other.size > found.size + _OUTWEIGHING_DB
+    samples, is_missing = (
+        first.samples / len(takes) ** 0.5,
+        first.missing.copy(),
     )
-
-
-def _cut(samples: Array, start: float, size: int) -> Array:
-    """Return samples from a fractional start on, with zeros after the end."""
-    whole = round(start)
-    after = max(whole - samples.size, 0) + size + _MARGIN
-    piece = np.pad(samples, (_MARGIN, after))[whole:]
-    piece = piece[: size + 2 * _MARGIN]
-    if whole != start:
-        n_fft = fft.next_fast_len(piece.size, real=True)
-        turn = np.exp(2j * np.pi * fft.rfftfreq(n_fft) * (start - whole))
-        piece = fft.irfft(fft.rfft(piece, n_fft) * turn, n_fft)
-    return piece[_MARGIN : _MARGIN + size]
-
-
-def _faults(
-    single: Recording, take: Array, known: Array, mean: Array
-) -> list[Finding]:
-    """Name what sets a take apart from the mean, with times within it."""
-    excitation, rate = single.excitation, single.sampling_rate
-    first, last = excitation.span
-    arrivals = Arrivals.of(
-        excitation.divide(np.pad(take, (first, 0))), excitation
+    samples[-size:] = mean[-samples.size :]
+    is_missing[-size:] = missing[:, -samples.size :].all(axis=0)
+    return replace(
+        first,
+        samples=samples,
+        clipping=0 * first.clipping,
+        missing=is_missing,
+        findings=tuple(dict.fromkeys(findings)),
     )
-    arrivals = replace(arrivals, played=arrivals.played - first)
-    if skips := skips_in_sweep(take, known, arrivals, rate):
-        return skips
-    # The take before may still reverberate, but only at negative lags.
-    lags = excitation.divide(np.pad((take - mean) * ~known, (first, 0)))
-    lags[max(excitation.n_fft - last + first, take.size - last + first) :] = 0
-    harmful = excitation.convolve(lags)[first : first + take.size]
-    return loud_moments(harmful, mean, rate)

@@ -40,14 +40,11 @@ class Frames:
             signal.stft(padded, nperseg=self.size, noverlap=overlap)[2]
         )
 
-    def touching(self, is_marked: Array) -> Array:
-        """Tell which frames hold one of these samples."""
-        count = np.append(0, np.cumsum(is_marked))
-        first, last = (
-            count.take((self.centres + reach).astype(int), mode="clip")
-            for reach in (-self.size / 2, self.size / 2)
-        )
-        return np.asarray(last > first)
+    def touching(self, runs: Array) -> Array:
+        """Tell which frames hold a sample of these runs, (run, 2)."""
+        starts, stops = runs.T[..., None] - self.centres
+        overlap = (starts < self.size / 2) & (stops > -self.size / 2)
+        return np.asarray(overlap.any(axis=0))
 
     def power(self, samples: Array) -> Array:
         """Return the spectrogram."""

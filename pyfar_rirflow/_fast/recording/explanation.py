@@ -1,0 +1,149 @@
+"""What a response of the room explains of a track, and what it leaves."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.draw.channel import Channel
+from pyfar_rirflow._fast.observation.given_noise import GivenNoise
+from pyfar_rirflow._fast.observation.observation import Observation
+from pyfar_rirflow._fast.recording.cells import Cells
+from pyfar_rirflow._fast.recording.measurement import Measurement, smoother
+from pyfar_rirflow._fast.recording.track import Track
+from pyfar_rirflow._fast.transform.basis import band_basis
+
+FRAME_SECONDS = 0.032
+
+
+class Correction(NamedTuple):
+    """A corrected track T(y), with the logarithm of T' at each sample.
+
+    It must explain most of the residual about the samples that it ``claims``.
+    """
+
+    track: Track
+    n_parameters: float
+    log_slope: Array | None = None
+    claims: tuple[int, int] | None = None
+
+
+class Explanation(ABC):
+    """A track, split into the sound of the room and a residual.
+
+    Attributes
+    ----------
+    response, observation
+        The response with its noise, as samples and as the fit takes it.
+    has_settled
+        Whether the solver has converged.
+    basis, edges
+        The bands of the recording, and the samples between its frames.
+    """
+
+    response: Array
+    observation: Observation
+    has_settled: bool
+
+    def __init__(
+        self, measurement: Measurement, track: Track, noise: GivenNoise | None
+    ) -> None:
+        self.measurement, self.track, self.noise = measurement, track, noise
+        self.excitation = measurement.excitation
+        self.basis = band_basis(measurement.n_recorded, track.sampling_rate)
+        size = round(FRAME_SECONDS * track.sampling_rate)
+        self.frame_size = min(size, track.samples.size // 2)
+        self.edges = np.arange(0, track.samples.size + 1, self.frame_size)
+
+    @abstractmethod
+    def of(self, track: Track) -> "Explanation":
+        """Explain a corrected track in the same way."""
+
+    def refined(self) -> "Explanation":
+        """Improve the explanation, where it is only a first attempt."""
+        return self
+
+    def unexplained(self, samples: Array) -> Array:
+        """Return what these samples would add to the residual; linear."""
+        return samples - self._heard(self.excitation.divide(samples))
+
+    @cached_property
+    def channel(self) -> Channel:
+        """The rough fit of the response."""
+        return self.measurement.fit_roughly(self.observation)
+
+    @property
+    @abstractmethod
+    def residual(self) -> Array:
+        """What no response of this room explains."""
+
+    @property
+    @abstractmethod
+    def residual_cells(self) -> Cells:
+        """The residual in octaves and frames, where it can show a fault."""
+
+    @property
+    @abstractmethod
+    def cells(self) -> Cells:
+        """The cells whose cost is that of the track."""
+
+    @cached_property
+    def is_recorded(self) -> Array:
+        """The samples that hold noise, as digital silence does not."""
+        return np.append(
+            self.track.samples[1:] != self.track.samples[:-1], True
+        )
+
+    @property
+    def fitted(self) -> Array:
+        """The sound of the room."""
+        return np.asarray(self.track.samples - self.residual)
+
+    def powers(self, samples: Array) -> tuple[Array, Array]:
+        """Return the mean square and the count, (octave, frame)."""
+        squares = self._coefficients(samples) ** 2
+        return self.basis.octave_powers(squares, self.edges)
+
+    def recorded_share(self, first: Array, last: Array) -> Array:
+        """Return how much was recorded between these samples."""
+        before, until = (
+            self._n_recorded.take(x.astype(int), mode="clip")
+            for x in (first, last)
+        )
+        return np.asarray((until - before) / (last - first))
+
+    def n_raised(self, first: int, last: int) -> int:
+        """Count the raised cells of the residual about these samples."""
+        starts, stops = self.edges[:-1], self.edges[1:]
+        reach = self.frame_size / 2
+        is_near = (stops > first - reach) & (starts < last + reach)
+        return int(self.residual_cells.is_raised[:, is_near].sum())
+
+    def whitened(self, samples: Array, variance: Array) -> Array:
+        """Return coefficients over the root of a variance in each cell."""
+        basis = self.basis
+        weights = (self.residual_cells.counts > 0) / np.sqrt(variance)
+        frames = (basis.positions // self.frame_size).astype(int)
+        octaves = basis.spread(basis.in_octave.argmax(axis=0))
+        weights = weights[octaves, frames.clip(max=weights.shape[1] - 1)]
+        return np.asarray(weights * self._coefficients(samples))
+
+    def _heard(self, divided: Array) -> Array:
+        """Return the recording of the posterior mean of a division."""
+        room = self._smoother(divided[: self.measurement.basis.n_samples])
+        return self.excitation.convolve(room)[: self.track.samples.size]
+
+    @cached_property
+    def _smoother(self) -> Callable[[Array], Array]:
+        return smoother(self.channel)
+
+    @cached_property
+    def _n_recorded(self) -> Array:
+        return np.cumsum(self.is_recorded, dtype=np.int32)
+
+    def _coefficients(self, samples: Array) -> Array:
+        scaled = samples / self.measurement.scale
+        return self.basis.analyse(scaled.astype(np.float32))
