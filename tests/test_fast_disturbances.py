@@ -167,3 +167,15 @@ def test_sounds_before_the_sweep_put_a_slow_tail_in_doubt(seed):
     response, _ = solve(recording + 0.3 * recording.std() * birds)
     found, true = (t30(bandpass(x, 2800, 5600)) for x in (response, TRUTH))
     assert found == pytest.approx(true, rel=0.3)
+
+
+def test_the_robust_functions_find_what_is_too_faint_for_the_quick_test():
+    door = burst(RECORDING.size, 34000, 0.05, 0.02 * RECORDING.std())
+    pair = signal(RECORDING + door), signal(SWEEP)
+    assert not rf.posterior_deconvolve(*pair).findings
+    (found,) = rf.posterior_deconvolve_robust(*pair).findings
+    assert found.time == pytest.approx(2.15, abs=0.05)
+    plain, robust = (
+        f(*pair, seed=0) for f in (rf.deconvolve, rf.deconvolve_robust)
+    )
+    assert not np.array_equal(plain.time, robust.time)

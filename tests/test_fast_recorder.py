@@ -19,6 +19,7 @@ from rooms import (
     sweep,
 )
 from scipy.signal import chirp, fftconvolve, lfilter, resample_poly
+from scipy.signal.windows import tukey
 from scipy.stats import norm
 
 import pyfar_rirflow as rf
@@ -170,8 +171,9 @@ def test_a_ramp_of_the_gain():
 
 def test_automatic_gain_puts_the_decay_times_in_doubt():
     pole = np.exp(-1 / (0.2 * RATE))
-    power = lfilter([1 - pole], [1, -pole], (RECORDING / RECORDING.std()) ** 2)
-    pair = signal(RECORDING * (power + 1e-3) ** -0.25), signal(SWEEP)
+    heard = record(np.pad(SWEEP, RATE // 2), TRUTH)
+    power = lfilter([1 - pole], [1, -pole], (heard / heard.std()) ** 2)
+    pair = signal(heard * (power + 1e-3) ** -0.25), signal(SWEEP)
     with pytest.warns(rf.RestorationWarning, match="automatic gain"):
         table = rf.posterior_deconvolve(*pair).parameters(n_draws=8, seed=0)
     is_t30 = (table["parameter"] == "T30") & (table["frequency"] == 1000)
@@ -265,3 +267,28 @@ def test_bands_that_the_loudspeaker_did_not_play_have_no_value():
     )
     assert statuses[125] == "never excited"
     assert statuses[1000] == "measured"
+
+
+def test_a_mute_that_fades_out_and_in():
+    recording = RECORDING.copy()
+    recording[17000:17400] *= 1 - tukey(400, 0.3)
+    response, found = solve(recording)
+    assert "disturbed recording" not in found
+    assert edc_error(response, TRUTH) < 0.7
+
+
+def test_a_long_beep_on_the_decay_is_no_slow_slope():
+    beep = np.sin(2 * np.pi * 1000 * TIME) * (np.abs(TIME - 1.7) < 0.15)
+    response, found = solve(RECORDING + RECORDING.std() * beep)
+    assert found["disturbed recording"].time == pytest.approx(1.7, abs=0.16)
+    assert edc_error(response, TRUTH, centres=(1000,)) < 2
+
+
+def test_a_break_that_nothing_mends_puts_its_octave_in_doubt():
+    # A low-cut filter is switched on while the sweep passes 2 kHz.
+    filtered = bandpass(RECORDING, 1000, 7000)
+    found = solve(np.where(TIME < 1.54, RECORDING, filtered))[1]
+    assert any(
+        x.is_warning and (2000 in x.frequencies or not x.frequencies)
+        for x in found.values()
+    )

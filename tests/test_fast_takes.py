@@ -56,6 +56,7 @@ def test_a_dropout_is_filled_from_the_other_takes():
     assert [each.kind for each in found] == ["dropout"]
 
 
+@pytest.mark.filterwarnings("ignore:.*lost or repeated")
 def test_samples_lost_in_one_take_cost_little():
     recording = np.delete(RECORDING, slice(PERIOD + 11000, PERIOD + 11256))
     response, (found,) = solve(recording, PLAYED)

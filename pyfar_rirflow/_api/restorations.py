@@ -166,9 +166,10 @@ def deconvolve(
 
     The excitation may be a sweep, noise, an MLS, music or a loopback channel.
     The recording may be late, hold several repetitions, or stop before the
-    decay has ended. The default method finds and mends disturbances, clipping,
-    dropouts, a late start and an offset between the clocks, and it averages
-    repeated playbacks. The ``comment`` says what was done.
+    decay has ended. The default method finds and mends disturbances and the
+    faults of recorders, such as clicks, clipping, saturation, lost samples and
+    a changing gain. It averages repeated playbacks, and warns of what it
+    cannot explain. The ``comment`` says what was done.
 
     Parameters
     ----------

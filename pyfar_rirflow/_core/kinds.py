@@ -100,6 +100,8 @@ KINDS = {
     "lost samples": Kind(
         "At {time:.3f} s, samples of the recording were lost or repeated.",
         "What follows was moved by {size:+.0f} samples.",
+        "That number is an estimate, so the waveform of the early part may "
+        "be wrong. Record again with a larger buffer if it matters.",
         size="their number; negative if they were repeated",
         in_recording=True,
     ),

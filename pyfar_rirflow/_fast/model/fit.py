@@ -102,9 +102,12 @@ def _approach(
     # What never falls to the noise that was seen before it is the room.
     before = np.log(observation.noise_before)
     is_room = floor > before + _FLOOR_RISE
+    is_faded = observation.is_faded
+    is_room &= ~is_faded | (is_faded.mean() > 1 / 2)  # a lone fade is chance
     floor = np.where(is_room, before, floor)
     prior = room_prior(observation, blocks.first_level, floor)
-    search = Search(prior.knowing_floor(is_room, floor), Limits.of(settings))
+    prior = prior.knowing_floor(floor, is_room, is_room & ~is_faded)
+    search = Search(prior, Limits.of(settings))
     decay = Decay(search.on_grid(blocks, floor))
     search = replace(search, prior=search.prior.admitting(decay.parameters))
     scatter = Scatter.learnt(blocks, decay, centres)

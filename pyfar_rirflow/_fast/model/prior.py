@@ -62,17 +62,19 @@ class Prior:
     mean: Array
     precision: Array
 
-    def knowing_floor(self, is_known: Array, floor: Array) -> "Prior":
-        """Hold the floor of some bands at a log level, and free their rate.
+    def knowing_floor(
+        self, floor: Array, is_known: Array, is_free: Array
+    ) -> "Prior":
+        """Hold the floor of some bands at a log level, and free some rates.
 
-        They ring for far longer than the bands in which a floor is seen.
+        Those bands ring for far longer than the ones in which a floor is seen.
         """
         if not is_known.any():
             return self
         mean, added = self.mean.copy(), np.zeros(self.mean.shape)
         mean[is_known, NOISE] = floor[is_known]
         added[is_known, NOISE] = _KNOWN_SPREAD**-2
-        free = np.flatnonzero(is_known) * len(TABLE) + RATE
+        free = np.flatnonzero(is_free) * len(TABLE) + RATE
         columns = self.precision[:, free]
         inner = columns[free] + np.eye(free.size) / _FREE_SPREAD**2
         freed = self.precision - columns @ np.linalg.solve(inner, columns.T)

@@ -19,10 +19,10 @@ _ONSET_SHARE = 0.1  # of a band's peak power
 _CLEAR = 30  # that peak over the band's median power; noise reaches about 15
 # Under this, loudspeakers and room modes delay the sound by themselves.
 _LOWEST_HZ = 600
-_LEAST_BANDS = 3  # on each side of a step
+_LEAST_BANDS, _LEAST_BANDS_BESIDE = 6, 4  # in all, and on each side of a step
 # A ramp and a step are longer than these, and the bands lie within this share
 # of them. No response of the MIT survey that was tried comes near both.
-_LEAST_SECONDS, _MOST_SCATTER = (0.005, 0.002), 0.1
+_LEAST_RAMP_SECONDS, _LEAST_STEP_SECONDS, _MOST_SCATTER = 0.005, 0.007, 0.1
 # Division turns a loud click into a ramp with a slope of -1.
 _STEEPEST = 0.7
 
@@ -36,38 +36,26 @@ def mistiming(divided: Array, excitation: Excitation) -> list[Finding]:
         return []
     centres, delays = _arrivals(divided, excitation)
     played = excitation.delay(centres) / excitation.sampling_rate
-    if played.size < 2 * _LEAST_BANDS or not np.ptp(played):
+    if played.size < _LEAST_BANDS or not np.ptp(played):
         return []
-    splits = np.arange(_LEAST_BANDS, played.size - _LEAST_BANDS + 1)
-    shapes = [
-        played / np.ptp(played),
-        *1.0 * (np.arange(played.size) >= splits[:, None]),
-    ]
-    sizes, scatters = np.transpose([_fitted(x, delays) for x in shapes])
-    best = int(scatters.argmin())
-    size, least = sizes[best], _LEAST_SECONDS[best > 0]
-    if (
-        not max(least, scatters[best] / _MOST_SCATTER)
-        < abs(size)
-        < _STEEPEST * np.ptp(played)
-    ):
+    # This is the estimator of Theil and Sen.
+    apart = played - played[:, None]
+    slope = np.median((delays - delays[:, None])[apart > 0] / apart[apart > 0])
+    rest, ramp = delays - slope * played, slope * np.ptp(played)
+    scatter = np.quantile(np.abs(rest - np.median(rest)), 0.75)
+    least = max(_LEAST_RAMP_SECONDS, scatter / _MOST_SCATTER)
+    if abs(slope) < _STEEPEST and abs(ramp) > least:
+        return [Finding("other sweep", size=ramp)]
+    split = int(np.abs(np.diff(delays)).argmax()) + 1
+    sides, step = np.split(delays, [split]), delays[split] - delays[split - 1]
+    least = max(
+        _LEAST_STEP_SECONDS, max(map(np.ptp, sides)) / 2 / _MOST_SCATTER
+    )
+    if min(map(len, sides)) < _LEAST_BANDS_BESIDE or abs(step) < least:
         return []
-    if not best:
-        return [Finding("other sweep", size=size)]
-    split = splits[best - 1]
-    late = centres[split - 1 :] if size > 0 else centres[: split + 1]
+    late = centres[split - 1 :] if step > 0 else centres[: split + 1]
     octaves = tuple(np.unique(OCTAVES[nearest_octave(late)]).tolist())
     return [Finding("unexplained", time=played[split], frequencies=octaves)]
-
-
-def _fitted(shape: Array, delays: Array) -> tuple[float, float]:
-    """Return the factor of a shape after Theil and Sen, and the scatter."""
-    apart = shape - shape[:, None]
-    factor = np.median(
-        (delays - delays[:, None])[apart > 0] / apart[apart > 0]
-    )
-    rest = delays - factor * shape
-    return factor, np.quantile(np.abs(rest - np.median(rest)), 0.75)
 
 
 def _arrivals(divided: Array, excitation: Excitation) -> Array:

@@ -64,10 +64,15 @@ class Cells:
         """The power over the variance."""
         return np.asarray(self.power / self.variance)
 
+    @property
+    def deviates(self) -> Array:
+        """Where a variance of its own is worth the penalty."""
+        return self._misfit > PENALTY
+
     @cached_property
     def is_raised(self) -> Array:
-        """Where a higher variance of its own is worth the penalty."""
-        return np.asarray((self.ratio > 1) & (self._misfit > PENALTY))
+        """Where that variance is higher."""
+        return np.asarray(self.deviates & (self.ratio > 1))
 
     @property
     def excess(self) -> Array:

@@ -68,9 +68,8 @@ def candidates(explanation: Explanation) -> Iterator[Correction]:
     if slope.min() > 0:
         loss_db = 20 * np.log10(np.ptp(bent) / np.ptp(samples))
         share_db = 20 * np.log10(np.std(bent - samples) / bent.std())
-        found = Finding(
-            "saturation", size=loss_db, is_negligible=is_negligible(share_db)
-        )
+        is_faint = is_negligible(share_db) or loss_db < 0
+        found = Finding("saturation", size=loss_db, is_negligible=is_faint)
         corrected = replace(track, samples=bent).with_cause(found)
         yield Correction(corrected, factors.size, np.log(slope))
 

@@ -17,7 +17,7 @@ from pyfar_rirflow._fast.recording.preparation import (
     late_start,
 )
 from pyfar_rirflow._fast.recording.recording import Recording
-from pyfar_rirflow._fast.recording.spoilt import unexplained
+from pyfar_rirflow._fast.recording.spoilt import with_unexplained
 from pyfar_rirflow._fast.recording.sweeps import SweepExplanation
 from pyfar_rirflow._fast.settings import Fast
 
@@ -43,10 +43,7 @@ def deconvolve(
         observation = explanation.observation
         if isinstance(explanation, SweepExplanation):
             observation = without_disturbances(explanation, robust)
-            found = [*observation.findings, *explanation.track.findings]
-            observation = observation.with_findings(
-                *unexplained(explanation, found)
-            )
+            observation = with_unexplained(observation, explanation)
         found = diagnose(explanation, observation, n_samples)
         observations[channel] = observation.with_findings(*found)
         if late_start(explanation.track):

@@ -22,13 +22,13 @@ FRAME_SECONDS = 0.032
 class Correction(NamedTuple):
     """A corrected track T(y), with the logarithm of T' at each sample.
 
-    It must explain most of the residual about the samples that it ``claims``.
+    With ``must_whiten``, it only wins if it explains most of the raised cells.
     """
 
     track: Track
     n_parameters: float
     log_slope: Array | None = None
-    claims: tuple[int, int] | None = None
+    must_whiten: bool = False
 
 
 class Explanation(ABC):
@@ -115,12 +115,11 @@ class Explanation(ABC):
         )
         return np.asarray((until - before) / (last - first))
 
-    def n_raised(self, first: int, last: int) -> int:
-        """Count the raised cells of the residual about these samples."""
-        starts, stops = self.edges[:-1], self.edges[1:]
-        reach = self.frame_size / 2
-        is_near = (stops > first - reach) & (starts < last + reach)
-        return int(self.residual_cells.is_raised[:, is_near].sum())
+    def excess_at(self, sample: int) -> float:
+        """Return the cost of the raised residual cells about a sample."""
+        frame = sample // self.frame_size
+        near = slice(max(frame - 1, 0), frame + 2)
+        return float(self.residual_cells.excess[:, near].sum())
 
     def whitened(self, samples: Array, variance: Array) -> Array:
         """Return coefficients over the root of a variance in each cell."""

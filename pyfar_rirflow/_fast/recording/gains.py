@@ -23,13 +23,10 @@ from pyfar_rirflow._fast.recording.glitches import breaks
 from pyfar_rirflow._fast.recording.track import Track
 
 _LEAST_COUNT = 10  # values in a cell; with fewer, its level tells little
-_N_OCTAVES = 5  # from the top; lower ones mostly hold the room's own noise
 _SMOOTHED_FRAMES, _STEADY_FRAMES = 3, 9
 _LEAST_STEP_DB = 1  # the just-noticeable difference of G in ISO 3382-1
 _OF_STEP = 16  # in parameters; a new fit of noise changes the cost by less
 _LEAST_DRIFT_DB = 3  # the level of background noise wanders by that much
-# Each octave follows the common level to within this share of its change.
-_MOST_DISAGREEMENT = 0.5
 # A briefer rise over the level at the ends of the recording is a sound.
 _SOUND_SECONDS = 0.8
 _LEAST_GAIN_DB = -40  # relative to the highest; a fade ends in digital silence
@@ -70,11 +67,11 @@ def _undone(
     corrected = replace(track, samples=track.samples * np.exp(log_slope))
     found = Finding(kind, time=time, size=size)
     corrected = corrected.with_cause(found, FRAME_SECONDS)
-    return Correction(corrected, n_parameters, log_slope, (0, log_slope.size))
+    return Correction(corrected, n_parameters, log_slope, must_whiten=True)
 
 
 def _of_hiss(explanation: Explanation) -> tuple[Array, Array]:
-    """Return frames, and their gain in dB if the octaves agree on one."""
+    """Return frames, and the level in dB that the octaves share in each."""
     cells = explanation.residual_cells
     counts = cells.counts * (cells.counts >= _LEAST_COUNT)
     frames = np.flatnonzero(np.count_nonzero(counts, axis=0) > 1)
@@ -89,18 +86,6 @@ def _of_hiss(explanation: Explanation) -> tuple[Array, Array]:
     # The octaves beside the sweep also hold its sidebands.
     weights = counts * (np.abs(levels - median) < _LEAST_DRIFT_DB) + 1e-9
     gain = np.average(np.where(counts, levels, median), 0, weights)
-    is_high = gain > gain.mean()
-    for level, is_shown in zip(
-        levels[-_N_OCTAVES:], counts[-_N_OCTAVES:] > 0, strict=True
-    ):
-        sides = is_shown & is_high, is_shown & ~is_high
-        if all(side.any() for side in sides):
-            own, common = (
-                np.diff([np.median(x[side]) for side in sides])
-                for x in (level, gain)
-            )
-            if abs(own / common - 1) > _MOST_DISAGREEMENT:
-                return frames, np.zeros(0)
     idle = max(
         np.median(gain[:_SMOOTHED_FRAMES]), np.median(gain[-_STEADY_FRAMES:])
     )

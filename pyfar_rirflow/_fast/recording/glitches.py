@@ -23,33 +23,46 @@ _FRAME, _ORDER, _SIDE = 512, 8, 128  # in samples, of the linear prediction
 _BREAK_RATIO = 7
 # A step in a low tone is lost in the hiss, and shows at a lower sampling rate.
 _DECIMATION = 8
+EXACT_MARGIN = 2  # the samples by which a break at the full rate may be off
 _CLICK_RATIO = 6  # over the median magnitude, or 4 times the RMS of noise
-_LONGEST_BUFFER_SECONDS = 0.2
+_LONGEST_BUFFER_SECONDS, _FADE_SECONDS = 0.2, 0.005
+_OF_WIDER = 32  # in parameters; a new fill alone changes the cost by less
 
 
 def candidates(explanation: Explanation) -> Iterator[Correction]:
-    """Propose to free the samples at all breaks of the residual."""
+    """Propose to free the samples at all new breaks of the residual."""
     track, residual = explanation.track, explanation.residual
-    is_free, findings = np.zeros(residual.size, bool), []
+    is_free, findings = track.missing.copy(), []
     for sample, margin in breaks(explanation):
-        if is_free[sample]:
-            continue
         run = _repeated_run(track, sample)
-        if (
-            run.stop - run.start >= SHORTEST_RUN
-            and not track.missing[run].all()
-        ):
+        if run.stop - run.start >= SHORTEST_RUN and not is_free[run].all():
             time, size = track.time_of(run.start), run.stop - run.start
             findings.append(Finding("stale samples", time=time, size=size))
+        elif not is_free[run := _click(residual, sample, margin)].any():
+            energy = np.sum(residual[run] ** 2)
+            findings.append(track.sound("click", sample, energy))
         else:
-            run = _click(residual, sample, margin)
-            if not np.any(track.missing[run] | is_free[run]):
-                energy = np.sum(residual[run] ** 2)
-                findings.append(track.sound("click", sample, energy))
+            continue
         is_free[run] = True
-    if is_free.any():
-        corrected = track.without(is_free).with_findings(*findings)
-        yield Correction(corrected, len(runs_of(is_free)))
+    if findings:
+        corrected = track.without(is_free & ~track.missing)
+        # Each sample of an exact copy is worth a parameter.
+        copied = sum(x.size for x in findings if x.kind == "stale samples")
+        yield Correction(
+            corrected.with_findings(*findings), len(findings) - copied
+        )
+
+
+def wider_gaps(explanation: Explanation) -> Iterator[Correction]:
+    """Propose to widen the dropouts, since a mute may fade out and in."""
+    track, wider = explanation.track, np.zeros(explanation.residual.size, bool)
+    fade = round(_FADE_SECONDS * track.sampling_rate)
+    for start, stop in track.runs("dropout"):
+        if explanation.excess_at(start) + explanation.excess_at(stop):
+            wider[max(start - fade, 0) : stop + fade] = True
+    wider &= ~track.missing
+    if wider.any():
+        yield Correction(track.without(wider), _OF_WIDER)
 
 
 def breaks(explanation: Explanation) -> list[tuple[int, int]]:
@@ -57,10 +70,10 @@ def breaks(explanation: Explanation) -> list[tuple[int, int]]:
     residual, cells = explanation.residual, explanation.residual_cells
     if not cells.is_raised.any():
         return []
-    found = [(x, 2) for x in _outliers(residual)]
+    found = [(x, EXACT_MARGIN) for x in _outliers(residual)]
     lower = signal.resample_poly(residual, 1, _DECIMATION)
     found += [
-        (x, 2 * _DECIMATION)
+        (x, EXACT_MARGIN * _DECIMATION)
         for x in _DECIMATION * _outliers(lower)
         if all(abs(x - other) > _SIDE for other, _ in found)
     ]
@@ -104,8 +117,7 @@ def _click(residual: Array, sample: int, margin: int) -> slice:
     is_loud[sample - first] = True
     is_loud = ndimage.maximum_filter1d(is_loud, 2 * margin + 1)
     start, stop = first + _run_at(is_loud, sample - first)
-    # Its tail goes on under that level.
-    return slice(start, stop + (stop - start) // 2)
+    return slice(start, stop + (stop - start) // 2)  # with its fainter tail
 
 
 def _repeated_run(track: Track, sample: int) -> slice:

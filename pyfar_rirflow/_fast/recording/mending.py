@@ -31,8 +31,7 @@ than no change. The winners name the causes. ``spoilt.py`` names the octaves in
 which something is left.
 """
 
-from collections.abc import Iterator, Sequence
-from types import ModuleType
+from collections.abc import Callable, Iterator, Sequence
 
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.recording import (
@@ -51,6 +50,8 @@ from pyfar_rirflow._fast.recording.explanation import (
 from pyfar_rirflow._fast.recording.measurement import Measurement
 from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.recording.sweeps import SweepExplanation
+
+Proposer = Callable[[Explanation], Iterator[Correction]]
 
 _MOST_ROUNDS = 12  # what is left after these is unexplained
 
@@ -95,11 +96,12 @@ def _is_clean(found: Explanation) -> bool:
 
 
 def _best(best: Explanation, may_splice: bool) -> Explanation:
-    stages: list[Sequence[ModuleType]] = [(glitches, gains, curves, tones)]
-    if may_splice:
-        # In a sweep, a splice fits any break, so it comes last. In noise, it
-        # is found first, since nothing fits a recording that is out of step.
-        stages.insert(int(best.excitation.is_smooth), (splices,))
+    # A splice or a wider gap fits any break, so both come last. But nothing
+    # else fits a recording of noise that is out of step.
+    stages = [
+        [x.candidates for x in (glitches, gains, curves, tones)],
+        [glitches.wider_gaps, *[splices.candidates] * may_splice],
+    ][:: 1 if best.excitation.is_smooth else -1]
     for _ in range(_MOST_ROUNDS):
         winners = (_winner(best, kinds) for kinds in stages)
         if (winner := next(filter(None, winners), None)) is None:
@@ -110,26 +112,24 @@ def _best(best: Explanation, may_splice: bool) -> Explanation:
 
 
 def _winner(
-    current: Explanation, kinds: Sequence[ModuleType]
+    current: Explanation, kinds: Sequence[Proposer]
 ) -> Explanation | None:
     winner, least = None, 0.0
     for kind in kinds:
-        for correction in kind.candidates(current):
+        for correction in kind(current):
             trial = current.of(correction.track)
             cost = _added_cost(correction, trial, current)
-            if cost < least and _explains(correction, trial, current):
+            if cost < least and (
+                not correction.must_whiten or _whitens(trial, current)
+            ):
                 winner, least = trial, cost
     return winner
 
 
-def _explains(
-    correction: Correction, after: Explanation, before: Explanation
-) -> bool:
-    """Tell whether it whitens most cells; a wrong one can lower the cost."""
-    claims = correction.claims
-    return not claims or 2 * after.n_raised(*claims) <= before.n_raised(
-        *claims
-    )
+def _whitens(after: Explanation, before: Explanation) -> bool:
+    """Tell whether half of the raised cells have turned white."""
+    left, found = (x.residual_cells.is_raised.sum() for x in (after, before))
+    return bool(2 * left <= found)
 
 
 def _added_cost(

@@ -25,9 +25,11 @@ Splice = tuple[int, int, int]  # the start and stop of a run, and the shift
 _MOST_RUNS, _MOST_SEARCHED = 8, 2
 _REACH_SECONDS = 0.7  # of a shift, and of the lags about the peak
 # The penalties of a shift, and of a usual one: by a sample or by a buffer.
-# The cost judges each band alone, so the greatest compactness earns a bonus.
+# The cost judges each band alone, so compactness and phase earn a bonus.
 # They are in parameters, chosen on the MIT survey with a sweep of 3 s.
-_OF_SHIFT, _OF_USUAL, _OF_COMPACTNESS = 28, 12, 24
+_OF_SHIFT, _OF_USUAL, _OF_COMPACTNESS, _OF_PHASE = 32, 16, 24, 12
+_OF_FILL = 12  # a new fill alone changes the cost by up to that much
+_PHASE_SECONDS = 0.01  # over a longer gap, the room changes the phase
 _USUAL = -1, 1, *2 ** np.arange(4, 15)
 _JOINT_SECONDS = 0.001  # on each side of a splice whose place is not exact
 
@@ -35,22 +37,40 @@ _JOINT_SECONDS = 0.001  # on each side of a splice whose place is not exact
 def candidates(explanation: Explanation) -> Iterator[Correction]:
     """Propose to cut runs of missing samples out, or to lengthen them."""
     track, excitation = explanation.track, explanation.excitation
-    cuts, saved = _cuts(track), 0.0
+    runs, saved = track.runs("dropout", "stale samples"), 0.0
+    cuts = [(start, stop, start - stop) for start, stop in runs]
     for rank, (start, stop, is_raised) in enumerate(_suspects(explanation)):
         shifts, bonus = _compactness(explanation, start, stop)
         is_cut = np.isin(shifts, [n for x, _, n in cuts if start <= x < stop])
-        prices = np.where(np.isin(shifts, _USUAL), _OF_USUAL, _OF_SHIFT)
-        prices = prices * ~is_cut - bonus
-        saved += bonus[is_cut].sum()
-        tried = {prices.argmin()} if prices.min() < 0 else set()
-        if is_raised and rank < _MOST_SEARCHED and excitation.is_smooth:
-            joining = abs(
-                shifts - _of_phase(explanation, start, stop)
-            ).argmin()
-            tried = {prices.argmin(), bonus.argmax(), joining}
-        for index in sorted(x for x in tried if shifts[x]):
+        is_usual, saved = np.isin(shifts, _USUAL), saved + bonus[is_cut].sum()
+        is_searched = np.bool(
+            is_raised and rank < _MOST_SEARCHED and excitation.is_smooth
+        )
+        choices = [is_cut | is_usual]
+        if is_searched:
+            misses = _phase_misses(explanation, start, stop, shifts)
+            reach = _PHASE_SECONDS * track.sampling_rate
+            bonus += _OF_PHASE * np.cos(misses) * np.exp(-abs(shifts) / reach)
+            choices = [
+                is_cut,
+                is_usual,
+                ~is_usual,
+                abs(misses) < np.pi,
+                shifts == 1,
+                shifts == -1,
+            ]
+        prices = np.where(is_usual, _OF_USUAL, _OF_SHIFT) * ~is_cut - bonus
+        prices[(shifts == 0) | ((prices > 0) & ~is_searched)] = np.inf
+        tried = {
+            np.where(x, prices, np.inf).argmin()
+            for x in choices
+            if np.isfinite(prices[x]).any()
+        }
+        for index in sorted(tried):
             spliced = _spliced(track, [(start, stop, int(shifts[index]))])
-            yield Correction(spliced, prices[index], claims=(start, stop))
+            yield Correction(
+                spliced, prices[index] + _OF_FILL * ~is_cut[index]
+            )
     if len(cuts) > 1:  # one fault of a driver may have inserted them all
         yield Correction(_spliced(track, cuts), -saved)
     if not excitation.is_smooth and (
@@ -62,21 +82,6 @@ def candidates(explanation: Explanation) -> Iterator[Correction]:
         yield Correction(_spliced(track, splices), _OF_SHIFT * len(jumps))
 
 
-def _cuts(track: Track) -> list[Splice]:
-    """Return the splices that would take out a dropout or a stale buffer."""
-    cuts = []
-    for found in track.findings:
-        if found.kind in ("dropout", "stale samples"):
-            first, size = (
-                round(found.time * track.sampling_rate),
-                int(found.size),
-            )
-            start, stop = np.searchsorted(track.origin, [first, first + size])
-            if stop - start == size and stop < track.origin.size:
-                cuts.append((int(start), int(stop), -size))
-    return sorted(cuts)
-
-
 def _suspects(explanation: Explanation) -> list[tuple[int, int, bool]]:
     """Return gaps and breaks, the worst first, and if cells are raised."""
     is_suspect = explanation.track.missing.copy()
@@ -85,10 +90,8 @@ def _suspects(explanation: Explanation) -> list[tuple[int, int, bool]]:
     first, last = np.add(
         explanation.excitation.span, explanation.observation.onset
     )
-    excess = explanation.residual_cells.excess.sum(axis=0)
-    excess = np.append(ndimage.maximum_filter1d(excess, 3), 0)
     runs = [
-        (excess[start // explanation.frame_size], start, stop)
+        (explanation.excess_at(start), start, stop)
         for start, stop in runs_of(is_suspect).tolist()
         if first < start < last and stop < is_suspect.size
     ]
@@ -151,14 +154,18 @@ def _compactness(
         (4 * a, np.abs(b) ** 2 * b),
     )
     terms = np.sum([signal.correlate(*x, "same").real for x in pairs], axis=0)
-    bonus = _OF_COMPACTNESS * (terms - terms[shifts == 0]) / (terms.max() or 1)
+    bonus = (
+        _OF_COMPACTNESS * (terms - terms[shifts == 0]) / (np.ptp(terms) or 1)
+    )
     # Otherwise a splice would win by throwing a disturbance away.
     is_allowed = shifts > start - stop - SHORTEST_RUN
     return shifts[is_allowed], bonus[is_allowed]
 
 
-def _of_phase(explanation: Explanation, start: int, stop: int) -> int:
-    """Return the shift within a period that joins the phases of a sweep."""
+def _phase_misses(
+    explanation: Explanation, start: int, stop: int, shifts: Array
+) -> Array:
+    """Return by how much each shift fails to join the phases of a sweep."""
     excitation, samples = explanation.excitation, explanation.track.samples
     hz = excitation.frequency_at(start - explanation.observation.onset)
     step = 2 * np.pi * hz / excitation.sampling_rate
@@ -167,4 +174,6 @@ def _of_phase(explanation: Explanation, start: int, stop: int) -> int:
         waves = np.transpose([np.cos(step * side), -np.sin(step * side)])
         fit = np.linalg.lstsq(waves, samples.take(side, mode="clip"))[0]
         phasors.append(complex(*fit))
-    return round(float(np.angle(phasors[1] * phasors[0].conjugate())) / step)
+    return np.asarray(
+        step * shifts - np.angle(phasors[1] * np.conj(phasors[0]))
+    )

@@ -1,13 +1,16 @@
 """Name the octaves that have lost too much of a sweep's recording."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import signal
 
 from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.observation.observation import Observation
 from pyfar_rirflow._fast.recording.excitation import Excitation
+from pyfar_rirflow._fast.recording.glitches import EXACT_MARGIN, breaks
 from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
 from pyfar_rirflow._fast.recording.sweeps import SweepExplanation
 
@@ -24,8 +27,9 @@ _MOST_BRIDGED = 0.5  # near short dropouts; one alone stays under it
 _T30_END = 10**-4.5  # ISO 3382 asks for 10 dB more than the 35 that are read
 # A direct sound rises for the first of these times. The second is looked at.
 _RISE_SECONDS, _EARLY_SECONDS = 0.004, 0.08
-# What arrives there matters from this share of the octave's energy on. Clean
-# rooms of the MIT survey stay 3 dB under it. Noise stays under the ratio.
+# What arrives there matters from this share of the octave's energy on. Its
+# first half must stand over the noise too, as sound around an obstacle does
+# not come that early.
 _MOST_EARLY, _OVER_NOISE = 10 ** (-25 / 10), 5
 _SAME_SECONDS = 0.4  # as long as a door sounds
 _SYMPTOMS = {
@@ -69,14 +73,29 @@ def spoilt_octaves(
         yield Finding("long dropout", frequencies=octaves)
 
 
-def unexplained(
-    explanation: SweepExplanation, found: Sequence[Finding]
-) -> Iterator[Finding]:
-    """Name the octaves in which sound arrives just before the direct sound.
+def with_unexplained(
+    observation: Observation, explanation: SweepExplanation
+) -> Observation:
+    """Add the octaves that are hit, under the cause that was found there."""
+    sample, octaves = _hit_octaves(explanation)
+    if not octaves:
+        return observation
+    time, findings = explanation.track.time_of(sample), observation.findings
+    found = *findings, *explanation.track.findings
+    near = {x.kind for x in found if abs(x.time - time) < _SAME_SECONDS}
+    kind = next((_SYMPTOMS[x] for x in _SYMPTOMS if x in near), "unexplained")
+    octaves += [f for x in findings if x.kind == kind for f in x.frequencies]
+    merged = Finding(kind, time=time, frequencies=tuple(sorted(set(octaves))))
+    others = (x for x in findings if x.kind != kind)
+    return replace(observation, findings=(*others, merged))
 
-    No room does that. Whatever happened while the sweep passed has spread to
-    both sides of the onset, and only this side can be seen. The cause is the
-    dropout or the disturbance that was ``found`` at that time, if any.
+
+def _hit_octaves(explanation: SweepExplanation) -> tuple[int, list[float]]:
+    """Return a sample, and the octaves with sound just before the onset.
+
+    No room has that. Whatever happened while the sweep passed has spread to
+    both sides of the onset, and only this side can be seen. A break that is
+    left in the waveform counts too.
     """
     excitation, observation = explanation.excitation, explanation.observation
     basis, rate = observation.basis, excitation.sampling_rate
@@ -88,29 +107,38 @@ def unexplained(
     apart = np.abs(excitation.delay(centres) - excitation.delay(centres / 2))
     size = int(min(_EARLY_SECONDS * rate, 0.7 * apart.max(initial=0)))
     if size < 2 * _RISE_SECONDS * rate:
-        return
+        return 0, []
     lags = (
         observation.onset - round(_RISE_SECONDS * rate) + np.arange(-size, 0)
     )
     before = explanation.response.take(lags, mode="wrap") / observation.scale
-    coefficients = basis.analyse(before * signal.windows.tukey(size, 0.3))
-    early, whole = (
-        in_octave @ (basis.widths * basis.band_means(x**2))
-        for x in (coefficients, observation.coefficients)
+
+    def energies(coefficients: Array) -> Array:
+        return np.asarray(
+            in_octave @ (basis.widths * basis.band_means(coefficients**2))
+        )
+
+    early, earliest = (
+        energies(basis.analyse(x * signal.windows.tukey(x.size, 0.3)))
+        for x in (before, before[: size // 2])
     )
+    whole = energies(observation.coefficients)
     noise = explanation.in_bands(explanation.cells.variance.min(axis=1))
-    noise = in_octave @ (noise * size / basis.spacing)
-    is_hit = (early > _OVER_NOISE * noise) & (early > _MOST_EARLY * whole)
-    if is_hit.any():
-        worst = excitation.delay(centres[(is_hit * early / whole).argmax()])
-        time = explanation.track.time_of(observation.onset + int(worst))
-        near = {x.kind for x in found if abs(x.time - time) < _SAME_SECONDS}
-        kind = next(
-            (_SYMPTOMS[x] for x in _SYMPTOMS if x in near), "unexplained"
-        )
-        yield Finding(
-            kind, time=time, frequencies=tuple(centres[is_hit].tolist())
-        )
+    noise = in_octave @ (noise * size / 2 / basis.spacing)
+    is_hit = (earliest > _OVER_NOISE * noise) & (early > _MOST_EARLY * whole)
+    passing = (
+        excitation.delay(np.outer([0.7, 1.4], centres)) + observation.onset
+    )
+    for sample, margin in (
+        breaks(explanation) if explanation.stands_out else []
+    ):
+        near = explanation.track.missing[
+            max(sample - margin, 0) : sample + margin
+        ]
+        if margin == EXACT_MARGIN and not near.any():
+            is_hit |= np.prod(passing - sample, axis=0) < 0
+    worst = (is_hit * early / whole).argmax()
+    return int(passing[:, worst].mean()), centres[is_hit].tolist()
 
 
 def _excited_octaves(excitation: Excitation) -> list[float]:

@@ -130,8 +130,10 @@ class SweepExplanation(Explanation):
         energy = sums_between(basis.analyse(rolled) ** 2, indices)
         starts, stops = self._times
         # The division is circular, and has the negative lags at its end.
-        share = self.recorded_share(starts, stops)
-        share += self.recorded_share(starts - size, stops - size)
+        first, last = starts % size, starts % size + stops - starts
+        share = self.recorded_share(first, last)
+        # The ends of the recording are steps, and so would pass for clicks.
+        share *= (first > self.frame_size) & (last < self.edges[-2])
         counts = np.diff(indices) * share * (share > 1 / 2)
         unit = self.excitation.noise_gain(basis)[:, None]
         floor = Cells.of_noise(
@@ -143,12 +145,14 @@ class SweepExplanation(Explanation):
     def stands_out(self) -> bool:
         """Whether sound comes well before the onset, or rises after it."""
         cells, lags = self.cells, self.lags[1:] / self.track.sampling_rate
-        is_stray = cells.is_raised & (np.abs(lags) > _EARLY_SECONDS)
-        is_early = np.abs(self._times[0]) > self.response.size
-        least = np.where(is_early, 1, _LATE_RATIO) * (
-            _RESTORED_ERROR if self.track.clipping.any() else 1
-        )
-        return bool(np.any(is_stray & (cells.ratio > least)))
+        is_stray = cells.deviates & (np.abs(lags) > _EARLY_SECONDS)
+        is_early = self._times[0] > self.response.size
+        least = np.where(is_early, 1, _LATE_RATIO)
+        if self.track.clipping.any():
+            least = least * _RESTORED_ERROR
+        # A long sound lifts the decay, which leaves the cells before it low.
+        is_low = ~is_early & (cells.ratio < least**-2.0)
+        return bool(np.any(is_stray & ((cells.ratio > least) | is_low)))
 
     @property
     def lag_basis(self) -> BandBasis:

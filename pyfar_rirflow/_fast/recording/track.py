@@ -45,6 +45,18 @@ class Track:
         index = np.clip(round(sample), 0, self.origin.size - 1)
         return float(self.origin[index] / self.sampling_rate)
 
+    def runs(self, *kinds: str) -> list[tuple[int, int]]:
+        """Return the runs of these findings that are still there, in order."""
+        runs = []
+        for found in (x for x in self.findings if x.kind in kinds):
+            first = round(found.time * self.sampling_rate)
+            start, stop = np.searchsorted(
+                self.origin, [first, first + found.size]
+            )
+            if stop - start == found.size and stop < self.origin.size:
+                runs.append((int(start), int(stop)))
+        return sorted(runs)
+
     def sound(self, kind: str, sample: float, energy: float) -> Finding:
         """Describe an unwanted sound by its share of the track's energy."""
         share_db = 10 * np.log10(
