@@ -118,6 +118,32 @@ def joint_groups(cshape: tuple[int, ...], joint_axis: int | None) -> Array:
     return np.moveaxis(indices, joint_axis, -1).reshape(-1, cshape[joint_axis])
 
 
+def onset_per_channel(
+    onset: ArrayLike | None, signal: pf.Signal
+) -> list[int | None]:
+    """Return the sample of each channel's direct sound, if that is given."""
+    if onset is None:
+        return [None] * math.prod(signal.cshape)
+    seconds = real_array(onset, "onset", "a time in s, or one per channel")
+    samples = np.round(seconds * signal.sampling_rate)
+    if seconds.size > 1 and seconds.shape != signal.cshape:
+        raise ValueError(
+            f"onset has the shape {seconds.shape}, but the signal has the "
+            f"cshape {signal.cshape}. Give one time, or one for each channel."
+        )
+    if not (
+        seconds.size and 0 <= samples.min() <= samples.max() < signal.n_samples
+    ):
+        raise ValueError(
+            Message(
+                "{onset} must lie within the signal, which lasts {length:.3f} "
+                "s. Give the time of the direct sound in seconds.",
+                length=signal.signal_length,
+            )
+        )
+    return list(map(int, np.resize(samples, math.prod(signal.cshape))))
+
+
 def excited_range(
     frequency_range: ArrayLike | None, sampling_rate: float
 ) -> tuple[float, float] | None:

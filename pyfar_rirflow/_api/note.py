@@ -90,6 +90,7 @@ class Note:
         repeated = (
             replace(x, channel=summary.index_of(x.channel[0]))
             for x in self.findings
+            if x.kind != "open onset"  # the user may have decided it now
         )
         return replace(
             summary,

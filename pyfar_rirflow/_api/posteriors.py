@@ -16,6 +16,7 @@ def posterior(
     signal: pf.Signal,
     *,
     noise: Noise = None,
+    onset: ArrayLike | None = None,
     method: Literal["fast"] | Fast = "fast",
     joint_axis: int | None = -1,
     progress: bool = False,
@@ -44,7 +45,9 @@ def posterior(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    problem = Denoising(signal, noise, joint_axis, measured_only=True)
+    problem = Denoising(
+        signal, noise, joint_axis, onset=onset, measured_only=True
+    )
     return Posterior(problem, method, progress)
 
 

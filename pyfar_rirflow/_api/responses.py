@@ -7,11 +7,12 @@ import pyfar as pf
 from numpy.typing import ArrayLike
 
 from pyfar_rirflow import _paper
-from pyfar_rirflow._api.arguments import Noise
+from pyfar_rirflow._api.arguments import Noise, onset_per_channel
 from pyfar_rirflow._api.checks import time_data
 from pyfar_rirflow._api.gaps import missing_mask
 from pyfar_rirflow._api.note import Note
 from pyfar_rirflow._api.problem import Problem
+from pyfar_rirflow._core.messages import Message
 from pyfar_rirflow._core.runs import runs_of
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.estimate import Estimate, denoise
@@ -34,11 +35,13 @@ class Denoising(Problem):
         noise: Noise = None,
         joint_axis: int | None = -1,
         *,
+        onset: ArrayLike | None = None,
         measured_only: bool = False,
     ) -> None:
         super().__init__(signal, time_data(signal), noise, joint_axis)
         self.earlier = Note.read(signal.comment, len(self.samples))
         self.measured_only = measured_only
+        self.onsets = onset_per_channel(onset, signal)
 
     def fit(self, group: Array, settings: Fast) -> Estimate:
         """Solve a group of channels with the default method."""
@@ -51,11 +54,19 @@ class Denoising(Problem):
             self.sampling_rate,
             noise,
             settings,
+            [self.onsets[channel] for channel in group],
             measured_for,
         )
 
     def sample_flow(self, channel: int, **options: Any) -> Array:
         """Solve one channel with the paper's method."""
+        if self.onsets[channel] is not None:
+            raise ValueError(
+                Message(
+                    "{paper_method} has no {onset}. Leave it out, or use "
+                    "{fast_method}."
+                )
+            )
         return _paper.denoise(self.samples[channel], **options)
 
 

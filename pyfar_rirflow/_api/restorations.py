@@ -16,6 +16,7 @@ def denoise(
     signal: pf.Signal,
     *,
     noise: Noise = None,
+    onset: ArrayLike | None = None,
     method: Method = "fast",
     seed: Seed = None,
     joint_axis: int | None = -1,
@@ -36,6 +37,10 @@ def denoise(
         The noise as an RMS amplitude (one, or one per channel; its colour is
         still estimated), or a recording of the noise alone. By default it is
         estimated.
+    onset : float or array_like, optional
+        The time of the direct sound in seconds: one, or one per channel. All
+        that comes over 2 ms before it is silenced. By default it is found,
+        with a warning if a lone click leaves it open.
     method : "fast", "paper", Fast or Paper, optional
         The default, ``"fast"``, replaces what is buried by random noise
         that follows a fitted decay.
@@ -87,7 +92,7 @@ def denoise(
         >>> ax = pf.plot.time(restored, dB=True, label="restored")
         >>> legend = ax.legend()
     """
-    problem = Denoising(signal, noise, joint_axis)
+    problem = Denoising(signal, noise, joint_axis, onset=onset)
     return restore(problem, method, seed, progress).signal
 
 

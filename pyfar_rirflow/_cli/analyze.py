@@ -97,6 +97,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(recording_options=[x.dest for x in actions])
     manifest.add_options(parser)
     inputs.add_options(parser)
+    inputs.add_onset(parser)
 
 
 def run(options: argparse.Namespace) -> bool:
@@ -156,6 +157,11 @@ class _Job:
         self.options, self.with_decays = options, with_decays
         self.progress = workers.shows_progress_within_file(options, n_files)
         if options.excitation or options.loopback is not None:
+            if options.onset is not None:
+                raise ValueError(
+                    "--onset is for responses. Deconvolve the recordings "
+                    "first, and then analyze the results with it."
+                )
             self.reader: inputs.Responses = deconvolve.Recordings(options)
         elif flags := _recording_flags(options):
             raise ValueError(

@@ -2,8 +2,7 @@
 
 import argparse
 
-from pyfar_rirflow._cli import restore
-from pyfar_rirflow._cli.inputs import Responses
+from pyfar_rirflow._cli import inputs, restore
 
 SUMMARY = "continue the decay below the noise floor"
 EXAMPLES = (
@@ -11,9 +10,14 @@ EXAMPLES = (
     "measured/ -o restored/ --jobs 4 --seed 1 --manifest runs.json",
     "measured/ -o ready/ --trim --normalize -1 --bits 24 --together",
 )
-add_options = restore.add_options
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the command."""
+    restore.add_options(parser)
+    inputs.add_onset(parser)
 
 
 def run(options: argparse.Namespace) -> bool:
     """Denoise the input files; tell whether all of them succeeded."""
-    return restore.restore_files(options, Responses(options))
+    return restore.restore_files(options, inputs.Responses(options))

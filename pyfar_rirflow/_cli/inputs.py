@@ -51,6 +51,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     values.add_seed(parser)
 
 
+def add_onset(parser: argparse.ArgumentParser) -> None:
+    """Add ``--onset``."""
+    parser.add_argument(
+        "--onset",
+        type=values.time,
+        metavar="TIME",
+        help="the time of the direct sound in the responses, as 12ms; what "
+        "comes earlier is silenced (default: found from the data)",
+    )
+
+
 def add_channel(parser: argparse.ArgumentParser) -> None:
     """Add ``--channel``."""
     parser.add_argument(
@@ -86,6 +97,7 @@ class Responses:
             self.measured(signal),
             self.matched(self.noise, signal),
             self.joint_axis,
+            onset=vars(self.options).get("onset"),
             measured_only=self.options.command == "analyze",
         )
 

@@ -147,6 +147,15 @@ KINDS = {
         size=_SAMPLES,
         of_input=True,
     ),
+    "open onset": Kind(
+        "A lone click at {time:.3f} s comes before the rest, which begins at "
+        "{size:.3f} s. It is a weak direct sound, or electrical crosstalk.",
+        "It was kept.",
+        "Give the time of the direct sound with {give_onset}.",
+        doubts=Part.EARLY,
+        size="the time at which the rest begins in s",
+        of_input=True,
+    ),
     "hidden direct sound": Kind(
         "A gap hides the direct sound or borders on it.",
         "The gap was filled with reverberation.",
@@ -279,6 +288,15 @@ KINDS = {
         "The result may have lost it.",
         "Listen to the measurement, and repeat it if it was disturbed.",
         doubts=Part.WHOLE,
+        of_input=True,
+    ),
+    "automatic gain": Kind(
+        "The noise is {size:.0f} dB lower after the decay than before it, and "
+        "rises again, as with the automatic gain of a phone or a camera.",
+        advice="That makes the decay times too long. Record with a fixed "
+        "gain.",
+        doubts=Part.WHOLE,
+        size="that difference in dB",
         of_input=True,
     ),
     "coarse quantisation": Kind(

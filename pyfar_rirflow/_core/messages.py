@@ -23,6 +23,7 @@ _PYTHON_TERMS = {
     "fast_method": 'method="fast"',
     "give_noise": "Give one RMS amplitude or one per channel, or wrap a "
     "recording of the noise in a pyfar.Signal",
+    "give_onset": "onset= in denoise or posterior",
     "independent_channels": "joint_axis=None",
     "match_noise": "It is an RMS amplitude in the signal's unit",
     "normalizing": "pass peak=0.9",

@@ -1,8 +1,9 @@
 """Where a response begins."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
+from pyfar_rirflow._core.runs import runs_of
 from pyfar_rirflow._core.types import Array
 
 FRAME_SECONDS = 0.001  # the unit of all lengths below
@@ -16,6 +17,9 @@ _FIRST_SOUND_SHARE = 0.3
 _DIRECT_LEAD_FRAMES = 70
 _LEAD_IN_FRAMES = 150
 _OVER_NOISE = 10  # as a power ratio; steady noise does not reach it in a frame
+# A lone click has this share of the peak power, and stands this far over the
+# frames within a pause of it. It comes at most as early as 100 m of travel.
+_LONE_SHARE, _LONE_RATIO, _PAUSE_FRAMES, _LONE_LEAD_FRAMES = 1e-3, 30, 12, 300
 _NEGLIGIBLE_SHARE = 1e-4  # of the peak power: 40 dB
 
 
@@ -68,8 +72,53 @@ def _find_onset(samples: Array, sampling_rate: float) -> tuple[int, int]:
     onset = first * size + int(np.argmax(nearby[first] >= threshold))
 
     earliest = max(first - _DIRECT_LEAD_FRAMES, 0)
-    standing = np.append(power[earliest:first] > noise, True)
-    return max(earliest + int(standing.argmax()) - 2, 0) * size, onset
+    start = earliest + int(
+        np.append(power[earliest:first] > noise, True).argmax()
+    )
+    start = _with_earlier_sound(
+        power, start, peaks >= _LONE_SHARE * peaks.max()
+    )
+    return max(start - 2, 0) * size, onset
+
+
+def _with_earlier_sound(power: Array, start: int, is_loud: Array) -> int:
+    """Move the end of the lead-in before a swell into it, or a lone click."""
+    noise = max(np.median(power[: start // 4 + 1]), _late_noise(power))
+    is_quiet = (
+        uniform_filter1d(power[: start + 1], _PAUSE_FRAMES)
+        < _OVER_NOISE * noise
+    )
+    if not is_quiet[-1]:
+        start = int(np.flatnonzero(is_quiet).max(initial=0))
+    around = median_filter(power[:start], 2 * _PAUSE_FRAMES) if start else 0
+    is_lone = is_loud[:start] & (
+        power[:start] > _LONE_RATIO * np.maximum(around, noise)
+    )
+    is_lone[: max(start - _LONE_LEAD_FRAMES, 0)] = False
+    return int(np.append(is_lone, True).argmax())
+
+
+def after_lone_click(samples: Array, sampling_rate: float) -> int | None:
+    """Return where the rest begins, if a weak click and a pause come first.
+
+    The samples begin where the lead-in ends.
+    """
+    size = round(sampling_rate * FRAME_SECONDS)
+    early = samples[: size * (_LONE_LEAD_FRAMES + _DIRECT_LEAD_FRAMES)] ** 2
+    peaks = early[: early.size // size * size].reshape(-1, size).max(axis=1)
+    click = peaks[:_PAUSE_FRAMES].max(initial=0)
+    if (
+        not _LONE_SHARE
+        < click / (peaks.max(initial=0) or 1)
+        < _FIRST_SOUND_SHARE
+    ):
+        return None
+    pauses = runs_of(
+        peaks[: peaks.argmax()] < click / _LONE_RATIO, _PAUSE_FRAMES
+    )
+    if not pauses.size or pauses[0, 0] > _PAUSE_FRAMES:
+        return None
+    return int(pauses[0, 1]) * size
 
 
 def lead_in_gate(start: int, sampling_rate: float) -> Array:
@@ -96,5 +145,9 @@ def _noise_before(power: Array, frame: int, peak: float = 0) -> float:
     if before.size == _LEAD_IN_FRAMES:
         return level
     # A tightly cropped file has only the response's own build-up there.
-    late = float(np.median(power[-1 - power.size // 5 :]))
-    return min(level, max(late, _NEGLIGIBLE_SHARE * (peak or power[frame])))
+    least = _NEGLIGIBLE_SHARE * (peak or power[frame])
+    return min(level, max(_late_noise(power), least))
+
+
+def _late_noise(power: Array) -> float:
+    return float(np.median(power[-1 - power.size // 5 :]))

@@ -9,11 +9,16 @@ from functools import cached_property
 
 import numpy as np
 
+from pyfar_rirflow._core.delays import delayed
 from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.assessment import assess
 from pyfar_rirflow._fast.draw.channel import INTACT, Channel
-from pyfar_rirflow._fast.draw.coherence import Clusters, find_clusters
+from pyfar_rirflow._fast.draw.coherence import (
+    Clusters,
+    find_clusters,
+    tail_delays,
+)
 from pyfar_rirflow._fast.draw.wiener import fill_rest, joint_draw, wiener_draw
 from pyfar_rirflow._fast.model.decay import Decay
 from pyfar_rirflow._fast.model.fit import fit_decays
@@ -153,7 +158,7 @@ class Estimate:
                     normal,
                 )
             for where, index in np.ndenumerate(clusters.channels):
-                yield index, drawn[where]
+                yield index, self._delayed(drawn[where], -self._delays[index])
 
     @cached_property
     def clusters(self) -> list[Clusters]:
@@ -187,6 +192,17 @@ class Estimate:
         has_edge = self.passband != (0, np.inf)
         return self.taper(self.basis.frequencies()) if has_edge else None
 
+    @cached_property
+    def _delays(self) -> Array:
+        """The samples by which each channel is delayed to align the tails."""
+        return tail_delays(self.channels)
+
+    def _delayed(self, coefficients: Array, delay: int) -> Array:
+        if not delay:
+            return coefficients
+        samples = self.basis.synthesise(coefficients)
+        return self.basis.analyse(delayed(samples, delay, samples.size))
+
     def _stacked(
         self, indices: Array, decays: Sequence[Decay]
     ) -> tuple[Array, Array, Array]:
@@ -197,7 +213,9 @@ class Estimate:
         for where, index in np.ndenumerate(indices):
             channel = self.channels[index]
             signal[where] = channel.signal_variance(decays[index])
-            observed[where] = channel.observation.coefficients
+            observed[where] = self._delayed(
+                channel.observation.coefficients, self._delays[index]
+            )
             noise[where] = channel.noise_variance()
         return observed, signal, noise
 
@@ -224,6 +242,7 @@ def denoise(
     sampling_rate: float,
     noise: Sequence[Array | None],
     settings: Fast,
+    onsets: Sequence[int | None],
     measured_for: Array | None = None,
 ) -> Estimate:
     """Solve for noisy responses, (channel, sample).
@@ -233,8 +252,8 @@ def denoise(
     """
     basis = band_basis(samples.shape[1], sampling_rate)
     observations = [
-        _observe_response(row, basis, GivenNoise.of(given, basis))
-        for row, given in zip(samples, noise, strict=True)
+        _observe_response(row, basis, GivenNoise.of(given, basis), onset)
+        for row, given, onset in zip(samples, noise, onsets, strict=True)
     ]
     if measured_for is not None:
         limits = measured_for[:, nearest_octave(basis.centres)]
@@ -246,10 +265,18 @@ def denoise(
 
 
 def _observe_response(
-    samples: Array, basis: BandBasis, noise: GivenNoise | None
+    samples: Array,
+    basis: BandBasis,
+    noise: GivenNoise | None,
+    onset: int | None,
 ) -> Observation:
     """Take what is not one response as free of noise, so that it stays."""
-    observation = observe(samples, basis, noise)
+    observation = observe(samples, basis, noise, given_onset=onset)
     if observation.has("not a response", "several responses"):
-        return observe(samples, basis, GivenNoise.of(np.array(0), basis))
+        return observe(
+            samples,
+            basis,
+            GivenNoise.of(np.array(0), basis),
+            given_onset=onset,
+        )
     return observation

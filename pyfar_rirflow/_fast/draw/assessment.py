@@ -20,6 +20,7 @@ _OPEN_PROBABILITIES = 0.15, 0.85
 # down to -35 dB.
 _MATTERS_DB = -35
 _BURST_SECONDS, _BURST_RATIO = 0.05, 4
+_FAR_ABOVE = 30  # from this power ratio to the floor on, any sound is named
 _WRONG_NOISE_DB = 6
 _N_DRAWS, _N_FRAMES = 32, 32
 _OCTAVES_HZ = 100, 6000  # those of ISO 3382
@@ -101,14 +102,23 @@ def _sounds(channel: Channel) -> Iterator[Finding]:
     share_db = 10 * np.log10(
         energy / (observation.coefficients @ observation.coefficients) + 1e-30
     )
-    is_loud = energy > (_BURST_RATIO - 1) * np.bincount(
-        frames, counts * typical
-    )
+    steady = np.bincount(frames, counts * typical)
+    is_loud = energy > (_BURST_RATIO - 1) * steady
     for frame in find_peaks(np.pad(energy * is_loud, 1), distance=5)[0] - 1:
         time = (frame + 0.5) * _BURST_SECONDS
         is_new = np.abs(np.subtract(named, time)).min() > _BURST_SECONDS
-        if share_db[frame] > _MATTERS_DB and time > onset and is_new:
-            yield Finding("disturbance", time=time, size=share_db[frame])
+        is_named = (
+            share_db[frame] > _MATTERS_DB
+            or energy[frame] > _FAR_ABOVE * steady[frame]
+        )
+        if is_named and time > onset and is_new:
+            size = share_db[frame]
+            yield Finding(
+                "disturbance",
+                time=time,
+                size=size,
+                is_negligible=is_negligible(size),
+            )
 
 
 def _decay_doubts(

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import label, maximum_filter1d, uniform_filter1d
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.model.decay import Decay
 from pyfar_rirflow._fast.model.distribution import Fit
 from pyfar_rirflow._fast.observation.observation import Observation
-from pyfar_rirflow._fast.transform.cells import CELL_SIZE, cells_of
+from pyfar_rirflow._fast.transform.cells import CELL_SIZE, Cells, cells_of
 
 # Lengths in cells, and the power ratio that chance exceeds once in 1e7.
 _SCALES = ((1, 9.6), (4, 4.0), (16, 2.2))
@@ -23,6 +23,10 @@ _MAJORITY, _AUDIBLE_HZ = 0.3, (100, 10000)
 _FADED_RATIO, _OVER_DECAY = 0.6, 4
 # A burst may be twice the loudest one in the floor, up to five spreads of it.
 _BURST_RATIO, _BURST_SPREADS = 2, 5
+# A sound is only a disturbance if the band has come to within this power ratio
+# of its loudest noise for this long before. Beating modes dip for less.
+_FAR_ABOVE, _PAUSE_SECONDS = 10, 0.1
+_SOUND_RATIO, _MIXING_SECONDS, _FRAME_SECONDS = 3, 0.05, 0.02
 INTACT = 0.9  # the observed share from which a detail is believed
 _NO_NOISE = 1e-100
 
@@ -90,6 +94,11 @@ class Channel:
         is_rooms = signal > np.maximum(
             floor, (bursts * state.decay.noise)[cells.bands]
         )
+        power = cells.means(observation.coefficients**2)
+        loudest = (bursts * state.decay.noise)[cells.bands]
+        is_unbroken = _is_unbroken(cells, power / loudest, time)
+        floor = np.where(is_unbroken, np.minimum(floor, loudest), floor)
+        is_rooms |= is_unbroken
         for arrival in fit.arrivals:
             if arrival.is_echo:
                 is_arrival |= near(arrival.delay)
@@ -98,9 +107,16 @@ class Channel:
         is_faded = cells.positions > observation.faded_from[cells.bands]
         observed = cells.means(observation.observed)
         is_rooms = (is_rooms & ~is_faded & (observed > INTACT)) | is_arrival
-        power = cells.means(observation.coefficients**2)
         ratio = observed * power / (signal + floor)
         surplus = power * _unexplained(ratio, is_arrival)
+        is_sound = (
+            (surplus > _SOUND_RATIO * signal)
+            & ~is_arrival
+            & (time > _MIXING_SECONDS)
+        )
+        is_rooms &= ~_connected(
+            cells, time, is_sound, ~is_rooms & (ratio > _FAR_ABOVE)
+        )
         floor += surplus * ~is_rooms
 
         has_floor, noise_gain = fit.has_floor, 1.0
@@ -212,6 +228,34 @@ class Channel:
         basis = self.observation.basis
         time = self.observation.seconds(basis.positions)
         return decay.along_bands(time_scale * time, basis.widths)
+
+
+def _is_unbroken(cells: Cells, ratio: Array, time: Array) -> Array:
+    """Tell where a band has stayed far over its noise since the onset."""
+    parts = []
+    for band, seconds in zip(
+        *(np.split(x, np.cumsum(cells.per_band)[:-1]) for x in (ratio, time)),
+        strict=True,
+    ):
+        size = max(
+            round(_PAUSE_SECONDS * band.size / (np.ptp(seconds) or 1)), 1
+        )
+        is_pause = (uniform_filter1d(band, size) < _FAR_ABOVE) & (seconds > 0)
+        parts.append(~np.logical_or.accumulate(is_pause))
+    return np.concatenate(parts)
+
+
+def _connected(
+    cells: Cells, time: Array, is_sound: Array, is_seed: Array
+) -> Array:
+    """Tell which cells of sounds hang together with a seed, also by a glide."""
+    if not (is_sound & is_seed).any():
+        return np.zeros(time.size, bool)
+    where = cells.bands, (np.maximum(time, 0) / _FRAME_SECONDS).astype(int)
+    grid = np.zeros(np.max(where, axis=1) + 1, bool)
+    grid[tuple(x[is_sound] for x in where)] = True
+    sounds = label(maximum_filter1d(grid, 3), np.ones((3, 3)))[0][where]
+    return np.asarray(is_sound & np.isin(sounds, sounds[is_sound & is_seed]))
 
 
 def _lost_from(observation: Observation, ratio: Array) -> Array:

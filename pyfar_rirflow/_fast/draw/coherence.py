@@ -1,15 +1,20 @@
 """Measure the correlation between channels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import correlate1d
 from scipy.sparse.csgraph import connected_components
 
+from pyfar_rirflow._core.delays import find_delay
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.draw.channel import Channel
 from pyfar_rirflow._fast.transform.basis import BandBasis
 
 _MIXING_SECONDS = 0.05  # before this, single reflections set the correlation
+# Microphones lie up to a metre apart. Diffuse tails correlate by less.
+_MOST_DELAY_SECONDS, _ALIKE = 0.003, 0.3
 _FLOOR_COEFFICIENTS = 2000
 # No mix of channels counts as quieter than this share of the noise. Else
 # the posterior would trust it, and amplify whatever the model lacks there.
@@ -27,6 +32,40 @@ class Clusters:
     channels: Array
     signal: Array
     noise: Array
+
+
+def tail_delays(channels: Sequence[Channel]) -> Array:
+    """Return the whole samples by which to delay each channel.
+
+    The late reverberation of spaced microphones may come from one side. Its
+    correlation is only real, as the clusters need it, once that is undone.
+    """
+    delays = np.zeros(len(channels), int)
+    if not all(channel.has_floor.any() for channel in channels):
+        return delays
+    rate, first = (
+        channels[0].observation.basis.sampling_rate,
+        _tail(channels[0]),
+    )
+    for index, channel in enumerate(channels[1:], start=1):
+        delay, correlation = find_delay(first, _tail(channel))
+        if (
+            abs(delay) < _MOST_DELAY_SECONDS * rate
+            and abs(correlation) > _ALIKE
+        ):
+            delays[index] = round(delay)
+    # An advance could push a direct sound out of the signal.
+    return np.asarray(delays - delays.min())
+
+
+def _tail(channel: Channel) -> Array:
+    """Return the reverberation above the floor, with its decay evened out."""
+    observation, signal = channel.observation, channel.signal_variance()
+    seconds = observation.seconds(observation.basis.positions)
+    weight = np.sqrt(signal) / (signal + channel.noise_variance())
+    return observation.basis.synthesise(
+        observation.coefficients * weight * (seconds > _MIXING_SECONDS)
+    )
 
 
 def find_clusters(

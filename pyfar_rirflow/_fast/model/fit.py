@@ -104,6 +104,7 @@ def _approach(
     is_room = floor > before + _FLOOR_RISE
     is_faded = observation.is_faded
     is_room &= ~is_faded | (is_faded.mean() > 1 / 2)  # a lone fade is chance
+    is_room &= is_room.mean() < 1 / 2  # or else the lead-in was turned down
     floor = np.where(is_room, before, floor)
     prior = room_prior(observation, blocks.first_level, floor)
     prior = prior.knowing_floor(floor, is_room, is_room & ~is_faded)

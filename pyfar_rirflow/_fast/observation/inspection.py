@@ -1,9 +1,12 @@
 """Name what is not a plain impulse response."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pyfar_rirflow._core.clipping import find_clipping
-from pyfar_rirflow._core.findings import Finding
+from pyfar_rirflow._core.findings import Finding, is_negligible
+from pyfar_rirflow._core.onset import after_lone_click, frame_powers
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.transform.basis import BandBasis, sums_between
 from pyfar_rirflow._takes.claps import find_claps
@@ -15,6 +18,10 @@ _RUMBLE_HZ = 60  # what lies under this drifts, and is not judged
 _LEAST_CONTRAST_DB = 8
 # Chance moves the first level of a band that is this wide by 3 dB.
 _NARROW_HZ = 100
+_FAR_ABOVE = 100  # the power ratio to the floor from which a sound is named
+# The floor of these octaves is compared in frames of this length. Recorded
+# background noise dips by that much in about one case of a hundred.
+_HISS_HZ, _LEVEL_SECONDS, _LEAST_DIP_DB = (400, 12000), 0.1, 6
 _LATE_SHARE, _N_LATE_FRAMES = 0.4, 8
 # Shares of the energy that comes before the onset, or rises again after it.
 # Over the first there may be further claps, and over the second, anything.
@@ -115,6 +122,58 @@ def inspect(
             Finding("not a response" if is_most else "stray sound")
         )
     return findings
+
+
+def inspect_lead_in(
+    samples: Array, start: int, sampling_rate: float, is_onset_open: bool
+) -> Iterator[Finding]:
+    """Name the loudest sound that is silenced, and a lone click that stays."""
+    size = round(_FRAME_SECONDS * sampling_rate)
+    power = frame_powers(samples[:start], size)
+    if power.size and power.max() > _FAR_ABOVE * np.median(
+        frame_powers(samples, size)[-power.size :]
+    ):
+        share_db = 10 * np.log10(size * power.sum() / (samples @ samples))
+        time = (power.argmax() + 0.5) * _FRAME_SECONDS
+        yield Finding(
+            "disturbance",
+            time=time,
+            size=share_db,
+            is_negligible=is_negligible(share_db),
+        )
+    if is_onset_open and (
+        rest := after_lone_click(samples[start:], sampling_rate)
+    ):
+        click = start + np.abs(samples[start : start + rest]).argmax()
+        yield Finding(
+            "open onset",
+            time=click / sampling_rate,
+            size=(start + rest) / sampling_rate,
+        )
+
+
+def inspect_floor(
+    basis: BandBasis, squares: Array, lead_in: slice, response: slice
+) -> Iterator[Finding]:
+    """Name a floor that is lower after the decay than before, and recovers."""
+    size = _LEVEL_SECONDS * basis.sampling_rate
+    after = np.arange(response.start, response.stop, size)
+    if lead_in.stop - lead_in.start < size or after.size < 4:
+        return
+    is_judged = (basis.octaves > _HISS_HZ[0]) & (basis.octaves < _HISS_HZ[1])
+    before, after = (
+        10 * np.log10(basis.octave_powers(squares, edges)[0][is_judged])
+        for edges in (np.array([lead_in.stop - size, lead_in.stop]), after)
+    )
+    lowest = np.median(after - before, axis=0).argmin()
+    dip = before[:, 0] - after[:, lowest]
+    rise = after[:, -1] - after[:, lowest]
+    # A gain is the same in all octaves, as a pause in the noise hardly is.
+    if (
+        is_judged.any()
+        and np.quantile(np.minimum(dip, 2 * rise), 0.2) > _LEAST_DIP_DB
+    ):
+        yield Finding("automatic gain", size=np.median(dip))
 
 
 def _further_claps(

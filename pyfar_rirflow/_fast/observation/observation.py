@@ -10,13 +10,24 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.observation.fade import find_fade
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.hum import Hum, find_hum
-from pyfar_rirflow._fast.observation.inspection import has_decay, inspect
+from pyfar_rirflow._fast.observation.inspection import (
+    has_decay,
+    inspect,
+    inspect_floor,
+    inspect_lead_in,
+)
 from pyfar_rirflow._fast.observation.quantisation import undo_rounding
-from pyfar_rirflow._fast.transform.basis import TINY_POWER, BandBasis
+from pyfar_rirflow._fast.transform.basis import (
+    TINY_POWER,
+    BandBasis,
+    sums_between,
+)
 from pyfar_rirflow._fast.transform.nominal_bands import OCTAVES
 
 # Reverberation of under three steps is mostly the error of the rounding.
 _LEAST_STEPS, _REVERBERATION_SECONDS = 3, 0.02
+_RISE_SECONDS = 0.002  # of the direct sound, before an onset that is given
+_LEAST_LEAD_IN_SECONDS = 0.1  # from which its noise is measured
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,16 +120,23 @@ def observe(
     basis: BandBasis,
     given_noise: GivenNoise | None = None,
     present: Array | None = None,
+    given_onset: int | None = None,
 ) -> Observation:
     """Locate the response in a channel, and take out offset and hum.
 
     ``present`` is false within gaps.
     """
+
+    def locate() -> tuple[int, int]:
+        if given_onset is None:
+            return find_onset(samples, rate)
+        return max(given_onset - round(_RISE_SECONDS * rate), 0), given_onset
+
     rate = basis.sampling_rate
     scale = max(measured.max(), -measured.min()) or 1.0
     samples, sounding = measured / scale, sounding_part(measured)
     stop = sounding.stop
-    start, onset = find_onset(samples, rate)
+    start, onset = locate()
     untouched = Observation(
         basis=basis,
         coefficients=basis.analyse(samples),
@@ -145,7 +163,7 @@ def observe(
         samples[sounding] -= hum.waveform(samples.size)[sounding]
         coefficients = basis.analyse(samples)
     if hum.sinusoids:  # which may have hidden the onset
-        start, onset = find_onset(samples, rate)
+        start, onset = locate()
 
     squares, span = coefficients**2, slice(onset, max(steady.stop, onset))
     if not has_decay(basis, squares, span, hum.power):
@@ -157,6 +175,10 @@ def observe(
         ]
     if untouched.is_noise_free:
         return untouched.with_findings(*findings)
+    findings += inspect_lead_in(samples, start, rate, given_onset is None)
+    findings += inspect_floor(
+        basis, squares, slice(sounding.start, start), span
+    )
     energy = basis.widths * basis.band_means(squares)
     is_faint = _is_faint(basis, hum.band_energies(basis), energy)
     findings += hum.findings(rate, scale, is_faint)
@@ -186,6 +208,7 @@ def observe(
         untouched,
         coefficients=coefficients,
         rounding_noise=step**2 / 12,
+        noise_before=_lead_in_noise(basis, squares, sounding.start, start),
         start=start,
         onset=onset,
         faded_from=faded_from,
@@ -194,6 +217,18 @@ def observe(
         hum=hum,
         findings=tuple(findings),
     )
+
+
+def _lead_in_noise(
+    basis: BandBasis, squares: Array, first: int, stop: int
+) -> Array | float:
+    """Return its variance in each band, short of what the bands ring for."""
+    if stop - first < _LEAST_LEAD_IN_SECONDS * basis.sampling_rate:
+        return np.inf
+    indices = basis.indices(np.array([first, (first + 3 * stop) / 4]))
+    count = np.diff(indices)[:, 0]
+    power = sums_between(squares, indices)[:, 0] / np.maximum(count, 1)
+    return np.where(count > 3, power + TINY_POWER, np.inf)
 
 
 def _is_faint(basis: BandBasis, part: Array, whole: Array) -> bool:

@@ -15,7 +15,8 @@ from pyfar_rirflow._fast.recording.recording import Recording
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.transform.basis import BandBasis, band_basis
 
-_OF_RESPONSES = "fade-out", "clipping"  # findings that division makes up
+# The findings that a division makes up, also from harmonics in the lead-in.
+_OF_RESPONSES = "fade-out", "clipping", "disturbance", "automatic gain"
 # The level falls where the recording ends. From this share of that lag on, the
 # fall is no fade-out, under which the floor could have been sinking for long.
 _ABRUPT_END = 0.85
@@ -107,7 +108,10 @@ class Measurement:
             )
         )
         observation = replace(
-            observation, noise_colour=colour, findings=findings
+            observation,
+            noise_colour=colour,
+            noise_before=np.inf,
+            findings=findings,
         )
         if self.n_recorded >= excitation.span[1] + basis.n_samples - 1:
             return observation
