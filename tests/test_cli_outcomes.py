@@ -283,3 +283,14 @@ def test_damage_anywhere_in_a_far_file_is_named_or_harmless(run, compress):
             )
             n_refused += 1
     assert n_refused > 10
+
+
+def test_the_onset_can_be_given(run):
+    crosstalk = noisy(np.pad(room(0.3, 0.6), (760, 0)), 1e-4) / 2
+    crosstalk[10] = 0.05
+    save("a.wav", crosstalk)
+    assert "--onset" in run("denoise a.wav -o open.wav")
+    assert "--onset" not in run("denoise a.wav -o set.wav --onset 50ms")
+    assert not soundfile.read("set.wav")[0][:700].any()
+    assert "warning" not in run("analyze a.wav --draws 2 --onset 50ms")
+    assert "for responses" in run("analyze a.wav -x a.wav --onset 50ms", 2)

@@ -49,7 +49,7 @@ def test_a_tone_burst_lands_in_its_band_at_its_time():
 def small():
     samples = noisy(room(0.06, 0.1, 4000), 3e-3)
     samples[:40] = gaussian(40, 5)  # no lead-in, which would be silenced
-    return samples, denoise(samples[None], 4000, [None], Fast())
+    return samples, denoise(samples[None], 4000, [None], Fast(), [None])
 
 
 def test_draws_have_the_dense_posteriors_mean_and_covariance(small):

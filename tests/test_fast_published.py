@@ -86,6 +86,7 @@ def test_a_response_that_builds_up_slowly_keeps_its_start():
     assert level(restored[:160] - truth[:160]) < level(truth[:160]) - 25
 
 
+@pytest.mark.filterwarnings("ignore:A lone click")
 def test_the_onset_is_that_of_iso_3382():
     tail = np.pad(gaussian(RATE, 0) * envelope(0.5, 1), (4240, 0))
     for under_db, onset in (18, 4000), (23, 4240):

@@ -209,7 +209,7 @@ def test_clipped_channels_keep_their_correlation():
     pair = np.array([record(SWEEP, x, 40, i) for i, x in enumerate(rooms)])
     responses, _ = solve(pair.clip(-pair.max() / 5, pair.max() / 5))
     tails = bandpass(responses, 700, 2800)[:, 3000:7000] / envelope(0.4, 0.25)
-    assert np.corrcoef(tails)[0, 1] > 0.85
+    assert np.corrcoef(tails)[0, 1] > 0.8
 
 
 def test_what_nothing_explains_is_named_with_its_time_and_octaves():

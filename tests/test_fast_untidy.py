@@ -120,6 +120,7 @@ def test_a_response_amid_an_uncropped_deconvolution():
     assert_nearly_tidy(restored[2 * RATE :])
 
 
+@pytest.mark.filterwarnings("ignore:A lone click")
 def test_a_weak_direct_sound_before_a_strong_reflection_is_kept():
     truth = np.roll(TRUTH, 3000)
     truth[2500] = 0.05

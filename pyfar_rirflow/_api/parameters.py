@@ -58,7 +58,7 @@ class ParameterTable:
         self._evaluation = Evaluation(
             tuple(name for name in PARAMETERS if name in chosen),
             bands,
-            np.nan_to_num(summary.onsets * output.sampling_rate)
+            np.nan_to_num(summary.directs * output.sampling_rate)
             .round()
             .astype(int),
             free_field,

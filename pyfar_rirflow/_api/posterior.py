@@ -100,7 +100,7 @@ class Posterior:
     @property
     def onset(self) -> Array:
         """When the direct sound arrives in seconds, of shape ``cshape``."""
-        return self._summary.onsets.reshape(self.cshape).copy()
+        return self._summary.directs.reshape(self.cshape).copy()
 
     @property
     def decay_times(self) -> Array:

@@ -83,17 +83,15 @@ def _find_onset(samples: Array, sampling_rate: float) -> tuple[int, int]:
 
 def _with_earlier_sound(power: Array, start: int, is_loud: Array) -> int:
     """Move the end of the lead-in before a swell into it, or a lone click."""
+    if not start:
+        return 0
     noise = max(np.median(power[: start // 4 + 1]), _late_noise(power))
-    is_quiet = (
-        uniform_filter1d(power[: start + 1], _PAUSE_FRAMES)
-        < _OVER_NOISE * noise
+    smooth = uniform_filter1d(power[:start], _PAUSE_FRAMES)
+    start = (
+        int(np.flatnonzero(smooth < _OVER_NOISE * noise).max(initial=0)) + 1
     )
-    if not is_quiet[-1]:
-        start = int(np.flatnonzero(is_quiet).max(initial=0))
-    around = median_filter(power[:start], 2 * _PAUSE_FRAMES) if start else 0
-    is_lone = is_loud[:start] & (
-        power[:start] > _LONE_RATIO * np.maximum(around, noise)
-    )
+    around = np.maximum(median_filter(power[:start], 2 * _PAUSE_FRAMES), noise)
+    is_lone = is_loud[:start] & (power[:start] > _LONE_RATIO * around)
     is_lone[: max(start - _LONE_LEAD_FRAMES, 0)] = False
     return int(np.append(is_lone, True).argmax())
 

@@ -38,6 +38,7 @@ class ChannelSummary(NamedTuple):
     edges: Array
     findings: tuple[Finding, ...]
     onset: float
+    direct: float
     passband: tuple[float, float]
     times: Array
     levels: Array
@@ -57,9 +58,11 @@ class Summary:
     ----------
     band_edges
         The nominal limits of the model's bands.
-    onsets, passbands
-        Of the shape (channel,), and (2, channel): the lowest and the highest
-        frequency that was excited.
+    onsets, directs
+        Of the shape (channel,): the beginning of the decay, and the direct
+        sound. A weak one may come earlier.
+    passbands
+        The lowest and the highest frequency that was excited, (2, channel).
     times, levels
         Of the shape (band, channel, term): the first slope, a slower one, and
         the early reflections. An absent term is NaN.
@@ -81,6 +84,7 @@ class Summary:
     band_edges: Array
     findings: tuple[Finding, ...]
     onsets: Array
+    directs: Array
     passbands: Array
     times: Array
     levels: Array
@@ -120,6 +124,7 @@ class Summary:
             nominal_edges(edges),
             tuple(findings),
             stacked("onset", 1)[0],
+            stacked("direct", 1)[0],
             stacked("passband", 2),
             stacked("times", n_bands, 3),
             stacked("levels", n_bands, 3),
@@ -223,6 +228,7 @@ def _summarise(
         basis.edges,
         findings,
         onset,
+        observation.direct / basis.sampling_rate,
         estimate.passband,
         np.where(has_decay, times, np.nan),
         np.where(has_decay, levels + gain[:, None], np.nan),

@@ -101,7 +101,7 @@ class Blocks:
         observations = [channel.observation for channel in estimate.channels]
         limits = np.array(
             [
-                np.clip(x.onset + offsets, x.start, estimate.n_samples)
+                np.clip(x.direct + offsets, x.start, estimate.n_samples)
                 for x in observations
             ]
         )
@@ -121,7 +121,7 @@ class Blocks:
     def draws(self, channel: int, bands: Bands) -> Draws:
         """Return the draws of a channel of the group in these filters."""
         estimate, samples = self._estimate, self._mean[channel]
-        onset = estimate.channels[channel].observation.onset
+        onset = estimate.channels[channel].observation.direct
         stop = max(audible_length(samples), onset + 1)
         gains = bands.mean_gains(estimate.basis.edges, estimate.taper)
         return Draws(

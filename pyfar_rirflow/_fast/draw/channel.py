@@ -21,11 +21,13 @@ _MAJORITY, _AUDIBLE_HZ = 0.3, (100, 10000)
 # Power ratios to the fit: under the first, a fade has set in. Over the second,
 # a floor is left after it.
 _FADED_RATIO, _OVER_DECAY = 0.6, 4
-# A burst may be twice the loudest one in the floor, up to five spreads of it.
-_BURST_RATIO, _BURST_SPREADS = 2, 5
+# The loudest noise is this quantile of the floor's power over this many cells.
+_LOUDEST_QUANTILE, _BURST_CELLS = 0.95, 8
 # A sound is only a disturbance if the band has come to within this power ratio
 # of its loudest noise for this long before. Beating modes dip for less.
 _FAR_ABOVE, _PAUSE_SECONDS = 10, 0.1
+# A sound has this many times the power of the decay, and comes after the early
+# reflections. It may pause for a frame.
 _SOUND_RATIO, _MIXING_SECONDS, _FRAME_SECONDS = 3, 0.05, 0.02
 INTACT = 0.9  # the observed share from which a detail is believed
 _NO_NOISE = 1e-100
@@ -86,16 +88,14 @@ class Channel:
             return np.asarray((time > first - reach) & (time < last + reach))
 
         is_arrival = near(0) | (time < 0)
-        # The more the noise fluctuates, the more of a burst it can be.
-        bursts = np.exp(_BURST_SPREADS * np.sqrt(fit.scatter.unsteadiness))
-        bursts = np.minimum(
-            bursts, _BURST_RATIO * np.exp(state.fluctuation.max(axis=1))
-        )
-        is_rooms = signal > np.maximum(
-            floor, (bursts * state.decay.noise)[cells.bands]
-        )
         power = cells.means(observation.coefficients**2)
-        loudest = (bursts * state.decay.noise)[cells.bands]
+        loudest = _loudest_noise(
+            cells, power, signal < floor, state.decay.noise
+        )
+        is_rooms = signal > np.maximum(floor, loudest)
+        # Under that level, a rise over the slopes may be a burst too.
+        swell = np.where(is_rooms | is_arrival, 1, np.maximum(gain, 1))
+        gain, signal = gain / swell, signal / swell
         is_unbroken = _is_unbroken(cells, power / loudest, time)
         floor = np.where(is_unbroken, np.minimum(floor, loudest), floor)
         is_rooms |= is_unbroken
@@ -230,12 +230,25 @@ class Channel:
         return decay.along_bands(time_scale * time, basis.widths)
 
 
+def _loudest_noise(
+    cells: Cells, power: Array, is_buried: Array, steady: Array
+) -> Array:
+    """Return in each cell the power that the bursts of its band reach."""
+    loudest = steady.copy()
+    bands = zip(cells.split(power), cells.split(is_buried), strict=True)
+    for band, (own, where) in enumerate(bands):
+        if where.any():
+            seen = uniform_filter1d(own[where], _BURST_CELLS)
+            rank = int(_LOUDEST_QUANTILE * seen.size)
+            loudest[band] = max(steady[band], np.partition(seen, rank)[rank])
+    return np.asarray(loudest[cells.bands])
+
+
 def _is_unbroken(cells: Cells, ratio: Array, time: Array) -> Array:
     """Tell where a band has stayed far over its noise since the onset."""
     parts = []
     for band, seconds in zip(
-        *(np.split(x, np.cumsum(cells.per_band)[:-1]) for x in (ratio, time)),
-        strict=True,
+        cells.split(ratio), cells.split(time), strict=True
     ):
         size = max(
             round(_PAUSE_SECONDS * band.size / (np.ptp(seconds) or 1)), 1
@@ -248,7 +261,7 @@ def _is_unbroken(cells: Cells, ratio: Array, time: Array) -> Array:
 def _connected(
     cells: Cells, time: Array, is_sound: Array, is_seed: Array
 ) -> Array:
-    """Tell which cells of sounds hang together with a seed, also by a glide."""
+    """Tell which sounds hang together with a seed, also by a glide."""
     if not (is_sound & is_seed).any():
         return np.zeros(time.size, bool)
     where = cells.bands, (np.maximum(time, 0) / _FRAME_SECONDS).astype(int)

@@ -1,4 +1,10 @@
-"""Levels of short blocks: all that the fit needs of an observation."""
+"""Levels of short blocks: all that the fit needs of an observation.
+
+The mean square of m Gaussian coefficients has a Gamma distribution of the
+shape a = m / 2. So its logarithm is off by digamma(a) - log(a), and has the
+variance trigamma(a). Clicks and steps raise the mean of a block, although the
+decay shows between them. So a long block has the harmonic mean of its parts.
+"""
 
 from dataclasses import dataclass
 
@@ -18,6 +24,7 @@ _LEAST_COUNT = 2
 _LEAST_OBSERVED = 1  # coefficients in a block; less has no level
 _LEAD_IN_SECONDS = np.array([0.26, 0.2, 0.14, 0.08, 0.02])
 _LAGS = 1, 2, 4  # of second differences, in blocks
+_N_PARTS, _LEAST_PART_COUNT = 4, 8  # of a block, and the coefficients in each
 _FIRST_SECONDS = 0.05
 _SPREAD = 1.5  # over how many coefficients a sudden change spreads each way
 
@@ -130,6 +137,9 @@ def measure_blocks(observation: Observation) -> Blocks:
     shape = np.maximum(count, 1) / 2  # of the power's Gamma distribution
     level = np.log(energy / 2 + TINY_POWER * shape) - digamma(shape)
     chance = np.where(count > 0, zeta(2, shape), np.inf)
+    quiet, has_parts = _between_clicks(squares, observed, indices)
+    # Under a fade, the quietest part of a block is merely its end.
+    level = np.where(has_parts & ~observation.is_faded[:, None], quiet, level)
     common = (edges[1:] + edges[:-1]) / 2
     parts = level, chance, np.where(count > 0, time, common), common
     kept = np.arange(count.shape[1]) != direct
@@ -145,3 +155,23 @@ def measure_blocks(observation: Observation) -> Blocks:
         np.log(early + TINY_POWER),
         observation.is_faded,
     )
+
+
+def _between_clicks(
+    squares: Array, observed: Array, indices: Array
+) -> tuple[Array, Array]:
+    """Return the log harmonic mean of each block's parts, if it has any."""
+    sizes = np.maximum(np.diff(indices), 0)[..., None]
+    limits = indices[:, :-1, None] + np.arange(_N_PARTS) * sizes // _N_PARTS
+    parts = limits.shape
+    limits = np.hstack([limits.reshape(len(limits), -1), indices[:, -1:]])
+    count = np.diff(limits)
+    if observed.min() < 1:
+        count = sums_between(observed.astype(float), limits)
+    shape = np.maximum(count, _LEAST_PART_COUNT).reshape(parts) / 2
+    energy = sums_between(squares, limits).reshape(parts)
+    levels = np.log(energy / 2 + TINY_POWER * shape) - digamma(shape)
+    # Sampling variance alone lowers a harmonic mean by this much.
+    bias = zeta(2, shape).mean(axis=-1) * (1 - 1 / _N_PARTS) / 2
+    quiet = bias - np.log(np.exp(-levels).mean(axis=-1))
+    return quiet, count.reshape(parts).min(axis=-1) >= _LEAST_PART_COUNT

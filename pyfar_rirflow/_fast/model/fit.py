@@ -25,7 +25,7 @@ from pyfar_rirflow._fast.observation.observation import Observation
 from pyfar_rirflow._fast.settings import Fast
 
 # The prior of a band's having a slow slope, and of that changing per octave.
-_SLOW_PROBABILITY = 0.45
+_SLOW_PROBABILITY = 0.25
 _SWITCH_PER_OCTAVE = 0.15
 # In a lumpy room the bands share their misfit, so each counts for less.
 _SHARED_MISFIT = 1.5
@@ -113,13 +113,13 @@ def _approach(
     search = replace(search, prior=search.prior.admitting(decay.parameters))
     scatter = Scatter.learnt(blocks, decay, centres)
     first_steps = search.climb if is_room.any() else search.approach
-    mode = first_steps(scatter, State.blaming_noise(decay, scatter))
+    mode = first_steps(scatter, State.plain(decay, scatter))
     arrivals = find_arrivals(
         observation, mode.state.decay, settings.sudden_sounds
     )
     if (echoes := as_echoes(arrivals)).size:
         decay = replace(mode.state.decay, echoes=echoes)
-        mode = search.approach(scatter, State.blaming_noise(decay, scatter))
+        mode = search.approach(scatter, State.plain(decay, scatter))
     return search, mode, arrivals
 
 
@@ -127,13 +127,11 @@ def _fit_alone(observation: Observation, settings: Fast) -> _Alone:
     search, mode, arrivals = _approach(observation, settings)
     blocks, centres = mode.linearised.scatter.blocks, observation.basis.centres
     scatter = Scatter.learnt(blocks, mode.state.decay, centres)
-    single = search.climb(
-        scatter, State.blaming_noise(mode.state.decay, scatter)
-    )
+    single = search.climb(scatter, State.plain(mode.state.decay, scatter))
     if (dry := without_hidden_slope(single)) is not None:
         search = replace(search, prior=search.prior.admitting(dry.parameters))
         scatter = Scatter.learnt(blocks, dry, centres)
-        single = search.climb(scatter, State.blaming_noise(dry, scatter))
+        single = search.climb(scatter, State.plain(dry, scatter))
     if settings.max_slopes == 1:
         return _Alone((single,), arrivals)
     return _Alone(

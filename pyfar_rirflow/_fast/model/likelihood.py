@@ -14,7 +14,7 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.model import decay as index
 from pyfar_rirflow._fast.model.blocks import Blocks
 from pyfar_rirflow._fast.model.decay import EARLY, MAIN, SLOW, Decay
-from pyfar_rirflow._fast.model.scatter import CLATTER, Scatter
+from pyfar_rirflow._fast.model.scatter import Scatter
 
 # Levels and spreads are in nepers of power; one is 4.3 dB. Those of u were
 # chosen on rooms of the MIT survey for the least error of the decay curve.
@@ -22,19 +22,15 @@ from pyfar_rirflow._fast.model.scatter import CLATTER, Scatter
 # early blocks, and those far above it, say little of that.
 _LATE_SPREAD, _EARLY_SPREAD, _EARLY_SECONDS = 0.3, 1.5, 0.09
 _SPREAD_PER_NEPER, _MOST_NEPERS = 0.08, 14
-_EARLY_MEAN, _EARLY_MEAN_SECONDS = (
-    0.9,
-    0.04,
-)  # reflections lie above the slopes
+# Early reflections lie above the slopes.
+_EARLY_MEAN, _EARLY_MEAN_SECONDS = 0.9, 0.04
 # u lasts for this share of its time plus 50 ms, and has this much on top that
 # is independent from block to block.
 _MEMORY, _MEMORY_SECONDS, _ROUGHNESS = 0.35, 0.05, 0.9
 # The spreads of a lead-in with its distortion products, and of the block that
 # holds an echo.
 _LEAD_IN_SPREAD, _ECHO_SPREAD = 0.3, 2.0
-_OUTLIER_SQUARE = 6  # in variances; beyond it, the tails are Student's
-# At the start, noise of up to nine spreads explains all over 1.5 x the decay.
-_BURST_SPREADS, _OVER_DECAY = 9, 1.5
+_OUTLIER_SQUARE = 3  # in variances; beyond it, the tails are Student's
 
 
 @dataclass(frozen=True)
@@ -46,20 +42,10 @@ class State:
     fluctuation: Array
 
     @classmethod
-    def blaming_noise(cls, decay: Decay, scatter: Scatter) -> "State":
-        """Take what stands above a decay for noise, where it can be.
-
-        A search from a steady floor would never find a burst that lies on
-        the decay, since the floor has no share in that block.
-        """
-        blocks = scatter.blocks
-        excess = np.exp(blocks.level)
-        excess -= _OVER_DECAY * decay.variance(blocks.time)
-        fluctuation = np.log(np.maximum(excess / decay.noise[:, None], 1))
-        most = _BURST_SPREADS * np.sqrt(scatter.unsteadiness)[:, None]
-        most = np.minimum(most, scatter.ceiling)
-        is_noise = np.isfinite(blocks.chance) & (fluctuation < most)
-        return cls(decay, _mean_deviation(scatter), fluctuation * is_noise)
+    def plain(cls, decay: Decay, scatter: Scatter) -> "State":
+        """Return the state in which room and noise are as expected."""
+        mean = _mean_deviation(scatter)
+        return cls(decay, mean, np.zeros(mean.shape))
 
     def signal(self, blocks: Blocks) -> Array:
         """Return the variance of the response in each block."""
@@ -108,7 +94,7 @@ class Linearised:
         )
         self._room = room = share * self._spread
         white = blocks.chance + _ROUGHNESS * room**2
-        white += CLATTER * scatter.unsteadiness[:, None] * self._floor_share**2
+        white += scatter.unsteadiness[:, None] * self._floor_share**2
         white += _LEAD_IN_SPREAD**2 * (blocks.common_time < 0)
         for delay in decay.echoes[:, 0]:
             white[:, np.abs(blocks.common_time - delay).argmin()] += (

@@ -43,11 +43,7 @@ TABLE = np.array(
     ]
 )
 _DECAY_TIMES = {1000: 0.65, 4000: 0.52, 8000: 0.35, 16000: 0.2}  # Hz: s
-# Sources beam, so the reverberation's level falls with frequency.
-_BEAMING_PER_OCTAVE, _BEAMING_FROM_HZ, _BEAMING_ZERO_HZ = -0.45, 500, 2000
 _CORRELATION_OCTAVES, _ROUGH_SHARE = 2.1, 0.3
-# Few modes make each low band of a room differ this much more.
-_FEW_MODES_HZ, _FEW_MODES_SPREAD = 300, 4
 _BURIED_SOURCE = 0.01  # of the floor, where the beginning does not stand out
 _KNOWN_SPREAD = 0.05  # of a floor that was measured elsewhere
 _FREE_SPREAD = 2  # of the rate of a band that owes its neighbours nothing
@@ -133,9 +129,6 @@ def room_prior(
         )
     )
     mean[:, [LEVEL, EARLY_LEVEL]] += source[:, None]
-    mean[:, LEVEL] += _BEAMING_PER_OCTAVE * np.log2(
-        np.maximum(basis.centres, _BEAMING_FROM_HZ) / _BEAMING_ZERO_HZ
-    )
     mean[:, RATE] += np.interp(
         np.log(basis.centres),
         np.log(list(_DECAY_TIMES)),
@@ -159,10 +152,8 @@ def covariance(
     distance = np.abs(octaves - octaves[:, None]) / _CORRELATION_OCTAVES
     matern = (1 + 3**0.5 * distance) * np.exp(-(3**0.5) * distance)
     correlation = matern + _ROUGH_SHARE * (np.exp(-distance) - matern)
-    modal = 1 + _FEW_MODES_SPREAD**2 / (1 + (centres / _FEW_MODES_HZ) ** 2)
-    return np.asarray(
-        shared**2 + smooth**2 * correlation + own**2 * np.diag(modal)
-    )
+    alone = own**2 * np.eye(centres.size)
+    return np.asarray(shared**2 + smooth**2 * correlation + alone)
 
 
 @lru_cache(maxsize=4)

@@ -1,4 +1,13 @@
-"""How far noise and room depart from the smooth model, as measured."""
+"""How much the level of the noise changes, as measured.
+
+Its logarithm v is a Gaussian process in time, with the covariance
+
+    s (sum_j c_j exp(-|dt| / t_j) + [dt = 0]) + a slow drift.
+
+The terms are swells, and clatter that is new in each block. The scale s of a
+band is its unsteadiness. It is found by Fisher scoring, from the second
+differences of the levels where the decay is buried.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,22 +19,20 @@ from pyfar_rirflow._fast.model.blocks import Blocks
 from pyfar_rirflow._fast.model.decay import MAIN, SIXTY_DB, Decay
 
 # Levels and spreads are in nepers of power; one is 4.3 dB. The constants were
-# chosen on rooms of the MIT survey in ten recordings of background noise.
-# Swells: how long they last in seconds, and the variance of each kind.
-_SWELLS = (0.15, 1.0), (1.5, 2.0)
-CLATTER = 0.3  # the variance that is independent from block to block
+# chosen on 60 rooms of the MIT survey in 40 recordings of background noise.
+_SWELLS = (0.15, 1.0), (1.5, 2.0)  # t_j in seconds, and c_j
 # A slow drift: its time, and its least and largest spread. Noise that swells
 # in some band drifts in all.
 _DRIFT_SECONDS, _DRIFT_SPREADS, _DRIFT_PER_SWELL = 1.5, (0.05, 0.4), 3
-_TILT = 2.0  # the spread of a ramp: a fade may begin long before it shows
+_TILT = 3.0  # the spread of a ramp: a fade may begin long before it shows
 
 _BURIED_SHARE = 0.7  # of the noise in a block that counts as noise only
 _HEADROOM = 1.0  # over the loudest noise that was seen
-_EVENT = 2.0  # over the floor
-_LARGEST_SQUARE = 6  # times its expectation
+_LARGEST_SQUARE = 6  # times its expectation, so that one cough is no rule
 _POOLED_OCTAVES = 0.8
-_STANDARD_ERRORS = 1.8  # what is within these is chance
-_CORRELATED_BANDS = 3  # the fit takes bands as independent, but a swell is not
+_STANDARD_ERRORS = 0.8  # what lies within these is sampling variance
+# The fit takes the bands as independent, but a swell fills about this many.
+_CORRELATED_BANDS = 7
 _DRY_SECONDS = 0.2  # of decay time
 _STEADY = 0.03**2
 # The variance of a block's level beyond chance, in an ordinary room of the MIT
@@ -65,14 +72,12 @@ class Scatter:
         noise = decay.noise[:, None]
         total = decay.variance(blocks.time) + noise
         is_buried = noise > _BURIED_SHARE * total
-        # One sound is no rule, and the fit takes it for an outlier.
         over = np.where(is_buried, blocks.level - np.log(total), 0)
         ceiling = over.max(axis=1, keepdims=True).clip(0) + _HEADROOM
-        is_buried &= over < np.maximum(over.max(axis=1, keepdims=True), _EVENT)
         differences, squares, chance = blocks.second_differences(
             total, is_buried
         )
-        kernel = _swells(blocks.common_time) + CLATTER * np.eye(total.shape[1])
+        kernel = _swells(blocks.common_time) + np.eye(total.shape[1])
         per_unit = (differences @ kernel * differences).sum(axis=1)
         octaves = np.log2(centres)
         nearness = np.exp(

@@ -5,7 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyfar_rirflow._core.findings import Finding, is_negligible
-from pyfar_rirflow._core.onset import find_onset, lead_in_gate, sounding_part
+from pyfar_rirflow._core.onset import (
+    after_lone_click,
+    find_onset,
+    lead_in_gate,
+    sounding_part,
+)
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.observation.fade import find_fade
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
@@ -43,8 +48,9 @@ class Observation:
         is partly masked is scaled back up to its full variance.
     sounding
         The samples between leading and trailing zeros.
-    start, onset
-        The end of the lead-in, and the arrival of the direct sound.
+    start, direct, onset
+        The end of the lead-in, the arrival of the direct sound, and the
+        beginning of the decay. That is later after a weak direct sound.
     faded_from
         Per band, the sample from which a fade, rounding or padding has
         lowered the level.
@@ -66,6 +72,7 @@ class Observation:
     scale: float
     sounding: slice
     start: int
+    direct: int
     onset: int
     faded_from: Array
     is_faded: Array
@@ -126,17 +133,11 @@ def observe(
 
     ``present`` is false within gaps.
     """
-
-    def locate() -> tuple[int, int]:
-        if given_onset is None:
-            return find_onset(samples, rate)
-        return max(given_onset - round(_RISE_SECONDS * rate), 0), given_onset
-
     rate = basis.sampling_rate
     scale = max(measured.max(), -measured.min()) or 1.0
     samples, sounding = measured / scale, sounding_part(measured)
     stop = sounding.stop
-    start, onset = locate()
+    start, direct, onset = _locate(samples, rate, given_onset)
     untouched = Observation(
         basis=basis,
         coefficients=basis.analyse(samples),
@@ -144,6 +145,7 @@ def observe(
         scale=scale,
         sounding=sounding,
         start=0,
+        direct=direct,
         onset=onset,
         faded_from=np.full(basis.n_bands, stop),
         is_faded=np.zeros(basis.n_bands, bool),
@@ -163,7 +165,7 @@ def observe(
         samples[sounding] -= hum.waveform(samples.size)[sounding]
         coefficients = basis.analyse(samples)
     if hum.sinusoids:  # which may have hidden the onset
-        start, onset = locate()
+        start, direct, onset = _locate(samples, rate, given_onset)
 
     squares, span = coefficients**2, slice(onset, max(steady.stop, onset))
     if not has_decay(basis, squares, span, hum.power):
@@ -210,6 +212,7 @@ def observe(
         rounding_noise=step**2 / 12,
         noise_before=_lead_in_noise(basis, squares, sounding.start, start),
         start=start,
+        direct=direct,
         onset=onset,
         faded_from=faded_from,
         is_faded=np.isfinite(fade),
@@ -217,6 +220,18 @@ def observe(
         hum=hum,
         findings=tuple(findings),
     )
+
+
+def _locate(
+    samples: Array, sampling_rate: float, given: int | None
+) -> tuple[int, int, int]:
+    """Return the end of the lead-in, the direct sound, and the onset."""
+    start, found = find_onset(samples, sampling_rate)
+    direct = found if given is None else given
+    if given is not None:
+        start = max(given - round(_RISE_SECONDS * sampling_rate), 0)
+    rest = start + (after_lone_click(samples[start:], sampling_rate) or 0)
+    return start, direct, max(direct, found, rest)
 
 
 def _lead_in_noise(

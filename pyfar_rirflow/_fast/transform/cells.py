@@ -29,10 +29,13 @@ class Cells:
         sums = np.add.reduceat(per_coefficient, self.starts, axis=-1)
         return np.asarray(sums / self.sizes)
 
+    def split(self, per_cell: Array) -> list[Array]:
+        """Return the values of each band."""
+        return np.split(per_cell, np.cumsum(self.per_band)[:-1])
+
     def interpolate(self, time: Array, known: Array, values: Array) -> Array:
         """Interpolate (band, known time) at the time of each cell."""
-        parts = np.split(time, np.cumsum(self.per_band)[:-1])
-        pairs = zip(parts, values, strict=True)
+        pairs = zip(self.split(time), values, strict=True)
         return np.concatenate([np.interp(t, known, v) for t, v in pairs])
 
     def spread(self, per_cell: Array) -> Array:
