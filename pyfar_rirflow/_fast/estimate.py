@@ -13,7 +13,8 @@ from pyfar_rirflow._core.delays import delayed
 from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.assessment import assess
-from pyfar_rirflow._fast.draw.channel import INTACT, Channel
+from pyfar_rirflow._fast.draw.attribution import INTACT
+from pyfar_rirflow._fast.draw.channel import Channel
 from pyfar_rirflow._fast.draw.coherence import (
     Clusters,
     find_clusters,

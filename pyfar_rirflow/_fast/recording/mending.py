@@ -96,12 +96,15 @@ def _is_clean(found: Explanation) -> bool:
 
 
 def _best(best: Explanation, may_splice: bool) -> Explanation:
+    first: list[Proposer] = [
+        x.candidates for x in (glitches, gains, curves, tones)
+    ]
+    last: list[Proposer] = [glitches.wider_gaps]
+    if may_splice:
+        last.append(splices.candidates)
     # A splice or a wider gap fits any break, so both come last. But nothing
     # else fits a recording of noise that is out of step.
-    stages = [
-        [x.candidates for x in (glitches, gains, curves, tones)],
-        [glitches.wider_gaps, *[splices.candidates] * may_splice],
-    ][:: 1 if best.excitation.is_smooth else -1]
+    stages = (first, last) if best.excitation.is_smooth else (last, first)
     for _ in range(_MOST_ROUNDS):
         winners = (_winner(best, kinds) for kinds in stages)
         if (winner := next(filter(None, winners), None)) is None:

@@ -37,46 +37,43 @@ _JOINT_SECONDS = 0.001  # on each side of a splice whose place is not exact
 def candidates(explanation: Explanation) -> Iterator[Correction]:
     """Propose to cut runs of missing samples out, or to lengthen them."""
     track, excitation = explanation.track, explanation.excitation
-    runs, saved = track.runs("dropout", "stale samples"), 0.0
-    cuts = [(start, stop, start - stop) for start, stop in runs]
+    runs = track.runs("dropout", "stale samples")
+    cuts, saved = [(start, stop, start - stop) for start, stop in runs], 0.0
     for rank, (start, stop, is_raised) in enumerate(_suspects(explanation)):
         shifts, bonus = _compactness(explanation, start, stop)
         is_cut = np.isin(shifts, [n for x, _, n in cuts if start <= x < stop])
-        is_usual, saved = np.isin(shifts, _USUAL), saved + bonus[is_cut].sum()
-        is_searched = np.bool(
-            is_raised and rank < _MOST_SEARCHED and excitation.is_smooth
-        )
-        choices = [is_cut | is_usual]
-        if is_searched:
+        is_usual = np.isin(shifts, _USUAL)
+        prices = np.where(is_usual, _OF_USUAL, _OF_SHIFT) * ~is_cut - bonus
+        saved += bonus[is_cut].sum()
+        groups = [(is_cut | is_usual) & (prices <= 0)]
+        if is_raised and rank < _MOST_SEARCHED and excitation.is_smooth:
             misses = _phase_misses(explanation, start, stop, shifts)
             reach = _PHASE_SECONDS * track.sampling_rate
-            bonus += _OF_PHASE * np.cos(misses) * np.exp(-abs(shifts) / reach)
-            choices = [
-                is_cut,
-                is_usual,
-                ~is_usual,
-                abs(misses) < np.pi,
-                shifts == 1,
-                shifts == -1,
-            ]
-        prices = np.where(is_usual, _OF_USUAL, _OF_SHIFT) * ~is_cut - bonus
-        prices[(shifts == 0) | ((prices > 0) & ~is_searched)] = np.inf
-        tried = {
-            np.where(x, prices, np.inf).argmin()
-            for x in choices
-            if np.isfinite(prices[x]).any()
-        }
-        for index in sorted(tried):
+            prices -= _OF_PHASE * np.cos(misses) * np.exp(-abs(shifts) / reach)
+            groups = [is_cut, is_usual, ~is_usual, abs(misses) < np.pi]
+            groups += [shifts == 1, shifts == -1]
+        for index in _cheapest(prices, [x & (shifts != 0) for x in groups]):
             spliced = _spliced(track, [(start, stop, int(shifts[index]))])
-            yield Correction(
-                spliced, prices[index] + _OF_FILL * ~is_cut[index]
-            )
+            price = prices[index] + _OF_FILL * ~is_cut[index]
+            yield Correction(spliced, price)
     if len(cuts) > 1:  # one fault of a driver may have inserted them all
         yield Correction(_spliced(track, cuts), -saved)
-    if not excitation.is_smooth and (
-        jumps := jumps_of_delay(track.samples, excitation)
-    ):
-        # Noise shows no break, so the place is not exact.
+    if not excitation.is_smooth:
+        yield from _at_jumps(explanation)
+
+
+def _cheapest(prices: Array, groups: Sequence[Array]) -> list[int]:
+    """Return the index of the lowest price in each group that has members."""
+    masked = (
+        np.where(group, prices, np.inf) for group in groups if group.any()
+    )
+    return sorted({int(x.argmin()) for x in masked})
+
+
+def _at_jumps(explanation: Explanation) -> Iterator[Correction]:
+    """Splice noise where its delay jumps, since it shows no break."""
+    track = explanation.track
+    if jumps := jumps_of_delay(track.samples, explanation.excitation):
         margin = round(_JOINT_SECONDS * track.sampling_rate)
         splices = [(max(x - margin, 0), x + margin, n) for x, n in jumps]
         yield Correction(_spliced(track, splices), _OF_SHIFT * len(jumps))
