@@ -6,11 +6,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.channel import Channel
 from pyfar_rirflow._fast.observation.given_noise import GivenNoise
 from pyfar_rirflow._fast.observation.observation import Observation
+from pyfar_rirflow._fast.recording.breaks import find_breaks
 from pyfar_rirflow._fast.recording.cells import Cells
 from pyfar_rirflow._fast.recording.measurement import Measurement, smoother
 from pyfar_rirflow._fast.recording.track import Track
@@ -114,6 +116,17 @@ class Explanation(ABC):
             for x in (first, last)
         )
         return np.asarray((until - before) / (last - first))
+
+    @cached_property
+    def breaks(self) -> list[tuple[int, int]]:
+        """The samples where the residual breaks, each with its margin."""
+        cells = self.residual_cells
+        if not cells.is_raised.any():
+            return []
+        is_judged = binary_dilation(cells.is_raised.any(axis=0))
+        frames = np.flatnonzero(is_judged & cells.counts.any(axis=0))
+        found = find_breaks(self.residual)
+        return [x for x in found if x[0] // self.frame_size in frames]
 
     def excess_at(self, sample: int) -> float:
         """Return the cost of the raised residual cells about a sample."""

@@ -19,7 +19,6 @@ from pyfar_rirflow._fast.recording.explanation import (
     Correction,
     Explanation,
 )
-from pyfar_rirflow._fast.recording.glitches import breaks
 from pyfar_rirflow._fast.recording.track import Track
 
 _LEAST_COUNT = 10  # values in a cell; with fewer, its level tells little
@@ -117,7 +116,7 @@ def _exact_step(explanation: Explanation, near: int) -> int:
     reach = _SMOOTHED_FRAMES * explanation.frame_size
     part = slice(max(near - reach, 0), near + reach)
     residual, fitted = explanation.residual[part], explanation.fitted[part]
-    for sample, _ in breaks(explanation):
+    for sample, _ in explanation.breaks:
         if part.start <= sample < part.stop:
             return sample
     if explanation.excitation.is_smooth:

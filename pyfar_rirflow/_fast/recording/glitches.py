@@ -1,14 +1,13 @@
 """Correct by free samples: clicks, and buffers that were sent twice.
 
-Both break the waveform. A break is a sample that linear prediction misses by
-far more than it misses the samples on either side (Vaseghi and Rayner, 1990).
+Both break the waveform, and are proposed where the residual breaks.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, signal
+from scipy import ndimage
 
 from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.runs import runs_of
@@ -17,13 +16,7 @@ from pyfar_rirflow._fast.recording.dropouts import SHORTEST_RUN
 from pyfar_rirflow._fast.recording.explanation import Correction, Explanation
 from pyfar_rirflow._fast.recording.track import Track
 
-_FRAME, _ORDER, _SIDE = 512, 8, 128  # in samples, of the linear prediction
-# The error of the prediction at a break, over its RMS on either side. Noise
-# does not reach it in 1e11 samples, and a click in the room reverberates.
-_BREAK_RATIO = 7
-# A step in a low tone is lost in the hiss, and shows at a lower sampling rate.
-_DECIMATION = 8
-EXACT_MARGIN = 2  # the samples by which a break at the full rate may be off
+_SIDE = 128  # the samples on each side that a click is compared with
 _CLICK_RATIO = 6  # over the median magnitude, or 4 times the RMS of noise
 _LONGEST_BUFFER_SECONDS, _FADE_SECONDS = 0.2, 0.005
 _OF_WIDER = 32  # in parameters; a new fill alone changes the cost by less
@@ -33,7 +26,7 @@ def candidates(explanation: Explanation) -> Iterator[Correction]:
     """Propose to free the samples at all new breaks of the residual."""
     track, residual = explanation.track, explanation.residual
     is_free, findings = track.missing.copy(), []
-    for sample, margin in breaks(explanation):
+    for sample, margin in explanation.breaks:
         run = _repeated_run(track, sample)
         if run.stop - run.start >= SHORTEST_RUN and not is_free[run].all():
             time, size = track.time_of(run.start), run.stop - run.start
@@ -63,50 +56,6 @@ def wider_gaps(explanation: Explanation) -> Iterator[Correction]:
     wider &= ~track.missing
     if wider.any():
         yield Correction(track.without(wider), _OF_WIDER)
-
-
-def breaks(explanation: Explanation) -> list[tuple[int, int]]:
-    """Return each break's sample, and by how many it may be off."""
-    residual, cells = explanation.residual, explanation.residual_cells
-    if not cells.is_raised.any():
-        return []
-    found = [(x, EXACT_MARGIN) for x in _outliers(residual)]
-    lower = signal.resample_poly(residual, 1, _DECIMATION)
-    found += [
-        (x, EXACT_MARGIN * _DECIMATION)
-        for x in _DECIMATION * _outliers(lower)
-        if all(abs(x - other) > _SIDE for other, _ in found)
-    ]
-    is_raised = ndimage.binary_dilation(cells.is_raised.any(axis=0))
-    is_judged = np.append(is_raised & cells.counts.any(axis=0), False)
-    return [
-        (int(x), margin)
-        for x, margin in found
-        if is_judged[min(x // explanation.frame_size, is_raised.size)]
-    ]
-
-
-def _outliers(samples: Array) -> Array:
-    if samples.size < 2 * _FRAME + _ORDER or not samples.any():
-        return np.zeros(0, int)
-    frames = sliding_window_view(samples, _FRAME + _ORDER)[::_FRAME]
-    window = signal.windows.hann(_FRAME)
-    power = np.abs(fft.rfft(frames[:, _ORDER:] * window)) ** 2
-    correlation = fft.irfft(power)[:, : _ORDER + 1]
-    correlation[:, 0] += 1e-9 * correlation[:, 0].max()
-    lags = np.abs(np.arange(_ORDER) - np.arange(_ORDER)[:, None])
-    weights = np.linalg.solve(correlation[:, lags], correlation[:, 1:, None])
-    past = sliding_window_view(frames, _ORDER, axis=1)[:, :-1, ::-1]
-    error = frames[:, _ORDER:] - np.einsum("fsk,fk->fs", past, weights[..., 0])
-    squares = error.ravel() ** 2
-    sums = np.cumsum(np.pad(squares, _SIDE + 2 * _ORDER, mode="symmetric"))
-    means = (sums[_SIDE:] - sums[:-_SIDE]) / _SIDE
-    around = np.maximum(means[: squares.size], means[-squares.size :])
-    ratio = squares / (around + 1e-12 * np.mean(samples**2))
-    peaks = signal.find_peaks(
-        ratio, height=_BREAK_RATIO**2, distance=2 * _ORDER
-    )[0]
-    return np.asarray(peaks + _ORDER)
 
 
 def _click(residual: Array, sample: int, margin: int) -> slice:

@@ -16,7 +16,6 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.recording.clocks import jumps_of_delay
 from pyfar_rirflow._fast.recording.dropouts import SHORTEST_RUN
 from pyfar_rirflow._fast.recording.explanation import Correction, Explanation
-from pyfar_rirflow._fast.recording.glitches import breaks
 from pyfar_rirflow._fast.recording.track import Track
 
 Splice = tuple[int, int, int]  # the start and stop of a run, and the shift
@@ -82,7 +81,7 @@ def _at_jumps(explanation: Explanation) -> Iterator[Correction]:
 def _suspects(explanation: Explanation) -> list[tuple[int, int, bool]]:
     """Return gaps and breaks, the worst first, and if cells are raised."""
     is_suspect = explanation.track.missing.copy()
-    for sample, margin in breaks(explanation):
+    for sample, margin in explanation.breaks:
         is_suspect[max(sample - margin, 0) : sample + margin] = True
     first, last = np.add(
         explanation.excitation.span, explanation.observation.onset

@@ -9,8 +9,8 @@ from scipy import signal
 from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.observation.observation import Observation
+from pyfar_rirflow._fast.recording.breaks import EXACT_MARGIN
 from pyfar_rirflow._fast.recording.excitation import Excitation
-from pyfar_rirflow._fast.recording.glitches import EXACT_MARGIN, breaks
 from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
 from pyfar_rirflow._fast.recording.sweeps import SweepExplanation
 
@@ -129,9 +129,7 @@ def _hit_octaves(explanation: SweepExplanation) -> tuple[int, list[float]]:
     passing = (
         excitation.delay(np.outer([0.7, 1.4], centres)) + observation.onset
     )
-    for sample, margin in (
-        breaks(explanation) if explanation.stands_out else []
-    ):
+    for sample, margin in explanation.breaks if explanation.stands_out else []:
         near = explanation.track.missing[
             max(sample - margin, 0) : sample + margin
         ]
