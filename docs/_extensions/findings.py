@@ -14,7 +14,7 @@ _DOUBTED = {
     Part.DECAY: "T20, T30, late IACC",
     Part.WHOLE: "All",
     Part.REFERENCE: "G",
-    Part.DECAY | Part.REFERENCE: "T20, T30 and G",
+    Part.DECAY | Part.REFERENCE: "T20, T30, late IACC, G",
 }
 _VALUE = re.compile(r"\{(time|size|frequencies|side)[^}]*\}")
 
