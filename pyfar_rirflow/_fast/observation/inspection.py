@@ -19,8 +19,8 @@ _LEAST_CONTRAST_DB = 8
 # Chance moves the first level of a band that is this wide by 3 dB.
 _NARROW_HZ = 100
 _FAR_ABOVE = 100  # the power ratio to the floor from which a sound is named
-# The floor of these octaves is compared in frames of this length. Recorded
-# background noise dips by that much in about one case of a hundred.
+# The floor of these octaves is compared in frames of this length. The least
+# dip is a choice: twice what the level of background noise wanders by.
 _HISS_HZ, _LEVEL_SECONDS, _LEAST_DIP_DB = (400, 12000), 0.1, 6
 _LATE_SHARE, _N_LATE_FRAMES = 0.4, 8
 # Shares of the energy that comes before the onset, or rises again after it.

@@ -21,7 +21,7 @@ _CLEAR = 30  # that peak over the band's median power; noise reaches about 15
 _LOWEST_HZ = 600
 _LEAST_BANDS, _LEAST_BANDS_BESIDE = 6, 4  # in all, and on each side of a step
 # A ramp and a step are longer than these, and the bands lie within this share
-# of them. No response of the MIT survey that was tried comes near both.
+# of them. Clean rooms of the MIT survey show steps of up to 6 ms as well.
 _LEAST_RAMP_SECONDS, _LEAST_STEP_SECONDS, _MOST_SCATTER = 0.005, 0.007, 0.1
 # Division turns a loud click into a ramp with a slope of -1.
 _STEEPEST = 0.7

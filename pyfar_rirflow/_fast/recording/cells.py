@@ -74,7 +74,7 @@ class Cells:
         """Where that variance is higher."""
         return np.asarray(self.deviates & (self.ratio > 1))
 
-    @property
+    @cached_property
     def excess(self) -> Array:
         """What each raised cell costs more than it is expected to."""
         own = self.counts * np.log(self.ratio) + PENALTY

@@ -182,13 +182,11 @@ def _segment_responses(
 def _shift(earlier: Array, later: Array, sampling_rate: float) -> float:
     """Return the delay of one response after another, or NaN if unlike."""
     half = round(_EARLY_SECONDS * sampling_rate)
-    window, peak = (
-        signal.windows.tukey(2 * half, 0.5),
-        int(np.abs(earlier).argmax()),
-    )
+    window = signal.windows.tukey(2 * half, 0.5)
+    peak = int(np.abs(earlier).argmax())
     template = np.pad(earlier, half)[peak : peak + 2 * half] * window
     later = np.pad(later, half)
     start = int(signal.correlate(later, template, "valid").argmax())
-    pair = np.array([template, later[start : start + 2 * half] * window])
-    delay, similarity = find_delay(pair[1], pair[0])
+    match = later[start : start + 2 * half] * window
+    delay, similarity = find_delay(match, template)
     return start - peak + delay if similarity > _LEAST_SIMILARITY else np.nan

@@ -8,6 +8,7 @@ known to lie beyond the clipping level, which bounds it.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -70,19 +71,20 @@ class Prior:
         variance = self.channel.smooth_variance(self.time_scale)
         variance *= observation.seconds(basis.positions) > _LATE_SECONDS
         response = basis.synthesise(np.sqrt(variance) * of_room)
-        spectrum = fft.rfft(of_noise) * np.sqrt(self._noise())
+        spectrum = fft.rfft(of_noise) * np.sqrt(self._noise)
         noise = fft.irfft(spectrum, excitation.n_fft)
         return np.asarray(
             excitation.convolve(observation.scale * response) + noise
         )
 
+    @cached_property
     def _noise(self) -> Array:
         excitation = self.measurement.excitation
         bins = fft.rfftfreq(excitation.n_fft, 1 / excitation.sampling_rate)
         return recording_noise(self.channel, bins)
 
     def _precision(self) -> Callable[[Array], Array]:
-        excitation, noise = self.measurement.excitation, self._noise()
+        excitation, noise = self.measurement.excitation, self._noise
         n_fft, n_lags = excitation.n_fft, self.measurement.basis.n_samples
         noise = np.clip(
             noise / np.median(noise), 1 / _COLOUR_RANGE, _COLOUR_RANGE

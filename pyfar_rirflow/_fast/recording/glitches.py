@@ -78,8 +78,9 @@ def _repeated_run(track: Track, sample: int) -> slice:
     )
     if pattern.size == 4 and np.ptp(pattern):
         earlier = sliding_window_view(samples[first : start + 3], 4)
-        for match in np.flatnonzero((earlier == pattern).all(axis=1))[::-1]:
-            is_copy = samples == np.roll(samples, start - first - match)
+        matches = np.flatnonzero((earlier == pattern).all(axis=1))
+        if matches.size:
+            is_copy = samples == np.roll(samples, start - first - matches[-1])
             return slice(*_run_at(is_copy, start))
     return slice(sample, sample)
 

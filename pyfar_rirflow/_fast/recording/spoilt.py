@@ -118,14 +118,16 @@ def _hit_octaves(explanation: SweepExplanation) -> tuple[int, list[float]]:
             in_octave @ (basis.widths * basis.band_means(coefficients**2))
         )
 
-    early, earliest = (
-        energies(basis.analyse(x * signal.windows.tukey(x.size, 0.3)))
-        for x in (before, before[: size // 2])
-    )
-    whole = energies(observation.coefficients)
-    noise = explanation.in_bands(explanation.cells.variance.min(axis=1))
-    noise = in_octave @ (noise * size / 2 / basis.spacing)
-    is_hit = (earliest > _OVER_NOISE * noise) & (early > _MOST_EARLY * whole)
+    def of_part(part: Array) -> Array:
+        faded = part * signal.windows.tukey(part.size, 0.3)
+        return energies(basis.analyse(faded))
+
+    early, whole = of_part(before), energies(observation.coefficients)
+    is_hit = early > _MOST_EARLY * whole
+    if is_hit.any():
+        noise = explanation.in_bands(explanation.cells.variance.min(axis=1))
+        noise = in_octave @ (noise * size / 2 / basis.spacing)
+        is_hit &= of_part(before[: size // 2]) > _OVER_NOISE * noise
     passing = (
         excitation.delay(np.outer([0.7, 1.4], centres)) + observation.onset
     )
