@@ -191,6 +191,7 @@ def main() -> None:
     options = parser.parse_args()
     rooms = [room[0] for room in comparison.read_rooms(options)]
     noises = comparison.read_sounds(options.noises, options.rate)
+    noises = noises[comparison.chosen_half(options)]
     all_cases = cases(rooms, noises, options.rate)
     corner = f"Noise ({len(rooms)} rooms)"
     if options.paper:

@@ -86,6 +86,7 @@ def main() -> None:
     options = parser.parse_args()
     rate, rooms = options.rate, comparison.read_rooms(options)
     noises = comparison.read_sounds(options.noises, rate)
+    noises = noises[comparison.chosen_half(options)]
     doors = comparison.read_sounds(options.disturbances, rate)
     scores = comparison.Scores(rate)
     for index, room in enumerate(rooms):

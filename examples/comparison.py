@@ -24,6 +24,10 @@ OCTAVES = np.array([125, 250, 500, 1000, 2000, 4000, 8000])
 CURVE_RANGE_DB = 60  # decay curves are compared down to here
 LARGEST_ERROR_DB = 30  # so that one failure does not decide a mean
 WRONG = 0.2  # a T30 that is off by more than this share
+SHORTEST_SECONDS = 0.45  # a shorter file is too short to count as the truth
+# The statistics of the default method are estimated from one half of the
+# files.
+HALVES = {"Used": slice(0, None, 2), "Held out": slice(1, None, 2)}
 PYRATO = {
     "Lundeby": pyrato.edc.energy_decay_curve_lundeby,
     "Chu-Lundeby": pyrato.edc.energy_decay_curve_chu_lundeby,
@@ -40,7 +44,11 @@ def make_parser(description: str, **folders: str) -> argparse.ArgumentParser:
     add = parser.add_argument
     for name, content in folders.items():
         add(name, type=Path, help=f"a folder of {content}")
-    add("--list", type=Path, help="a file that names the rooms to use")
+    add(
+        "--held-out",
+        action="store_true",
+        help="use only the held-out half of the files",
+    )
     add("--rooms", type=int, help="use only this many rooms")
     add("--rate", type=int, default=32000, help="in Hz (default: 32000)")
     add("-o", "--output", type=Path, help="a folder for the tables as CSV")
@@ -68,18 +76,23 @@ def read_sounds(folder: Path, rate: int) -> list[np.ndarray]:
     return [read(path, rate)[0] for path in audio_files(folder)]
 
 
+def chosen_half(options: argparse.Namespace) -> slice:
+    """Return which of the rooms and noises are to be used."""
+    return HALVES["Held out"] if options.held_out else slice(None)
+
+
 def read_rooms(options: argparse.Namespace) -> list[np.ndarray]:
     """Return the chosen responses, each as (channel, sample)."""
-    paths = audio_files(options.responses)
-    if options.list:
-        lines = options.list.read_text("utf-8").splitlines()
-        names = {line for line in lines if line and line[0] != "#"}
-        paths = [path for path in paths if path.stem in names]
-        if missing := names - {path.stem for path in paths}:
-            raise SystemExit(f"{options.responses} lacks {min(missing)}.")
+    paths = [
+        path
+        for path in audio_files(options.responses)
+        if soundfile.info(path).duration >= SHORTEST_SECONDS
+    ][chosen_half(options)]
     count = len(paths) if options.rooms is None else options.rooms
-    if count < 1:
-        raise SystemExit("Choose at least one room.")
+    if count < 1 or not paths:
+        raise SystemExit(
+            f"Choose at least one room of {SHORTEST_SECONDS} s or more."
+        )
     places = np.linspace(0, len(paths) - 1, min(count, len(paths)))
     return [read(paths[round(place)], options.rate) for place in places]
 

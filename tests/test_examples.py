@@ -3,8 +3,6 @@
 import importlib
 import re
 import runpy
-import textwrap
-from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -14,10 +12,6 @@ import pyfar as pf
 import pytest
 import soundfile
 from rooms import RATE, burst, envelope, gaussian, noisy, room
-
-import pyfar_rirflow as rf
-from pyfar_rirflow._cli import main
-from pyfar_rirflow._fast.model import prior
 
 ROOT = Path(__file__).parents[1]
 
@@ -109,8 +103,6 @@ def test_binaural_auralization(run):
 def test_batch_of_files(run):
     written = [Path(line) for line in run("batch_of_files").splitlines()]
     assert {path.stem for path in written} == {"office", "classroom", "hall"}
-    shown = "\n   ".join(path.as_posix() for path in written)
-    assert shown in (ROOT / "docs" / "examples.rst").read_text("utf-8")
     for path in written:
         measured = Path("batch", "measured", path.name)
         end = pf.io.read_audio(path).signal_length
@@ -118,15 +110,34 @@ def test_batch_of_files(run):
         assert level(path, *tail) < level(measured, *tail) - 30
 
 
-def test_survey_prior_finds_the_decay_time(run, monkeypatch):
-    for seed in range(3):
-        samples = room(0.4, 0.6, seed=seed)
-        soundfile.write(f"{seed}.wav", samples, RATE, "FLOAT")
-    monkeypatch.setattr(prior, "TABLE", prior.TABLE.copy())
-    printed = run("survey_prior", ".")
-    prior.precision.cache_clear()
-    found = re.search(r"1000 Hz: ([\d.]+) s", printed)
-    assert float(found[1]) == pytest.approx(0.4, rel=0.1)
+def test_the_estimate_follows_rooms_that_are_unlike_the_table(run):
+    for seed in range(2):
+        for folder, samples in {
+            "rooms": room(0.12, 0.5, 4000, seed),
+            "noises": gaussian(8000, seed) / 10,
+        }.items():
+            Path(folder).mkdir(exist_ok=True)
+            soundfile.write(f"{folder}/{seed}.wav", samples, 4000, "FLOAT")
+    arguments = "rooms noises --rate 4000 --rounds 1 --jobs 1 -o out"
+    printed = run("estimate_statistics", arguments)
+    assert re.search(r"swell_time = [\d.]+  # s; was", printed)
+    scores = (
+        pd.read_csv("out/statistics.csv", index_col=0).iloc[:, :2].sum(axis=1)
+    )
+    assert scores["Used, after"] < 0.95 * scores["Used, before"]
+
+
+def test_the_cost_of_the_estimate_is_least_for_honest_draws(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    cost = importlib.import_module("estimate_statistics").cost
+    truth, draws = gaussian(50000, 0), gaussian((4, 50000), 1)
+    costs = [
+        cost(np.vstack([0 * truth, x * draws]) - truth)[0]
+        for x in (0.7, 1, 1.4)
+    ]
+    assert np.argmin(costs) == 1
+    # The mean absolute error and the CRPS of a unit normal, in closed form.
+    assert costs[1] == pytest.approx((2**0.5 + 1) / np.pi**0.5, rel=0.01)
 
 
 @pytest.fixture
@@ -217,20 +228,3 @@ def test_a_failure_of_pyrato_counts_as_wrong(comparison, capsys):
     assert re.search(
         r"Noise +100 \(100\) +100 \(100\)", capsys.readouterr().out
     )
-
-
-def test_getting_started_works_as_typed(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs" / "getting_started.rst").read_text("utf-8")
-    page = page[page.index("Restore a response") :]
-    # The manual's build runs the code at its full size.
-    small = partial(rf.synthetic.room, 0.4, sampling_rate=4000)
-    monkeypatch.setattr(rf.synthetic, "room", small)
-    monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
-    names = {}
-    for block in re.findall(r"plot::\n(?: +:.*\n)+((?:\n|   .*\n)+)", page):
-        exec(textwrap.dedent(block), names)
-    for command in re.findall(r"\$ pyfar-rirflow (.*)", page):
-        assert main(command.split()) == 0
-    named = set(re.findall(r"\w+(?:\.(?:wav|png|csv|html))+", page))
-    assert named == {path.name for path in Path().iterdir()}

@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from rooms import RATE, edc_error, level, noisy, room, signal, t30
+from rooms import (
+    RATE,
+    barely_measured,
+    edc_error,
+    level,
+    noisy,
+    room,
+    signal,
+    t30,
+)
 
 import pyfar_rirflow as rf
 
@@ -82,3 +91,20 @@ def test_a_fill_keeps_the_correlation():
     gap = DRAWN.start, DRAWN.stop
     left, right = rf.inpaint(signal(pair(0.8)), gap, seed=0).time
     assert tail_correlation(left, right) == pytest.approx(0.8, abs=0.07)
+
+
+@barely_measured
+def test_positions_in_one_room_keep_their_own_decay_times():
+    times = [0.55, 0.55, 0.55, 0.66]
+    measured = noisy([room(t, seed=k) for k, t in enumerate(times)], 6e-3)
+    restored = rf.denoise(signal(measured), seed=0).time
+    np.testing.assert_allclose(list(map(t30, restored)), times, rtol=0.045)
+
+
+def test_copies_of_a_channel_are_no_new_evidence_of_a_slow_slope():
+    def slow_probability(n_copies):
+        copies = signal([noisy(room(0.3, 0.6), 3e-3)] * n_copies)
+        estimate = rf.posterior(copies)._estimates[0][1]
+        return estimate.channels[0].fit.slow_probability
+
+    np.testing.assert_allclose(slow_probability(12), slow_probability(4), 1e-6)

@@ -149,7 +149,7 @@ def test_one_steady_period_of_an_mls():
     recording = record(np.tile(period, 3), TRUTH)[
         period.size : 2 * period.size
     ]
-    assert_restored(solve(recording, period), 1.2)
+    assert_restored(solve(recording, period))
 
 
 def test_harmonic_distortion_spoils_neither_tail_nor_noise_estimate():
@@ -161,7 +161,7 @@ def test_harmonic_distortion_spoils_neither_tail_nor_noise_estimate():
     )
     bands = slice(4, 14)
     np.testing.assert_allclose(
-        dirty.noise_level[bands], clean.noise_level[bands], atol=1.5
+        dirty.noise_level[bands], clean.noise_level[bands], atol=1
     )
     response = dirty.sample(1, seed=0).time[0, 0]
     assert (
@@ -243,9 +243,9 @@ def clipped_recordings():
 def test_clipping(name):
     recording, gain = clipped_recordings()[name]
     assert_restored(
-        solve(recording, function=rf.deconvolve_clipped) / gain, 1.5, -17
+        solve(recording, function=rf.deconvolve_clipped) / gain, 1.3, -17
     )
-    assert_restored(solve(recording) / gain, 1.5, -17)
+    assert_restored(solve(recording) / gain, 1.3, -17)
 
 
 def test_clipped_noise_with_a_given_threshold():

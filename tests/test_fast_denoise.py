@@ -136,4 +136,13 @@ def test_the_floor_is_gone():
 def test_no_slope_hides_under_the_floor_of_a_dry_room(t60):
     measured = [noisy(room(t60, 0.5, 48000, s), 4e-3, s + 9) for s in range(5)]
     found = [t30(restore(samples, 48000), 48000) for samples in measured]
-    assert np.median(found) == pytest.approx(t60, rel=0.25)
+    assert np.median(found) == pytest.approx(t60, rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore::pyfar_rirflow.RestorationWarning")
+def test_a_dry_room_with_little_range_gets_no_tail_of_an_ordinary_one():
+    measured = [
+        noisy(room(0.07, 0.5, 48000, s), 0.01, s + 9) for s in range(4)
+    ]
+    found = [t30(restore(samples, 48000), 48000) for samples in measured]
+    assert np.median(found) < 1.5 * 0.07

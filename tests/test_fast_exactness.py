@@ -11,9 +11,10 @@ from scipy.optimize import nnls
 from pyfar_rirflow._fast.draw.conditioning import conditional_mean
 from pyfar_rirflow._fast.draw.wiener import fill_rest, joint_draw, wiener_draw
 from pyfar_rirflow._fast.estimate import denoise
-from pyfar_rirflow._fast.model import fit
 from pyfar_rirflow._fast.model.blocks import measure_blocks
 from pyfar_rirflow._fast.model.likelihood import Linearised
+from pyfar_rirflow._fast.model.slopes import slow_probability
+from pyfar_rirflow._fast.model.statistics import Statistics
 from pyfar_rirflow._fast.observation.observation import observe
 from pyfar_rirflow._fast.recording.completion import minimise_nonnegative
 from pyfar_rirflow._fast.settings import Fast
@@ -148,21 +149,23 @@ def test_block_levels_are_unbiased_and_scatter_as_stated():
         observation = observe(1e-3 * gaussian(4000, seed), basis)
         blocks = measure_blocks(replace(observation, onset=0))
         miss = blocks.level - np.log(1e-6 / observation.scale**2)
-        scores.extend((miss / np.sqrt(blocks.chance))[blocks.in_response])
+        scores.extend(
+            (miss / np.sqrt(blocks.sampling_variance))[blocks.in_response]
+        )
     assert np.mean(scores) == pytest.approx(0, abs=0.04)
     assert np.std(scores) == pytest.approx(1, abs=0.04)
 
 
 def test_the_chance_of_a_slow_slope_is_the_sum_over_all_patterns():
     ratios, octaves = 2 * gaussian(6, 0), np.array([0, 1, 2, 2.3, 2.7, 9])
-    prior = np.array([1 - fit._SLOW_PROBABILITY, fit._SLOW_PROBABILITY])
-    stays = np.exp(-fit._SWITCH_PER_OCTAVE * np.diff(octaves))
+    statistics = Statistics(slow_odds=1 / 3, switch_length=5)
+    prior, stays = np.array([0.75, 0.25]), np.exp(-np.diff(octaves) / 5)
     patterns = np.array(list(itertools.product([0, 1], repeat=6)))
     steps = stays * (np.diff(patterns) == 0)
     steps += (1 - stays) * prior[patterns[:, 1:]]
     weights = prior[patterns[:, 0]] * steps.prod(1) * np.exp(patterns @ ratios)
     np.testing.assert_allclose(
-        fit.slow_probability(ratios, 2**octaves),
+        slow_probability(ratios, 2**octaves, statistics),
         weights @ patterns / weights.sum(),
     )
 

@@ -186,3 +186,16 @@ def test_a_faded_slow_slope_in_one_octave_is_no_floor(seed):
         for x in (restore(measured), measured)
     )
     assert found == pytest.approx(true, abs=0.5)
+
+
+def test_a_shelf_of_late_reflections_is_no_fade():
+    times = np.arange(2 * RATE) / RATE
+    decibels = np.interp(times, [0, 0.35, 0.9, 2], [0, -24, -26, -65])
+    truth = gaussian(times.size, 1) * 10 ** (decibels / 20)
+    assert "fade-out" not in kinds(noisy(truth, 1e-7))
+
+
+def test_a_lead_in_that_was_turned_down_does_not_make_the_floor_the_rooms():
+    measured = noisy(np.pad(room(0.4, 1.5), (RATE // 2, 0)))
+    measured[: RATE // 2] /= 10
+    assert level(restore(measured)[-4000:]) < level(measured[-4000:]) - 40

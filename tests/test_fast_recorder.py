@@ -292,3 +292,12 @@ def test_a_break_that_nothing_mends_puts_its_octave_in_doubt():
         x.is_warning and (2000 in x.frequencies or not x.frequencies)
         for x in found.values()
     )
+
+
+def test_the_papers_method_is_warned_of_lost_samples():
+    recording = signal(np.delete(RECORDING, slice(22000, 22128)))
+    with pytest.warns(rf.RestorationWarning) as caught:
+        rf.deconvolve(
+            recording, signal(SWEEP), n_samples=2000, method=rf.Paper(steps=2)
+        )
+    assert any("were lost" in str(each.message) for each in caught)

@@ -109,7 +109,7 @@ class Deconvolution(Problem):
         recording, clipping = self.samples[channel], self.clipping[channel]
         excitation = self.excitations[self.played[channel]]
         problem = recording, excitation, self.output.n_samples
-        is_clipped = clipping.sides(recording).any()
+        is_clipped = clipping.mask(recording).any()
         if is_clipped and self.clipped:
             beyond = 100 * np.abs(recording).max()
             low, high = np.clip(clipping.levels, -beyond, beyond)
@@ -135,7 +135,7 @@ class Deconvolution(Problem):
                 self._n_lags,
                 self.band,
             )
-            sides = [self.clipping[i].sides(self.samples[i]) for i in group]
+            sides = [self.clipping[i].mask(self.samples[i]) for i in group]
             self._last = (
                 group,
                 prepared(self.samples[group], np.array(sides), excitation),

@@ -17,7 +17,7 @@ class Clipping:
     levels: tuple[float, float]
     blurs: tuple[float, float]
 
-    def sides(self, samples: Array) -> Array:
+    def mask(self, samples: Array) -> Array:
         """Return +1 or -1 where a sample may be clipped, and 0 elsewhere."""
         low, high = (
             0.999 * abs(level) - 4.5 * blur
@@ -52,7 +52,8 @@ def _level(samples: Array) -> float:
     if peak <= 0 or upper.size < 4:
         return np.inf
     on_top = upper >= peak * (1 - 1e-12)
-    # The crests of a steady sine pile up too, but nearly as much just below.
+    # The samples of a steady sine also pile up at its crests, but nearly as
+    # many lie just under them.
     just_below = upper == upper[~on_top].max(initial=0)
     if on_top.sum() > 2 + 4 * just_below.sum():
         return float(peak)

@@ -104,6 +104,7 @@ KINDS = {
         "be wrong. Record again with a larger buffer if it matters.",
         size="their number; negative if they were repeated",
         in_recording=True,
+        of_input=True,
     ),
     "saturation": Kind(
         "The recording is saturated: its peaks are {size:.1f} dB too low.",

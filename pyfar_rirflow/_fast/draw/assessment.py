@@ -1,4 +1,9 @@
-"""What the fit has found, and whether it settles the decay."""
+"""What the fit has found, and whether it settles the decay.
+
+The spread of T30 is half the distance between the 16th and the 84th percentile
+of its logarithm over drawn decay models. Each T30 is read as in ISO 3382-1,
+from the expected energy of a draw: ``w^2 (d + n) + (1 - w) d``.
+"""
 
 from collections.abc import Iterator
 
@@ -26,10 +31,9 @@ _N_DRAWS, _N_FRAMES = 32, 32
 _OCTAVES_HZ = 100, 6000  # those of ISO 3382
 # Octaves with less range than this are plainly buried, and the tables say so.
 _LEAST_RANGE_DB = 26
-# The relative standard deviation of T30. In background noise, about half of
-# the octaves with a larger one are over 20 % off.
-_UNSETTLED = 0.28
-_LEAST_CYCLES = 16  # bandwidth times T30; no octave filter resolves less
+# The relative standard deviation of T30 from which there is a warning. In
+# background noise, about one good result in seven then gets one.
+_UNSETTLED = 0.25
 
 
 def assess(
@@ -50,7 +54,7 @@ def assess(
         found.append(Finding("wrong noise level", size=ratio_db))
     end = n_samples / observation.basis.sampling_rate
     found += [each for each in _sounds(channel) if each.time < end]
-    return (*found, *_decay_doubts(channel, passband))
+    return (*found, *_decay_warnings(channel, passband))
 
 
 def _sounds(channel: Channel) -> Iterator[Finding]:
@@ -121,10 +125,10 @@ def _sounds(channel: Channel) -> Iterator[Finding]:
             )
 
 
-def _decay_doubts(
+def _decay_warnings(
     channel: Channel, passband: tuple[float, float]
 ) -> Iterator[Finding]:
-    """Doubt the octaves whose T30 is not settled."""
+    """Name the octaves whose T30 is not settled."""
     basis = channel.observation.basis
     low, high = (
         max(_OCTAVES_HZ[0], passband[0]),
@@ -149,7 +153,7 @@ def _decay_doubts(
             return
     spread, range_db = t30_uncertainty(channel)
     is_open = is_judged & (spread > _UNSETTLED)
-    # One buried octave is common, and no reason to doubt the others.
+    # One buried octave is common, and no reason for a warning.
     has_range = is_judged & (range_db >= _LEAST_RANGE_DB)
     if has_range.any() and is_open.sum() < is_judged.sum() / 2:
         is_open &= has_range
@@ -204,7 +208,7 @@ def t30_uncertainty(channel: Channel) -> tuple[Array, Array]:
     )
     energy += np.bincount(
         cells.bands * _N_FRAMES + frames,
-        channel.surplus * cells.sizes * is_heard,
+        channel.excess * cells.sizes * is_heard,
         fitted.size,
     ).reshape(fitted.shape)
     energy = basis.in_octave @ energy + 1e-200
@@ -223,14 +227,11 @@ def t30_uncertainty(channel: Channel) -> tuple[Array, Array]:
         * (weight * offset**2).sum(-1)
         / np.maximum(-(weight * offset * curve).sum(-1), 1e-30)
     )
-    lower, median, upper = np.quantile(t30, [0.16, 0.5, 0.84], axis=0)
+    lower, upper = np.quantile(t30 + 1e-9, [0.16, 0.84], axis=0)
 
     peak = energy[0][:, edges[:-1] < 0.02].sum(axis=1) / (
         0.02 * basis.sampling_rate
     )
     noise = np.bincount(cells.bands, channel.floor) / cells.per_band
     noise = basis.in_octave @ (noise / basis.spacing)
-    is_resolved = median * basis.octaves / 2**0.5 > _LEAST_CYCLES
-    return is_resolved * np.log(
-        (upper + 1e-9) / (lower + 1e-9)
-    ) / 2, 10 * np.log10(peak / noise)
+    return np.log(upper / lower) / 2, 10 * np.log10(peak / noise)

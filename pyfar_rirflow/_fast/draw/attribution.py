@@ -4,6 +4,10 @@ Only what is shown to be noise is removed. That needs two things: the band has
 come down to its noise before, and the decay lies under the loudest noise that
 was seen in the band. A sound that hangs together with such a disturbance
 belongs to it. All else stays, and so do the direct sound and the echoes.
+
+A cell with the power p stands out if p / (d + n) is larger than its sampling
+variance allows, alone or in the mean with its neighbours. Its excess energy is
+then p - d - n, which raises either the decay's variance d or the noise's n.
 """
 
 from typing import NamedTuple
@@ -12,14 +16,15 @@ import numpy as np
 from scipy.ndimage import label, maximum_filter1d, uniform_filter1d
 
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._fast.model.decay import MIXING_SECONDS
 from pyfar_rirflow._fast.model.distribution import Fit
 from pyfar_rirflow._fast.observation.observation import Observation
 from pyfar_rirflow._fast.transform.cells import CELL_SIZE, Cells, cells_of
 
-# Lengths in cells, and the power ratio that chance exceeds once in 1e7.
-_SCALES = ((1, 9.6), (4, 4.0), (16, 2.2))
-# Near the direct sound or an echo, far less is no chance.
-_ARRIVAL_SECONDS, _ARRIVAL_RATIO = (-0.005, 0.015), 2.5
+# Lengths in cells, and the power ratio that Gaussian noise exceeds once in
+# 1e7.
+_SCALES = (1, 9.6), (16, 2.2)
+_ARRIVAL_SECONDS = -0.005, 0.015  # about the direct sound or an echo
 # The loudest noise is this quantile of the floor's power over this many cells.
 _LOUDEST_QUANTILE, _BURST_CELLS = 0.95, 8
 # A sound is only a disturbance if the band has come to within this power ratio
@@ -27,29 +32,24 @@ _LOUDEST_QUANTILE, _BURST_CELLS = 0.95, 8
 _FAR_ABOVE, _PAUSE_SECONDS = 10, 0.1
 # A sound has this many times the power of the decay, and comes after the early
 # reflections. It may pause for a frame.
-_SOUND_RATIO, _MIXING_SECONDS, _FRAME_SECONDS = 3, 0.05, 0.02
+_SOUND_RATIO, _FRAME_SECONDS = 3, 0.02
 INTACT = 0.9  # the observed share from which a detail is believed
 
 
 class Attribution(NamedTuple):
-    """The power of each cell, and the variances into which it is split.
+    """The variances into which the power of each cell is split.
 
     Attributes
     ----------
-    gain, signal
-        The room's deviation from its slopes, and the variance with it.
-    surplus, floor
+    gain
+        The room's deviation from its slopes, as a factor.
+    excess, floor
         The room's sound that stands out of that, and the noise with bursts.
-    ratio
-        The power over the fit.
     """
 
-    power: Array
     gain: Array
-    signal: Array
-    surplus: Array
+    excess: Array
     floor: Array
-    ratio: Array
 
 
 def attribute(observation: Observation, fit: Fit) -> Attribution:
@@ -77,9 +77,7 @@ def attribute(observation: Observation, fit: Fit) -> Attribution:
     # Under that level, a rise over the slopes may be a burst too.
     swell = np.where(is_rooms | is_arrival, 1, np.maximum(gain, 1))
     gain, signal = gain / swell, signal / swell
-    is_unbroken = _is_unbroken(cells, power / loudest, time)
-    floor = np.where(is_unbroken, np.minimum(floor, loudest), floor)
-    is_rooms |= is_unbroken
+    is_rooms |= _is_unbroken(cells, power / loudest, time)
     for arrival in fit.arrivals:
         if arrival.is_echo:
             is_arrival |= near(arrival.delay)
@@ -89,12 +87,12 @@ def attribute(observation: Observation, fit: Fit) -> Attribution:
     observed = cells.means(observation.observed)
     is_rooms = (is_rooms & ~is_faded & (observed > INTACT)) | is_arrival
     ratio = observed * power / (signal + floor)
-    surplus = power * _unexplained(ratio, is_arrival)
-    is_sound = (surplus > _SOUND_RATIO * signal) & (time > _MIXING_SECONDS)
+    excess = power * _unexplained(ratio)
+    is_sound = (excess > _SOUND_RATIO * signal) & (time > MIXING_SECONDS)
     is_noise = ~is_rooms & (ratio > _FAR_ABOVE)
     is_rooms &= ~_connected(cells, time, is_sound & ~is_arrival, is_noise)
-    floor += surplus * ~is_rooms
-    return Attribution(power, gain, signal, surplus * is_rooms, floor, ratio)
+    floor += excess * ~is_rooms
+    return Attribution(gain, excess * is_rooms, floor)
 
 
 def _loudest_noise(
@@ -138,9 +136,9 @@ def _connected(
     return np.asarray(is_sound & np.isin(sounds, sounds[is_sound & is_seed]))
 
 
-def _unexplained(ratio: Array, is_arrival: Array) -> Array:
-    """Return the share of each cell's power that is beyond fit and chance."""
-    stands_out = is_arrival & (ratio > _ARRIVAL_RATIO)
+def _unexplained(ratio: Array) -> Array:
+    """Return the share of each cell's power that stands out of the fit."""
+    stands_out = np.zeros(ratio.size, bool)
     for length, threshold in _SCALES:
         # What a finer scale has explained must not smear into a coarser one.
         mean = uniform_filter1d(np.where(stands_out, 1.5, ratio), length)

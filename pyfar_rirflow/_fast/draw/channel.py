@@ -1,11 +1,17 @@
-"""The variance of response and noise in each coefficient of a channel."""
+"""The variance of response and noise in each coefficient of a channel.
+
+The response has the variance ``slopes * gain + excess``. The noise has that of
+the floor. It is infinite where nothing was observed, so the draw replaces
+those coefficients, and zero in a band without a floor, which then stays as it
+is.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.draw.attribution import Attribution, attribute
+from pyfar_rirflow._fast.draw.attribution import attribute
 from pyfar_rirflow._fast.model.decay import Decay
 from pyfar_rirflow._fast.model.distribution import Fit
 from pyfar_rirflow._fast.observation.observation import Observation
@@ -14,9 +20,6 @@ from pyfar_rirflow._fast.transform.cells import cells_of
 EARLY_SECONDS = 0.03
 # If this share of the bands in this range shows a floor, all have one.
 _MAJORITY, _AUDIBLE_HZ = 0.3, (100, 10000)
-# Power ratios to the fit: under the first, a fade has set in. Over the second,
-# a floor is left after it.
-_FADED_RATIO, _OVER_DECAY = 0.6, 4
 _NO_NOISE = 1e-100
 
 
@@ -26,7 +29,7 @@ class Channel:
 
     Attributes
     ----------
-    gain, surplus
+    gain, excess
         Per cell: the room's deviation from its slopes, as a factor, and the
         variance of the reflections that stand out of that.
     floor
@@ -42,7 +45,7 @@ class Channel:
     observation: Observation
     fit: Fit
     gain: Array
-    surplus: Array
+    excess: Array
     floor: Array
     has_floor: Array
     lost_from: Array
@@ -53,7 +56,7 @@ class Channel:
         """Refine a fit, and decide which bands have a floor to remove."""
         basis, state = observation.basis, fit.state
         found = attribute(observation, fit)
-        has_floor, noise_gain = _has_floor(observation, fit, found), 1.0
+        has_floor, noise_gain = _has_floor(observation, fit), 1.0
         if observation.is_noise_free or observation.has("no decay"):
             has_floor[:] = False
         elif given := observation.given_noise:
@@ -63,18 +66,14 @@ class Channel:
                 mean / given.power, weights=basis.widths
             )
             has_floor[:] = True
-        lost_from = np.where(
-            has_floor,
-            _lost_from(observation, found.ratio),
-            np.inf,
-        )
-        per_cell = found.gain, found.surplus, noise_gain * found.floor
-        gain, surplus, floor = (x.astype(np.float32) for x in per_cell)
+        lost_from = np.where(has_floor, observation.faded_from, np.inf)
+        per_cell = found.gain, found.excess, noise_gain * found.floor
+        gain, excess, floor = (x.astype(np.float32) for x in per_cell)
         return cls(
             observation,
             fit,
             gain,
-            surplus,
+            excess,
             floor,
             has_floor,
             lost_from,
@@ -99,7 +98,7 @@ class Channel:
         cells = cells_of(self.observation.basis)
         variance = self._slopes(decay or self.decay)
         variance *= cells.spread(self.gain)
-        variance += cells.spread(self.surplus)
+        variance += cells.spread(self.excess)
         return variance
 
     def smooth_variance(self, time_scale: float = 1) -> Array:
@@ -107,7 +106,7 @@ class Channel:
         cells = cells_of(self.observation.basis)
         is_early = self.observation.seconds(cells.positions) < EARLY_SECONDS
         return self._slopes(self.decay, time_scale) + cells.spread(
-            self.surplus * is_early
+            self.excess * is_early
         )
 
     def noise_variance(self) -> Array:
@@ -140,17 +139,10 @@ class Channel:
         return decay.along_bands(time_scale * time, basis.widths)
 
 
-def _has_floor(
-    observation: Observation, fit: Fit, found: Attribution
-) -> Array:
+def _has_floor(observation: Observation, fit: Fit) -> Array:
     """Tell which bands show a floor, alone or with their neighbours."""
-    centres, cells = observation.basis.centres, cells_of(observation.basis)
+    centres, has_floor = observation.basis.centres, fit.has_floor
     is_audible = (centres > _AUDIBLE_HZ[0]) & (centres < _AUDIBLE_HZ[1])
-    # An earlier denoising leaves a lower floor after its fade.
-    is_last = np.abs(cells.positions / observation.sounding.stop - 0.95) < 0.05
-    is_last &= cells.positions > observation.faded_from[cells.bands]
-    votes = is_last * np.sign(found.power - _OVER_DECAY * found.signal)
-    has_floor = fit.has_floor | (np.bincount(cells.bands, votes) > 0)
     if observation.rounding_noise:
         has_floor |= ~observation.is_faded
     has_floor |= has_floor[is_audible].mean() > _MAJORITY
@@ -160,22 +152,3 @@ def _has_floor(
     is_between = np.logical_or.accumulate(is_clean)
     is_between &= np.logical_or.accumulate(is_clean[::-1])[::-1]
     return np.asarray(has_floor & ~(observation.is_faded & is_between))
-
-
-def _lost_from(observation: Observation, ratio: Array) -> Array:
-    """Return when each band has sunk under its fit, after a fade began.
-
-    The fit stays clear of a fade, but the draw keeps all that it can.
-    """
-    basis, cells = observation.basis, cells_of(observation.basis)
-    lost = observation.faded_from.astype(float)
-    for band in np.flatnonzero(lost < observation.sounding.stop):
-        where = (cells.bands == band) & (cells.positions > lost[band])
-        balance = np.cumsum(np.minimum(ratio[where], 2) - _FADED_RATIO)
-        lost[band] = np.append(lost[band], cells.positions[where])[
-            np.append(0, balance).argmax()
-        ]
-    # A few zeros at the end are chance.
-    return np.where(
-        lost < basis.n_samples - 0.001 * basis.sampling_rate, lost, np.inf
-    )

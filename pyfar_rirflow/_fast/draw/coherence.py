@@ -1,4 +1,13 @@
-"""Measure the correlation between channels."""
+"""Measure the correlation between channels.
+
+Let z be a coefficient over its standard deviation, and w the share of the
+decay in its variance. In a band, two channels then have
+
+    E[z_i z_j] = sqrt(w_i w_j) S_ij + sqrt((1 - w_i) (1 - w_j)) N_ij
+
+The correlation N of the noise is measured in the floor, and the correlation S
+of the late reverberation by least squares above it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +19,9 @@ from scipy.sparse.csgraph import connected_components
 from pyfar_rirflow._core.delays import find_delay
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.channel import Channel
+from pyfar_rirflow._fast.model.decay import MIXING_SECONDS
 from pyfar_rirflow._fast.transform.basis import BandBasis
 
-_MIXING_SECONDS = 0.05  # before this, single reflections set the correlation
 # Microphones lie up to a metre apart. Diffuse tails correlate by less.
 _MOST_DELAY_SECONDS, _ALIKE = 0.003, 0.3
 _FLOOR_COEFFICIENTS = 2000
@@ -64,7 +73,7 @@ def _tail(channel: Channel) -> Array:
     seconds = observation.seconds(observation.basis.positions)
     weight = np.sqrt(signal) / (signal + channel.noise_variance())
     return observation.basis.synthesise(
-        observation.coefficients * weight * (seconds > _MIXING_SECONDS)
+        observation.coefficients * weight * (seconds > MIXING_SECONDS)
     )
 
 
@@ -80,7 +89,7 @@ def find_clusters(
 
     ``signal`` and ``noise`` are the variances of the coefficients.
     """
-    late = onsets[:, None] + _MIXING_SECONDS * basis.sampling_rate
+    late = onsets[:, None] + MIXING_SECONDS * basis.sampling_rate
     moments = []
     for band in basis.slices:
         # The floor is long, and a part of it tells as much as the whole.
@@ -101,12 +110,7 @@ def find_clusters(
         np.array, zip(*moments, strict=True)
     )
     correlation = _normalised(signal_moment)
-    z_squared = correlation**2 * signal_count
-    # Chance gives 1 per band. A mode can make one band look correlated.
-    evidence = (np.minimum(z_squared, 20) - 1).sum(axis=0)
-    is_clear = evidence > 7 * np.sqrt(2 * basis.n_bands)
-    related = same_room | is_clear
-    _, labels = connected_components(related, directed=False)
+    _, labels = connected_components(same_room, directed=False)
     correlation = _smoothed(correlation, signal_count)
     noise_correlation = _smoothed(_normalised(noise_moment), noise_count)
     clusters, sizes = [], np.bincount(labels)
@@ -156,8 +160,6 @@ def _smoothed(correlation: Array, count: Array) -> Array:
     mass = correlate1d(count, kernel, axis=0, mode="constant")
     nearby = correlate1d(count * correlation, kernel, axis=0, mode="constant")
     nearby /= mass + 1e-9
-    # Shrink what chance explains, but not a correlation near 1.
-    nearby *= nearby**2 / (nearby**2 + (1 - nearby**2) ** 2 / (mass + 1e-9))
     own = count / (count + 30 * (1.1 - correlation**2))
     return np.asarray(own * correlation + (1 - own) * nearby)
 
@@ -165,8 +167,5 @@ def _smoothed(correlation: Array, count: Array) -> Array:
 def _positive_definite(correlation: Array, least: float) -> Array:
     np.einsum("...ii->...i", correlation)[...] = 1
     values, vectors = np.linalg.eigh(correlation)
-    # Negative eigenvalues show how large the error of the small ones is.
-    values = np.maximum(values, np.maximum(-0.1 * values[..., :1], least))[
-        ..., None, :
-    ]
+    values = np.maximum(values, least)[..., None, :]
     return _normalised((vectors * values) @ vectors.swapaxes(-1, -2))

@@ -1,4 +1,8 @@
-"""The mean of missing samples under a prior on the coefficients."""
+"""The mean of missing samples under a prior on the coefficients.
+
+With the precision P of all samples, the missing ones m follow from the present
+ones p by ``P_mm x_m = -P_mp x_p``. Conjugate gradients solve that.
+"""
 
 from functools import partial
 

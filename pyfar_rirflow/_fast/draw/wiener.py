@@ -1,4 +1,11 @@
-"""The posterior of Gaussian coefficients that are observed in noise."""
+"""The posterior of Gaussian coefficients that are observed in noise.
+
+If x has the covariance D, and y = x + noise of the covariance N, then
+
+    x | y ~ N(W y, W N),  with the Wiener gain  W = D (D + N)^-1
+
+(Kay, Fundamentals of Statistical Signal Processing I, 1993, section 10.6).
+"""
 
 from collections.abc import Callable
 

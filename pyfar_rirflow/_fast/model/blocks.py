@@ -2,8 +2,9 @@
 
 The mean square of m Gaussian coefficients has a Gamma distribution of the
 shape a = m / 2. So its logarithm is off by digamma(a) - log(a), and has the
-variance trigamma(a). Clicks and steps raise the mean of a block, although the
-decay shows between them. So a long block has the harmonic mean of its parts.
+variance trigamma(a) (Bartlett and Kendall, J. R. Stat. Soc. Suppl. 8(1),
+1946). Clicks and steps raise the mean of a block, although the decay shows
+between them. So a long block has the harmonic mean of its parts.
 """
 
 from dataclasses import dataclass
@@ -36,10 +37,11 @@ class Blocks:
     Attributes
     ----------
     level
-        The log of the mean square, less the bias that the log has by chance.
-    chance
-        Its variance by chance, which is infinite for an empty block.
-    rounding_noise, least_unsteadiness
+        The log of the mean square, less the bias of that log.
+    sampling_variance
+        The variance of the level in steady noise. It is infinite for an
+        empty block.
+    rounding_noise, least_level_variance
         Those of the observation.
     time
         The time after the onset in seconds; the lead-in is negative.
@@ -52,9 +54,9 @@ class Blocks:
     """
 
     level: Array
-    chance: Array
+    sampling_variance: Array
     rounding_noise: float
-    least_unsteadiness: Array | float
+    least_level_variance: Array | float
     time: Array
     common_time: Array
     first_level: Array
@@ -66,21 +68,28 @@ class Blocks:
         """Return how the levels zigzag about a fitted variance.
 
         That is the matrix of the differences, and (band, difference) their
-        squares and what chance gives those; infinity if a block is unusable.
+        squares and their sampling variances. These are infinite where a block
+        is unusable.
         """
         unit = np.eye(usable.shape[1])
         matrix = np.vstack(
             [unit[2 * k :] - 2 * unit[k:-k] + unit[: -2 * k] for k in _LAGS]
         )
-        usable = usable & np.isfinite(self.chance)
-        chance = np.where(usable, self.chance, 0) @ matrix.T**2
-        chance[(1.0 * ~usable) @ np.abs(matrix.T) > 0] = np.inf
-        return matrix, ((self.level - np.log(fitted)) @ matrix.T) ** 2, chance
+        usable = usable & np.isfinite(self.sampling_variance)
+        variance = np.where(usable, self.sampling_variance, 0) @ matrix.T**2
+        variance[(1.0 * ~usable) @ np.abs(matrix.T) > 0] = np.inf
+        return (
+            matrix,
+            ((self.level - np.log(fitted)) @ matrix.T) ** 2,
+            variance,
+        )
 
     @property
     def in_response(self) -> Array:
         """Which blocks were observed, and come after the onset."""
-        return np.asarray(np.isfinite(self.chance) & (self.common_time > 0))
+        return np.asarray(
+            np.isfinite(self.sampling_variance) & (self.common_time > 0)
+        )
 
 
 def measure_blocks(observation: Observation) -> Blocks:
@@ -136,20 +145,20 @@ def measure_blocks(observation: Observation) -> Blocks:
     edges = observation.seconds(np.append(before, after))
     shape = np.maximum(count, 1) / 2  # of the power's Gamma distribution
     level = np.log(energy / 2 + TINY_POWER * shape) - digamma(shape)
-    chance = np.where(count > 0, zeta(2, shape), np.inf)
+    variance = np.where(count > 0, zeta(2, shape), np.inf)
     quiet, has_parts = _between_clicks(squares, observed, indices)
     # Under a fade, the quietest part of a block is merely its end.
     level = np.where(has_parts & ~observation.is_faded[:, None], quiet, level)
     common = (edges[1:] + edges[:-1]) / 2
-    parts = level, chance, np.where(count > 0, time, common), common
+    parts = level, variance, np.where(count > 0, time, common), common
     kept = np.arange(count.shape[1]) != direct
     kept[:direct] = count[:, :direct].any(axis=0)
-    level, chance, time, common = (x[..., kept] for x in parts)
+    level, variance, time, common = (x[..., kept] for x in parts)
     return Blocks(
         level,
-        chance,
+        variance,
         observation.rounding_noise,
-        observation.least_unsteadiness,
+        observation.least_level_variance,
         time,
         common,
         np.log(early + TINY_POWER),

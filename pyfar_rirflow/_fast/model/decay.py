@@ -1,4 +1,12 @@
-"""The variance of the response in each band over time."""
+"""The variance of the response in each band over time.
+
+    d(t) = a_main exp(-r_main t) + a_slow exp(-r_slow t)
+           + a_early exp(-r_early t)
+
+An echo adds a copy of this, delayed and scaled. A sum of exponentials over a
+steady floor is the usual model of coupled rooms (Xiang and Goggans, J. Acoust.
+Soc. Am. 110(3), 2001).
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -17,6 +25,7 @@ MAIN, SLOW, EARLY = range(3)
 SIXTY_DB = float(np.log(1e6))
 DB_PER_NEPER = float(10 / np.log(10))
 EARLY_DECAY_TIME = 0.25  # in s; a slower early term counts as a slope
+MIXING_SECONDS = 0.05  # before this, single reflections stand out of the decay
 ABSENT = -1000.0  # the slow level of a band with one slope
 # Variances are made in single precision, which is several times as fast.
 _EXPONENT_LIMIT = 80.0

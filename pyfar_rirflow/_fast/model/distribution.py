@@ -1,11 +1,16 @@
-"""What a fit returns: a distribution of decay models."""
+"""What a fit returns: a distribution of decay models.
+
+In each band, it is a mixture of two Gaussians, with one slope and with two.
+Each is Laplace's approximation: it has the mode p and the precision L L'. So a
+draw is ``p + L'^-1 e``, for unit normal e (Rasmussen and Williams, Gaussian
+Processes for Machine Learning, 2006, section 3.4).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.special import expit, logit
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.model.blocks import Blocks
@@ -16,17 +21,12 @@ from pyfar_rirflow._fast.model.prior import Limits
 from pyfar_rirflow._fast.model.scatter import Scatter
 from pyfar_rirflow._fast.model.search import Mode
 
-# Real rooms depart from the model in ways that their bands share. With this
-# factor on the spread, the intervals hold on those of the MIT survey.
-_SPREAD = 1.25
 # A draw may move a band's levels this far, in summed squared standard
-# deviations. Further out, it is shortened by these factors in turn.
-_LARGEST_MISFIT, _SHORTENINGS = 10, (1, 0.7, 0.45, 0.2)
-# In log odds. The prior of a slow slope also stands for the slight bend that
-# most decays have, which the average needs. A full second slope is rarer.
-_SLOW_DISCOUNT = 2.2
+# deviations. That is about the number of its parameters.
+_LARGEST_MISFIT = 10
+_N_HALVINGS = 4
 # A floor is seen if it raises the level by this many standard deviations,
-# where a block may be off by 0.6 nepers besides chance.
+# where the log level of a block may be off by 0.6 besides its sampling error.
 _FLOOR_DEVIATIONS, _FLOOR_MISFIT = 4, 0.6
 
 
@@ -55,15 +55,15 @@ class Gaussian:
         """Return parameters (draw, band, parameter) for such unit normals.
 
         The approximation does not know that a slope under the floor would
-        show if it were higher. So draws that contradict the levels are
-        shortened, band by band.
+        show if it were higher. So in a band where a draw contradicts the
+        levels, its distance from the mode is halved until it does not.
         """
         decay = self.state.decay
         flat = normal.reshape(len(normal), -1).T.astype(np.float32)
         steps = solve_triangular(
             self.root, flat, trans="T", lower=True, check_finite=False
         )
-        steps = _SPREAD * steps.T.reshape(normal.shape)
+        steps = steps.T.reshape(normal.shape)
         gain, floor = (
             np.exp(self.state.deviation),
             self.state.floor + blocks.rounding_noise,
@@ -78,7 +78,7 @@ class Gaussian:
         fitted = level(decay.parameters, slice(None))
         drawn = np.broadcast_to(decay.parameters, normal.shape).copy()
         draws, bands = np.indices(normal.shape[:2]).reshape(2, -1)
-        for factor in _SHORTENINGS:
+        for factor in 0.5 ** np.arange(_N_HALVINGS):
             tried = decay.parameters[bands] + factor * steps[draws, bands]
             moved = level(self.limits.apply(tried), bands) - fitted[bands]
             fits = (moved**2 / self.variances[bands]).sum(
@@ -110,8 +110,6 @@ class Fit:
         """
         single, double = self.gaussians[0].state, self.gaussians[-1].state
         weight = self.slow_probability[:, None]
-        if not self._shows_floor(single).any():  # that could hide a bend
-            weight = self._draw_probability[:, None]
         one, two = single.decay.parameters.copy(), double.decay.parameters
         one[:, SLOWER], one[:, SLOW_LEVEL] = 0, two[:, SLOW_LEVEL]
         one[:, LEVEL] -= np.logaddexp(0, two[:, SLOW_LEVEL])
@@ -128,23 +126,16 @@ class Fit:
     @property
     def has_floor(self) -> Array:
         """Per band: whether the level stands clearly above the decay alone."""
-        return self._shows_floor(self.state)
-
-    @property
-    def _draw_probability(self) -> Array:
-        return np.asarray(expit(logit(self.slow_probability) - _SLOW_DISCOUNT))
-
-    def _shows_floor(self, state: State) -> Array:
-        blocks = self.scatter.blocks
+        blocks, state = self.scatter.blocks, self.state
         over = np.log1p(state.floor / (state.signal(blocks) + 1e-100))
-        squares = over**2 / (blocks.chance + _FLOOR_MISFIT**2)
+        squares = over**2 / (blocks.sampling_variance + _FLOOR_MISFIT**2)
         total = squares.sum(axis=1, where=blocks.in_response)
         return np.asarray(total > _FLOOR_DEVIATIONS**2)
 
     def draw(self, normal: Array, uniform: Array) -> Decay:
         """Draw decay models, from (draw, band, parameter) and (draw,)."""
         blocks = self.scatter.blocks
-        has_slow = uniform[:, None] < self._draw_probability
+        has_slow = uniform[:, None] < self.slow_probability
         parameters = np.empty(normal.shape)
         for gaussian, wanted in zip(
             self.gaussians, (~has_slow, has_slow), strict=False

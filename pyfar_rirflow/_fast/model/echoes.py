@@ -2,7 +2,15 @@
 
 One response cannot prove which. But an echo is compact, arrives in all bands
 at once, has the spectrum of the direct sound, and is not far stronger than the
-decay. And in a floor full of clicks, one more click is no echo.
+decay. And in a floor full of clicks, one more click is no echo. So the log
+odds of an echo are
+
+    L - (colour / C)^2 - (excess / E)^2 - (gain / F)^4 - S log(1 + n)
+
+The colour is the spread of its spectrum about that of the direct sound, the
+excess its energy over what the decay has left, and the gain its energy over
+the direct sound's, all in dB. There are n similar events in the noise floor.
+The formula and its constants are our own choice.
 """
 
 from dataclasses import dataclass
@@ -13,23 +21,19 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.model.decay import DB_PER_NEPER, Decay
+from pyfar_rirflow._fast.model.decay import DB_PER_NEPER, MIXING_SECONDS, Decay
 from pyfar_rirflow._fast.observation.observation import Observation
 
 _FRAME_SECONDS = 0.005
 _BEFORE_FRAMES = 7  # what a sound rises from
-_MIXING_SECONDS = 0.05  # earlier reflections are part of the decay
 _OCTAVES_HZ = 400, 12000  # lower ones ring for longer than a frame
-_HEARD_DB = 20  # the direct sound over the floor, in the octaves that count
-_RISE_DB, _RIVAL_RISE_DB = 6, 3.5
-_BEGINNING_SHARE = 0.15  # of the peak power; a half-filled frame gives 0.25
-# The log odds of an echo, less the squares of two misfits in these units: of
-# its spectrum to the direct sound's, and of its energy to what the decay has
-# left. Half of the odds are gone at 37 dB, or at 11 dB of colour.
+_CLEAR_DB = 20  # the direct sound over the floor, in the octaves that count
+_RISE_DB, _SIMILAR_RISE_DB = 6, 3.5  # of an echo, and of an event in the floor
+# L, C and E: half of the odds are gone at 11 dB of colour or 37 dB of excess.
 _ECHO_LOG_ODDS, _COLOUR_DB, _EXCESS_DB = 3.5, 5.7, 20
-_FAINT_DB = 38  # under the direct sound, most sounds are disturbances
-# Each doubling of the disturbances that are nearly as loud costs 1.7.
-_RIVAL_DB, _RIVAL_LOG_ODDS = 10, 2.5
+_FAINT_DB = 38  # F: this far under the direct sound, most are disturbances
+# An event is similar within this level. S: each doubling of them costs 1.7.
+_SIMILAR_DB, _SIMILAR_LOG_ODDS = 10, 2.5
 _MOST_ECHOES = 6  # that have a reverberation of their own
 
 
@@ -100,11 +104,11 @@ def find_arrivals(
         * (basis.octaves > _OCTAVES_HZ[0])
         * (basis.octaves < _OCTAVES_HZ[1])
     )
-    heard = height >= min(10 ** (_HEARD_DB / 10), height.max() / 10)
-    # A sound does not rise from a mask.
+    is_clear = height >= min(10 ** (_CLEAR_DB / 10), height.max() / 10)
+    # A sound does not rise from a gap, so a gap counts as loud.
     masked = 1.0 * (observation.observed < 0.5)
-    masked = basis.octave_powers(masked, edges)[0][heard]
-    power, count, sound = power[heard], count[heard], sound[heard]
+    masked = basis.octave_powers(masked, edges)[0][is_clear]
+    power, count, sound = power[is_clear], count[is_clear], sound[is_clear]
     window = np.r_[0, 0, np.full(_BEFORE_FRAMES, 1 / _BEFORE_FRAMES)]
     before = lfilter(window, 1, power + masked) + masked
     rise = DB_PER_NEPER * np.median(np.log(sound / before), axis=0)
@@ -112,15 +116,15 @@ def find_arrivals(
     gains = np.log(
         np.maximum(sound - before, before / 3) / sound[:, first, None]
     )
-    gain = np.where(rise > _RIVAL_RISE_DB, np.median(gains, axis=0), -np.inf)
+    gain = np.where(rise > _SIMILAR_RISE_DB, np.median(gains, axis=0), -np.inf)
     delays = (np.arange(gain.size) - first) * _FRAME_SECONDS
     is_peak = np.isfinite(gain) & (
         gain == maximum_filter1d(gain, _BEFORE_FRAMES)
     )
-    frames = np.flatnonzero(is_peak & (np.abs(delays) >= _MIXING_SECONDS))
-    delays, gain = delays[_beginnings(gain, frames)], gain[frames]
+    frames = np.flatnonzero(is_peak & (np.abs(delays) >= MIXING_SECONDS))
+    delays, gain = delays[frames], gain[frames]
 
-    bands = basis.in_octave[heard].any(axis=0)
+    bands = basis.in_octave[is_clear].any(axis=0)
     times = np.broadcast_to(
         np.append(0, np.abs(delays)), (basis.n_bands, delays.size + 1)
     )
@@ -150,17 +154,6 @@ def find_arrivals(
     return list(map(Arrival, *(x[is_candidate].tolist() for x in columns)))
 
 
-def _beginnings(gain: Array, peaks: Array) -> Array:
-    """Return the frames in which the sounds with these peaks begin.
-
-    A diffuse echo peaks anywhere within its first frames. A ``gain`` is that
-    of its frame and the next.
-    """
-    earlier = peaks[:, None] + np.arange(-_BEFORE_FRAMES, 1)
-    has_begun = gain[earlier] > gain[peaks, None] + np.log(_BEGINNING_SHARE)
-    return np.asarray(earlier[:, 0] + has_begun.argmax(axis=1) + 1)
-
-
 def _echo_probability(
     delays: Array,
     gain_db: Array,
@@ -186,9 +179,10 @@ def _echo_probability(
         )
         if not is_flutter[k]:
             log_odds[k] -= (gain_db[k] / _FAINT_DB) ** 4
-    is_rival = in_floor & ~is_flutter
-    rivals = np.sort(gain_db[is_rival])
-    n_rivals = (
-        rivals.size - np.searchsorted(rivals, gain_db - _RIVAL_DB) - is_rival
+    is_event = in_floor & ~is_flutter
+    events = np.sort(gain_db[is_event])
+    n_weaker = np.searchsorted(events, gain_db - _SIMILAR_DB)
+    n_similar = events.size - n_weaker - is_event
+    return np.asarray(
+        expit(log_odds - _SIMILAR_LOG_ODDS * np.log1p(n_similar))
     )
-    return np.asarray(expit(log_odds - _RIVAL_LOG_ODDS * np.log1p(n_rivals)))

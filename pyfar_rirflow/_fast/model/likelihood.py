@@ -1,9 +1,17 @@
-"""How the levels of the blocks scatter about the decay model.
+"""The likelihood of the levels of the blocks.
 
-A block's variance is ``decay * exp(u) + floor * exp(v)``. Here
-u is the room's deviation from its slopes, and v the fluctuation of the noise.
-Both are Gaussian processes in time. Linearised, they are part of the
-covariance of the levels, and so are summed out.
+A block has the variance ``d exp(u) + n exp(v)``. Here u is the room's
+deviation from its slopes d, and v the fluctuation of the noise n. Both are
+Gaussian processes in time. With the share w of the decay in a block, its level
+is linear in them to first order. So they are summed out, and the levels have
+the covariance
+
+    C = w U w' + (1 - w) V (1 - w)' + the sampling variance
+
+``scatter.py`` has V. The spread of u is largest among the early reflections.
+It also grows with the height over the floor, since the slope at the floor
+counts most. An outlier has its variance raised to fit it, which gives the
+heavy tails of Student's t (Lange, Little and Taylor, JASA 84(408), 1989).
 """
 
 from dataclasses import dataclass, replace
@@ -16,21 +24,9 @@ from pyfar_rirflow._fast.model.blocks import Blocks
 from pyfar_rirflow._fast.model.decay import EARLY, MAIN, SLOW, Decay
 from pyfar_rirflow._fast.model.scatter import Scatter
 
-# Levels and spreads are in nepers of power; one is 4.3 dB. Those of u were
-# chosen on rooms of the MIT survey for the least error of the decay curve.
-# They exceed the real scatter, because what counts is the slope at the floor:
-# early blocks, and those far above it, say little of that.
-_LATE_SPREAD, _EARLY_SPREAD, _EARLY_SECONDS = 0.3, 1.5, 0.09
-_SPREAD_PER_NEPER, _MOST_NEPERS = 0.08, 14
-# Early reflections lie above the slopes.
-_EARLY_MEAN, _EARLY_MEAN_SECONDS = 0.9, 0.04
-# u lasts for this share of its time plus 50 ms, and has this much on top that
-# is independent from block to block.
-_MEMORY, _MEMORY_SECONDS, _ROUGHNESS = 0.35, 0.05, 0.9
-# The spreads of a lead-in with its distortion products, and of the block that
-# holds an echo.
-_LEAD_IN_SPREAD, _ECHO_SPREAD = 0.3, 2.0
-_OUTLIER_SQUARE = 3  # in variances; beyond it, the tails are Student's
+# u lasts in proportion to this plus its time after the onset.
+_MEMORY_SECONDS = 0.05
+_ECHO_SPREAD = 2.0  # of the log level of the block in which an echo arrives
 
 
 @dataclass(frozen=True)
@@ -66,15 +62,13 @@ class Linearised:
     """
 
     def __init__(self, scatter: Scatter, state: State) -> None:
-        blocks, decay = scatter.blocks, state.decay
+        blocks, statistics = scatter.blocks, scatter.statistics
+        decay = state.decay
         self.scatter, self.state = scatter, state
         terms, age = decay.terms(blocks.time)
         terms = terms.astype(float)
-        smooth, gain, floor = (
-            terms.sum(axis=(0, 1)),
-            np.exp(state.deviation),
-            state.floor,
-        )
+        smooth = terms.sum(axis=(0, 1))
+        gain, floor = np.exp(state.deviation), state.floor
         total = smooth * gain + floor + blocks.rounding_noise
         share, self._floor_share = smooth * gain / total, floor / total
         self.jacobian = _jacobian(
@@ -85,25 +79,22 @@ class Linearised:
         residual += self._floor_share * state.fluctuation
 
         since = np.where(age >= 0, age, np.inf).min(axis=0)[0]
-        height = np.minimum(
-            np.log1p(smooth / decay.noise[:, None]), _MOST_NEPERS
-        )
-        early = _EARLY_SPREAD * np.exp(-scatter.pace * since / _EARLY_SECONDS)
-        self._spread = scatter.lumpiness * np.sqrt(
-            _LATE_SPREAD**2 + early**2 + (_SPREAD_PER_NEPER * height) ** 2
-        )
+        height = np.log1p(smooth / decay.noise[:, None])
+        self._spread = _deviation_spread(scatter, since, height)
         self._room = room = share * self._spread
-        white = blocks.chance + _ROUGHNESS * room**2
-        white += scatter.unsteadiness[:, None] * self._floor_share**2
-        white += _LEAD_IN_SPREAD**2 * (blocks.common_time < 0)
+        white = blocks.sampling_variance.copy()
+        white += statistics.independent_deviation * room**2
+        white += scatter.level_variance[:, None] * self._floor_share**2
         for delay in decay.echoes[:, 0]:
-            white[:, np.abs(blocks.common_time - delay).argmin()] += (
-                _ECHO_SPREAD**2
-            )
-        self._outlying = np.maximum(miss**2 / (_OUTLIER_SQUARE * white), 1)
+            block = np.abs(blocks.common_time - delay).argmin()
+            white[:, block] += _ECHO_SPREAD**2
+        self._outlying = np.maximum(
+            miss**2 / (statistics.outlier_square * white), 1
+        )
 
         time = np.log(np.abs(blocks.common_time) + _MEMORY_SECONDS)
-        self._memory = np.exp(-np.abs(time - time[:, None]) / _MEMORY)
+        lag = np.abs(time - time[:, None]) / statistics.deviation_memory
+        self._memory = np.exp(-lag)
         self.covariance = room[..., None] * self._memory
         self.covariance *= room[:, None]
         of_noise = self._floor_share[..., None] * scatter.noise_covariance
@@ -116,15 +107,14 @@ class Linearised:
         both = np.concatenate([self.jacobian, residual[..., None]], axis=-1)
         self._weighted = np.linalg.solve(self.covariance, both)
         moments = both.mT @ self._weighted
-        self.curvature, self.gradient = (
-            moments[:, :-1, :-1],
-            moments[:, :-1, -1],
-        )
+        self.curvature = moments[:, :-1, :-1]
+        self.gradient = moments[:, :-1, -1]
         self.misfit = moments[:, -1, -1] / 2
 
     def costs(self) -> Array:
         """Return each band's negative log-likelihood, as misfit and volume."""
-        tails = (_OUTLIER_SQUARE - 1) * np.log(self._outlying).sum(axis=1) / 2
+        limit = self.scatter.statistics.outlier_square
+        tails = (limit - 1) * np.log(self._outlying).sum(axis=1) / 2
         return np.array(
             [self.misfit + tails, np.linalg.slogdet(self.covariance)[1] / 2]
         )
@@ -148,10 +138,23 @@ class Linearised:
 
 
 def _mean_deviation(scatter: Scatter) -> Array:
-    shape = np.exp(
-        -scatter.pace * np.abs(scatter.blocks.time) / _EARLY_MEAN_SECONDS
+    """Return the mean of u: early reflections lie above the slopes."""
+    statistics, time = scatter.statistics, np.abs(scatter.blocks.time)
+    mean = scatter.room_scale**2 * statistics.reflections_mean
+    shape = np.exp(-scatter.pace * time / statistics.reflections_time)
+    return np.asarray(mean * shape)
+
+
+def _deviation_spread(scatter: Scatter, since: Array, height: Array) -> Array:
+    """Return the spread of u, given the seconds since the last arrival."""
+    statistics = scatter.statistics
+    shape = np.exp(-scatter.pace * since / statistics.early_deviation_time)
+    variance = (
+        statistics.late_deviation**2
+        + (statistics.early_deviation * shape) ** 2
+        + (statistics.deviation_per_height * height) ** 2
     )
-    return np.asarray(scatter.lumpiness**2 * _EARLY_MEAN * shape)
+    return np.asarray(scatter.room_scale * np.sqrt(variance))
 
 
 def _jacobian(

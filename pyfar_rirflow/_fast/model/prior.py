@@ -1,7 +1,15 @@
-"""What is believed about the parameters before the fit.
+"""The prior of the parameters of a decay.
 
 Each parameter is a Gaussian process over frequency, so that a buried band
-learns from its neighbours.
+learns from its neighbours. Two bands that lie x correlation lengths apart have
+the covariance
+
+    a^2 + b^2 ((1 - r) (1 + sqrt(3) x) exp(-sqrt(3) x) + r exp(-x) + s^2 [x=0])
+
+Here a is the spread between rooms, and b the spread over frequency. The first
+term of the bracket is a Matérn kernel (Rasmussen and Williams, Gaussian
+Processes for Machine Learning, 2006, section 4.2). The rough share r and the
+share s of a single band leave room for a mode.
 """
 
 from dataclasses import dataclass
@@ -21,33 +29,19 @@ from pyfar_rirflow._fast.model.decay import (
     SIXTY_DB,
     SLOWER,
 )
+from pyfar_rirflow._fast.model.statistics import Statistics
 from pyfar_rirflow._fast.observation.observation import Observation
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._fast.transform.basis import TINY_POWER, BandBasis
 
-# Natural logarithms. Per parameter: the mean, and the spread of what all bands
-# share, of what changes over octaves, and of what one band has alone. The
-# first four rows start from examples/survey_prior.py on the MIT survey. They
-# are wider, since other rooms differ more, and their means are moved by up to
-# 0.6, which lowers the error in noise. The other rows are a choice.
-TABLE = np.array(
-    [
-        [-2.0, 0.8, 1.6, 0.15],  # LEVEL, over that of the first 50 ms
-        [-0.04, 0.5, 0.42, 0.04],  # RATE, over that of _DECAY_TIMES
-        [1.0, 1.6, 1.5, 0.37],  # EARLY_LEVEL, over that of the first 50 ms
-        [2.05, 0.45, 0.47, 0.1],  # FASTER
-        [-3.0, 1.4, 1.7, 0.3],  # SLOW_LEVEL
-        [0.9, 0.35, 0.3, 0.05],  # SLOWER
-        [-1.0, 4.0, 2.0, 0.3],  # NOISE, over the quietest level
-        [-0.5, 1.5, 0.7, 0.3],  # ECHO_TAIL
-    ]
-)
-_DECAY_TIMES = {1000: 0.65, 4000: 0.52, 8000: 0.35, 16000: 0.2}  # Hz: s
-_CORRELATION_OCTAVES, _ROUGH_SHARE = 2.1, 0.3
+# The mean, a and b of two log levels that the measurement settles, so they are
+# a wide choice: the floor over the quietest level, and the tail of an echo.
+_NOISE, _ECHO_TAIL = (-1.0, 4.0, 2.0), (-0.5, 1.5, 0.7)
 _BURIED_SOURCE = 0.01  # of the floor, where the beginning does not stand out
-_KNOWN_SPREAD = 0.05  # of a floor that was measured elsewhere
-_FREE_SPREAD = 2  # of the rate of a band that owes its neighbours nothing
-_FAR_OUT = 1.3  # two standard deviations of a log rate
+_KNOWN_SPREAD = 0.05  # of a log floor that was measured elsewhere
+# With this, the early term of a diffuse field is as weak as its main slope, so
+# a straight decay is continued straight.
+_DIFFUSE_EXPONENT = 4
 _RATIO_LIMITS = 0.2, 4  # of the log ratio between the rates of two terms
 
 
@@ -58,30 +52,18 @@ class Prior:
     mean: Array
     precision: Array
 
-    def knowing_floor(
-        self, floor: Array, is_known: Array, is_free: Array
-    ) -> "Prior":
-        """Hold the floor of some bands at a log level, and free some rates.
+    def for_room(self, room_scale: float) -> "Prior":
+        """Expect fewer early reflections of a room that is more diffuse."""
+        mean = self.mean.copy()
+        mean[:, EARLY_LEVEL] += _DIFFUSE_EXPONENT * np.log(room_scale)
+        return Prior(mean, self.precision)
 
-        Those bands ring for far longer than the ones in which a floor is seen.
-        """
-        if not is_known.any():
-            return self
+    def knowing_floor(self, floor: Array, is_known: Array) -> "Prior":
+        """Hold the floor of some bands at a log level."""
         mean, added = self.mean.copy(), np.zeros(self.mean.shape)
         mean[is_known, NOISE] = floor[is_known]
         added[is_known, NOISE] = _KNOWN_SPREAD**-2
-        free = np.flatnonzero(is_free) * len(TABLE) + RATE
-        columns = self.precision[:, free]
-        inner = columns[free] + np.eye(free.size) / _FREE_SPREAD**2
-        freed = self.precision - columns @ np.linalg.solve(inner, columns.T)
-        return Prior(mean, freed + np.diag(added.ravel()))
-
-    def admitting(self, parameters: Array) -> "Prior":
-        """Follow a room whose rates are far out, as heavy tails would."""
-        miss = np.median(parameters[:, RATE] - self.mean[:, RATE])
-        mean = self.mean.copy()
-        mean[:, RATE] += miss * (abs(miss) > _FAR_OUT)
-        return Prior(mean, self.precision)
+        return Prior(mean, self.precision + np.diag(added.ravel()))
 
 
 @dataclass(frozen=True)
@@ -115,25 +97,20 @@ class Limits:
 
 
 def room_prior(
-    observation: Observation, first_level: Array, floor: Array
+    observation: Observation,
+    first_level: Array,
+    floor: Array,
+    statistics: Statistics,
 ) -> Prior:
     """Return the prior, given rough log levels of the beginning and floor.
 
     The beginning has the spectrum of the source, which the decay inherits.
     """
     basis = observation.basis
-    mean = np.tile(TABLE[:, 0], (basis.n_bands, 1))
-    source = np.log(
-        np.maximum(
-            np.exp(first_level) - np.exp(floor), _BURIED_SOURCE * np.exp(floor)
-        )
-    )
-    mean[:, [LEVEL, EARLY_LEVEL]] += source[:, None]
-    mean[:, RATE] += np.interp(
-        np.log(basis.centres),
-        np.log(list(_DECAY_TIMES)),
-        np.log(SIXTY_DB / np.array(list(_DECAY_TIMES.values()))),
-    )
+    mean = np.tile(_rows(statistics)[:, 0], (basis.n_bands, 1))
+    over_floor = np.maximum(np.expm1(first_level - floor), _BURIED_SOURCE)
+    mean[:, [LEVEL, EARLY_LEVEL]] += (floor + np.log(over_floor))[:, None]
+    mean[:, RATE] = _typical_log_rates(basis.centres, statistics)
     if observation.is_noise_free:
         mean[:, NOISE] = floor
     elif given := observation.given_noise:
@@ -141,26 +118,49 @@ def room_prior(
     else:
         colour = np.log(observation.noise_colour)
         mean[:, NOISE] += colour + np.median(floor - colour)
-    return Prior(mean, precision(basis))
+    return Prior(mean, _precision(basis, statistics))
 
 
-def covariance(
-    centres: Array, shared: float, smooth: float, own: float
-) -> Array:
-    """Return that of one parameter between bands, given its three spreads."""
-    octaves = np.log2(centres)
-    distance = np.abs(octaves - octaves[:, None]) / _CORRELATION_OCTAVES
-    matern = (1 + 3**0.5 * distance) * np.exp(-(3**0.5) * distance)
-    correlation = matern + _ROUGH_SHARE * (np.exp(-distance) - matern)
-    alone = own**2 * np.eye(centres.size)
-    return np.asarray(shared**2 + smooth**2 * correlation + alone)
+def _rows(statistics: Statistics) -> Array:
+    """Return the mean, a and b of each parameter, in the order of `Decay`."""
+    values = vars(statistics) | {"rate_mean": 0}
+    rows = [
+        [
+            values[f"{name}_{column}"]
+            for column in ("mean", "between_rooms", "over_frequency")
+        ]
+        for name in "level rate early_level faster slow_level slower".split()
+    ]
+    return np.array([*rows, _NOISE, _ECHO_TAIL])
+
+
+def _typical_log_rates(centres: Array, statistics: Statistics) -> Array:
+    times = {
+        125: statistics.decay_time_125_hz,
+        1000: statistics.decay_time_1_khz,
+        4000: statistics.decay_time_4_khz,
+        8000: statistics.decay_time_8_khz,
+        16000: statistics.decay_time_16_khz,
+    }
+    rates = SIXTY_DB / np.array(list(times.values()))
+    return np.asarray(
+        np.interp(np.log(centres), np.log(list(times)), np.log(rates))
+    )
 
 
 @lru_cache(maxsize=4)
-def precision(basis: BandBasis) -> Array:
-    """Return that of all parameters, band after band."""
+def _precision(basis: BandBasis, statistics: Statistics) -> Array:
+    """Return the precision of all parameters, band after band."""
+    octaves = np.log2(basis.centres)
+    x = np.abs(octaves - octaves[:, None]) / statistics.correlation_length
+    matern = (1 + 3**0.5 * x) * np.exp(-(3**0.5) * x)
+    bracket = matern + statistics.rough_share * (np.exp(-x) - matern)
+    bracket += statistics.single_band_share**2 * np.eye(basis.n_bands)
     by_parameter = block_diag(
-        *(np.linalg.inv(covariance(basis.centres, *row[1:])) for row in TABLE)
+        *(
+            np.linalg.inv(a**2 + b**2 * bracket)
+            for _, a, b in _rows(statistics)
+        )
     )
-    order = np.arange(len(by_parameter)).reshape(len(TABLE), -1).T.ravel()
+    order = np.arange(len(by_parameter)).reshape(-1, basis.n_bands).T.ravel()
     return np.asarray(by_parameter[np.ix_(order, order)])

@@ -1,4 +1,14 @@
-"""Channels that decay alike are in one room, and share their evidence."""
+"""Channels that decay alike are in one room, and share their evidence.
+
+Each channel's log rate r_i has the variance v_i. The rate of the room is their
+mean with the weights 1 / v_i, and the positions differ from it by
+
+    t^2 = the weighted mean of (r_i - mean)^2 - v_i
+
+That is a random-effects model (DerSimonian and Laird, Controlled Clinical
+Trials 7(3), 1986). Each channel then observes the mean with the variance t^2
+in each band, and with t^2 more that all bands share.
+"""
 
 from collections.abc import Sequence
 
@@ -32,11 +42,9 @@ def share_rates(modes: Sequence[Mode], pairs: Array) -> list[Mode]:
     rates, variances = _marginals(modes, shared)
     weight = 1 / (variances + _LEAST_SCATTER**2)
     mean = pairs @ (weight * rates) / (pairs @ weight)
-    # What exceeds chance is a real difference between the positions.
-    surplus = (rates - mean) ** 2 - variances * (1 - weight / (pairs @ weight))
-    scatter = np.average(surplus, axis=1, weights=weight**2, keepdims=True)
-    spread = _LEAST_SCATTER**2 + np.maximum(scatter, 0)
-    spread = spread + np.maximum(surplus - 4 * variances, 0)
+    expected = variances * (1 - weight / (pairs @ weight))
+    excess = np.average((rates - mean) ** 2 - expected, 1, weight**2)
+    spread = _LEAST_SCATTER**2 + np.maximum(excess, 0)
     return [
         mode.conditioned(shared, *observed) if n_channels > 1 else mode
         for mode, n_channels, *observed in zip(

@@ -1,6 +1,7 @@
 """Find fade-outs and gates.
 
-In dB, a sum of decays and a floor can only level off. A fade bends downwards.
+In dB, a sum of decays and a floor can only level off, since the logarithm of a
+sum of exponentials is convex. A fade bends downwards.
 """
 
 import numpy as np
@@ -16,7 +17,6 @@ _LEAST_FALL_DB, _SHELF_DB = 20, 35
 # A fade ends this far under the line, and falls this much faster than it.
 _DEPTH_DB, _STEEPER = 5, 1.5
 _STANDARD_ERRORS = 2.5
-_SWELL_DB = 3
 _MAJORITY = 0.4  # of the octaves, for a fade that applies to all
 
 
@@ -61,8 +61,8 @@ def _first_faded_frames(level: Array, count: Array) -> Array:
     mean = level @ inside.T / sizes
     slope = level @ (inside * offset).T / leverage
     residual = level**2 @ inside.T - sizes * mean**2 - leverage * slope**2
-    chance = 10 / np.log(10) * np.sqrt(2 / count[:, None])
-    scatter = np.maximum(np.sqrt(np.abs(residual) / (sizes - 2)), chance)
+    sampling = 10 / np.log(10) * np.sqrt(2 / count[:, None])
+    scatter = np.maximum(np.sqrt(np.abs(residual) / (sizes - 2)), sampling)
 
     steepest = (
         np.minimum(slope, 0) - _STANDARD_ERRORS * scatter / leverage**0.5
@@ -77,13 +77,6 @@ def _first_faded_frames(level: Array, count: Array) -> Array:
     under = np.where(frames >= ends[:, None], bound - ceiling[:, None], 0)
     is_faded = under.max(axis=-1) > _DEPTH_DB + scatter
     is_faded &= fall > _LEAST_FALL_DB
-    # What follows an echo or a swell of the noise falls too.
-    smooth = (level + np.roll(level, 1, axis=1)) / 2
-    smooth[:, 0] = np.inf
-    lowest = np.minimum.accumulate(smooth, axis=1)[:, ends - sizes // 2]
-    is_faded &= (mean < lowest + _SWELL_DB + 2 * chance) & (
-        scatter < _SWELL_DB / 2 + 1.5 * chance
-    )
 
     # The last window that is about as flat as the flattest.
     flattest = np.where(is_faded, steepest, -np.inf).max(axis=1, keepdims=True)
@@ -95,6 +88,4 @@ def _first_faded_frames(level: Array, count: Array) -> Array:
     )
     has_left = ceiling < line - scatter[best][:, None] - 0.3
     first = (has_left & (frames >= ends[best[1], None] - 1)).argmax(axis=1)
-    # It is seen only some frames after it began.
-    first -= (first - ends[best[1]]) // 2
     return np.asarray(np.where(is_faded.any(axis=1), first, n_frames))

@@ -82,12 +82,10 @@ def find_hum(
     usable = np.repeat(1.0 * (whole & (power < 4 * level))[skipped:], size)
     usable = np.trim_zeros(usable, "b")
     floor = samples[first : first + usable.size].copy()
-    if floor.size < 4 * _PARTS:
+    # Over a shorter time, a low mode looks much like an offset or a tone.
+    if floor.size < _MIN_SECONDS * sampling_rate:
         return Hum()
 
-    if floor.size < _MIN_SECONDS * sampling_rate:
-        # Over so short a time, a low mode looks much like an offset.
-        return Hum(_steady_offset(floor, usable, margin=10))
     offset = _steady_offset(floor, usable)
     floor -= offset
     sinusoids = []
@@ -97,15 +95,13 @@ def find_hum(
             floor -= (amplitude * _phasor(frequency, floor.size)).real
             rewind = complex(np.exp(-2j * np.pi * frequency * first))
             sinusoids.append((frequency, amplitude * rewind))
-    if sinusoids:
-        offset = _steady_offset(floor + offset, usable)
     return Hum(offset, tuple(sinusoids))
 
 
-def _steady_offset(floor: Array, usable: Array, margin: float = 3) -> float:
+def _steady_offset(floor: Array, usable: Array) -> float:
     parts = _part_means(floor, usable)
     parts = parts[~np.isnan(parts)]
-    is_steady = parts.size > 1 and abs(parts.mean()) > margin * parts.std()
+    is_steady = parts.size > 1 and abs(parts.mean()) > 3 * parts.std()
     return float(parts.mean()) if is_steady else 0.0
 
 

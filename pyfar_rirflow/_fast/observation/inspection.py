@@ -16,8 +16,7 @@ _FIRST_SECONDS = 0.05
 _LOUD_SECONDS = 0.3  # after the onset; nothing later is clipped
 _RUMBLE_HZ = 60  # what lies under this drifts, and is not judged
 _LEAST_CONTRAST_DB = 8
-# Chance moves the first level of a band that is this wide by 3 dB.
-_NARROW_HZ = 100
+_HUM_REST = 1e-3  # of its power
 _FAR_ABOVE = 100  # the power ratio to the floor from which a sound is named
 # The floor of these octaves is compared in frames of this length. The least
 # dip is a choice: twice what the level of background noise wanders by.
@@ -59,14 +58,11 @@ def has_decay(
         * basis.spacing
         / min(size, late[0] - span.start)
     )
-    chance = (
-        1
-        + _NARROW_HZ / np.diff(basis.edges)
-        + 10 / np.maximum(count.sum(axis=1), 1)
-    )
-    contrast = np.sort((power / (floor + 1e-3 * hum_power) / chance)[usable])[
-        -2
-    ]
+    # The floor of a band with few coefficients is uncertain.
+    margin = 1 + 10 / np.maximum(count.sum(axis=1), 1)
+    # Where hum was subtracted, its rest is no decay.
+    floor += _HUM_REST * hum_power
+    contrast = np.sort((power / floor / margin)[usable])[-2]
     return bool(contrast > 10 ** (_LEAST_CONTRAST_DB / 10))
 
 
@@ -80,7 +76,7 @@ def inspect(
     """Look for clipping, and for sounds that are no single decay."""
     rate, findings = basis.sampling_rate, []
     loud = measured[: onset + round(_LOUD_SECONDS * rate)]
-    is_clipped = find_clipping(loud).sides(loud) != 0
+    is_clipped = find_clipping(loud).mask(loud) != 0
     if (is_clipped[1:] & is_clipped[:-1]).any():
         findings.append(
             Finding(
@@ -193,12 +189,7 @@ def _is_out_of_step(energy: Array, first: int) -> bool:
     reach = round(_OUT_OF_STEP_SECONDS / _FRAME_SECONDS)
     at_onset = energy[:, first : first + reach].max(axis=1)
     is_apart = energy.max(axis=1) > 10 ** (_OUT_OF_STEP_DB / 10) * at_onset
-    before = energy[:, : max(first - 1, 0)].sum(axis=1)
-    is_early = before > energy.sum(axis=1) / 2
-    is_early &= energy.max(axis=1) > 100 * np.median(energy, axis=1)
-    return bool(
-        energy[is_apart].sum() > energy.sum() / 2 or is_early.sum() >= 2
-    )
+    return bool(energy[is_apart].sum() > energy.sum() / 2)
 
 
 def _plateau_end(energy: Array) -> int:

@@ -60,7 +60,7 @@ class Observation:
         The least that the floor has, where rounding ends the decay.
     noise_colour
         The band variances of noise that was white when it was recorded.
-    least_unsteadiness
+    least_level_variance
         Per band, how much the noise fluctuates even if no floor shows it.
     noise_before
         Per band, the variance of the noise that was seen before the response.
@@ -78,7 +78,7 @@ class Observation:
     is_faded: Array
     rounding_noise: float = 0.0
     noise_colour: Array | float = 1.0
-    least_unsteadiness: Array | float = 0.0
+    least_level_variance: Array | float = 0.0
     noise_before: Array | float = np.inf
     given_noise: GivenNoise | None = None
     hum: Hum = Hum()
@@ -164,8 +164,6 @@ def observe(
     if hum != Hum() or step:
         samples[sounding] -= hum.waveform(samples.size)[sounding]
         coefficients = basis.analyse(samples)
-    if hum.sinusoids:  # which may have hidden the onset
-        start, direct, onset = _locate(samples, rate, given_onset)
 
     squares, span = coefficients**2, slice(onset, max(steady.stop, onset))
     if not has_decay(basis, squares, span, hum.power):

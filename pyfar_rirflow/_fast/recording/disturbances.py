@@ -28,7 +28,7 @@ _ROUNDS = 2  # the first fit has taken some of the disturbance for the room
 # The mask makes the floor look steady, but misses the sounds on the decay. So
 # the level of the noise keeps this variance, in nepers, per share that was
 # cut. 1 to 4 do about equally well on the MIT survey in background noise.
-_UNSTEADINESS_PER_CUT = 2.0
+_LEVEL_VARIANCE_PER_CUT = 2.0
 
 
 def without_disturbances(
@@ -66,7 +66,7 @@ def without_disturbances(
             coefficients=cleaned.coefficients / np.sqrt(share + (share == 0)),
             noise_before=observation.noise_before
             * (observation.scale / cleaned.scale) ** 2,
-            least_unsteadiness=_UNSTEADINESS_PER_CUT
+            least_level_variance=_LEVEL_VARIANCE_PER_CUT
             * spectrogram.cut_per_band(disturbed),
         ).masked(share)
         if rounds_left:

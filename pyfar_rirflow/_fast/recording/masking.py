@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.channel import Channel
+from pyfar_rirflow._fast.recording.excess import SMALL_PATCH, Excess
 from pyfar_rirflow._fast.recording.measurement import recording_noise
-from pyfar_rirflow._fast.recording.surplus import SMALL_PATCH, Surplus
 from pyfar_rirflow._fast.recording.sweep_spectrogram import SweepSpectrogram
 
 # Ratios are of powers, and patches are in bins and frames. The constants were
@@ -26,7 +26,7 @@ _LEAST_RISE = 4  # a tail that the fit has missed does not rise
 # they are filled for half a second around it. A few bins prove nothing.
 _BROAD_SHARE, _SLOW_FRAMES, _FEW_BINS = 0.2, 61, 20
 _RUMBLE_HZ = 100  # what lies under this drifts, and proves nothing
-_OWN_SURPLUS = 1.5  # a bin is not cut out merely for its neighbours
+_OWN_EXCESS = 1.5  # a bin is not cut out merely for its neighbours
 _LEAST_PROOF = 8  # bins and frames
 # Where the room hides it, a sound may be this much louder than where it shows.
 _HIDDEN_RATIO = 200
@@ -44,7 +44,7 @@ def disturbed_parts(
     """
     floor = _floor(spectrogram, channel, room)
     expected = room + floor
-    surplus = Surplus.of(spectrogram.power / expected)
+    excess = Excess.of(spectrogram.power / expected)
     frequencies = spectrogram.frames.frequencies
     top = np.searchsorted(frequencies, spectrogram.excitation.inner_band[1])
 
@@ -53,7 +53,7 @@ def disturbed_parts(
     )
     near_gap = ndimage.maximum_filter1d(in_gap, SMALL_PATCH[1])
     is_late = spectrogram.age > _LATE_SECONDS
-    is_certain = surplus.is_certain & ~is_heard
+    is_certain = excess.is_certain & ~is_heard
     # A loud band leaks into the bins beside it.
     beside = ndimage.maximum_filter1d(expected, 2 * SMALL_PATCH[0] + 1, axis=0)
     local = ndimage.uniform_filter(spectrogram.power / beside, SMALL_PATCH)
@@ -66,11 +66,9 @@ def disturbed_parts(
     if proof.sum() < _LEAST_PROOF:
         return np.zeros(proof.shape, bool)
 
-    possible = _loudest_possible(proof * (surplus.ratio - 1) * expected)
+    possible = _loudest_possible(proof * (excess.ratio - 1) * expected)
     is_likely = (
-        surplus.is_likely
-        & (possible > expected)
-        & (surplus.small > _OWN_SURPLUS)
+        excess.is_likely & (possible > expected) & (excess.small > _OWN_EXCESS)
     )
     mask = ndimage.maximum_filter(is_certain | is_likely, 3)
     mask[top:] = mask[max(top - 1, 0)]

@@ -7,7 +7,7 @@ from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.frames import Frames
 from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.recording.surplus import Surplus
+from pyfar_rirflow._fast.recording.excess import Excess
 from pyfar_rirflow._fast.recording.track import Track
 from pyfar_rirflow._fast.transform.basis import BandBasis
 
@@ -102,9 +102,9 @@ def disturbances(
     sounding = power[:, first : last + 1]
     # The median of an exponential distribution is ln 2 of its mean.
     noise = np.median(sounding, axis=1, keepdims=True) / np.log(2)
-    surplus = Surplus.of(power / (noise + 1e-30))
-    if not surplus.is_certain.any():
+    excess = Excess.of(power / (noise + 1e-30))
+    if not excess.is_certain.any():
         return np.zeros(residual.size)
-    is_disturbed = surplus.is_certain.any(axis=0) & surplus.is_likely
-    share = is_disturbed * (1 - 1 / np.maximum(surplus.ratio, 1))
+    is_disturbed = excess.is_certain.any(axis=0) & excess.is_likely
+    share = is_disturbed * (1 - 1 / np.maximum(excess.ratio, 1))
     return scale * frames.samples(share * spectra)

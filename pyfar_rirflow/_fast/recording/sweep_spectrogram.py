@@ -19,9 +19,9 @@ from pyfar_rirflow._core.frames import Frames
 from pyfar_rirflow._core.onset import frame_powers
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.draw.channel import Channel
+from pyfar_rirflow._fast.recording.excess import SMALL_PATCH
 from pyfar_rirflow._fast.recording.excitation import HARMONICS
 from pyfar_rirflow._fast.recording.measurement import Measurement
-from pyfar_rirflow._fast.recording.surplus import SMALL_PATCH
 
 # The early part about the onset, its fades, and how much lies before all that.
 _EARLY_SECONDS, _RAMP_SECONDS, _LEAD_SECONDS = (-0.015, 0.08), 0.02, 0.03

@@ -16,14 +16,14 @@ _CERTAIN, _LIKELY = (8, 4), (2.5, 3)
 
 
 @dataclass(frozen=True)
-class Surplus:
+class Excess:
     """Power over its expectation, in patches; all is (frequency, frame)."""
 
     small: Array
     wide: Array
 
     @classmethod
-    def of(cls, ratio: Array) -> "Surplus":
+    def of(cls, ratio: Array) -> "Excess":
         """Average the ratio of each bin and frame."""
         return cls(
             uniform_filter(ratio, SMALL_PATCH),
