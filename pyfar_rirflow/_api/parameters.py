@@ -16,7 +16,7 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._fast.estimate import Estimate
 from pyfar_rirflow._fast.summary import Summary
 from pyfar_rirflow._parameters import status
-from pyfar_rirflow._parameters.bands import shared_bands
+from pyfar_rirflow._parameters.bands import Bands, Broadband, shared_bands
 from pyfar_rirflow._parameters.catalogue import (
     NO_BAND,
     ON_REQUEST,
@@ -38,31 +38,25 @@ class ParameterTable:
         include: str | Iterable[str],
         reference: pf.Signal | None,
     ) -> None:
-        if checks.positive_integer(num_fractions, "num_fractions") not in (
-            1,
-            3,
-        ):
-            raise ValueError(
-                f"num_fractions is {num_fractions}. Pass 1 for octaves, or 3 "
-                "for third octaves."
-            )
         self._output, self._summary = output, summary
-        bands = shared_bands(output.sampling_rate, int(num_fractions))
-        chosen = {*USUAL, *_requested(include, output.cshape)}
+        bands = chosen_bands(output, num_fractions)
+        asked = _requested(include, output.cshape)
+        chosen = {*USUAL, *(x for each in asked for x in ON_REQUEST[each])}
         free_field, self._findings = None, list[Finding]()
         if reference is not None:
             chosen.add("G")
             free_field, self._findings = free_field_energy(
                 reference, output, bands
             )
-        self._evaluation = Evaluation(
-            tuple(name for name in PARAMETERS if name in chosen),
-            bands,
-            np.nan_to_num(summary.directs * output.sampling_rate)
-            .round()
-            .astype(int),
-            free_field,
-        )
+        seconds = np.nan_to_num(summary.directs)
+        onsets = np.round(seconds * output.sampling_rate).astype(int)
+        names = tuple(name for name in PARAMETERS if name in chosen)
+        self._evaluations = [Evaluation(names, bands, onsets, free_field)]
+        if names := USUAL * ("broadband" in asked) + ("DRR",) * (
+            "DRR" in asked
+        ):
+            broadband = Broadband(output.sampling_rate)
+            self._evaluations.append(Evaluation(names, broadband, onsets))
 
     def of(
         self,
@@ -73,20 +67,44 @@ class ParameterTable:
         progress: bool,
     ) -> Table:
         """Evaluate the draws, and say what each value rests on."""
-        evaluation, summary = self._evaluation, self._summary
-        bands, names = evaluation.bands, evaluation.names
-        values, lengths = evaluation.of_posterior(
-            with_progress(estimates, progress, "measurement"), n_draws, rng
+        parts = []
+        for evaluation in self._evaluations:
+            groups = with_progress(estimates, progress, "measurement")
+            values, lengths = evaluation.of_posterior(groups, n_draws, rng)
+            conventional = evaluation.conventional(estimates, lengths)
+            parts.append(
+                self._rows(evaluation, values, lengths, conventional, level)
+            )
+        return Table(
+            {
+                name: np.concatenate([x[name] for x in parts])
+                for name in parts[0]
+            }
         )
+
+    def _rows(
+        self,
+        evaluation: Evaluation,
+        values: Array,
+        lengths: Array,
+        conventional: Array,
+        level: float,
+    ) -> Table:
+        summary, bands, names = (
+            self._summary,
+            evaluation.bands,
+            evaluation.names,
+        )
+        is_broadband = isinstance(bands, Broadband)
         found = interval_of(values, level)
         durations = np.maximum(lengths - evaluation.onsets, 0)
         evidence = Evidence(summary, bands, durations / bands.sampling_rate)
         findings = [*self._findings, *_kept_floor(evidence)]
-        warn_of(sentences(findings, lengths.size))
+        if not is_broadband:  # the bands name the frequencies
+            warn_of(sentences(findings, lengths.size))
         ranges, statuses, causes = status.judge(
             names, found.median, evidence, [*summary.findings, *findings]
         )
-        conventional = evaluation.conventional(estimates, lengths)
         # Lundeby's method extrapolates, so a short signal is no obstacle.
         is_possible = statuses <= status.DOUBTFUL
         is_possible |= statuses == status.SIGNAL_TOO_SHORT
@@ -98,9 +116,10 @@ class ParameterTable:
         channel, parameter, band = rows
         has_value = statuses[rows] <= status.DOUBTFUL
         name = np.array(names)[parameter]
+        has_no_band = (name == "STI") | is_broadband
         return Table(
             channel=self._output.channel_names[channel],
-            frequency=np.where(name == "STI", NO_BAND, bands.centres[band]),
+            frequency=np.where(has_no_band, NO_BAND, bands.centres[band]),
             parameter=name,
             unit=np.array([PARAMETERS[x].unit for x in names])[parameter],
             **{
@@ -113,6 +132,16 @@ class ParameterTable:
             conventional=np.where(is_possible, conventional, np.nan)[rows],
             cause=causes[rows],
         )
+
+
+def chosen_bands(output: Output, num_fractions: int) -> Bands:
+    """Return the octaves or the third octaves."""
+    if checks.positive_integer(num_fractions, "num_fractions") not in (1, 3):
+        raise ValueError(
+            f"num_fractions is {num_fractions}. Pass 1 for octaves, or 3 for "
+            "third octaves."
+        )
+    return shared_bands(output.sampling_rate, int(num_fractions))
 
 
 def _kept_floor(evidence: Evidence) -> list[Finding]:
@@ -157,7 +186,7 @@ def _requested(
                 f"{checks.counted(cshape)}. Pass {pairs[name]}, on the last "
                 "channel axis."
             )
-    return [name for each in asked for name in ON_REQUEST[each]]
+    return asked
 
 
 def _has_row(names: tuple[str, ...], shape: tuple[int, ...]) -> Array:

@@ -45,6 +45,7 @@ def average_positions(
     Rows with the frequency 0 hold the single numbers: the mean of the octaves
     at 500 and 1000 Hz, or of their six thirds. JLF uses 125 to 1000 Hz, and
     IACC 500 to 2000 Hz. A position counts only if it has all these bands.
+    Where the tables have a broadband value, its mean is the single number.
 
     Parameters
     ----------
@@ -130,7 +131,7 @@ def outliers(tables: list[Table]) -> dict[int, str]:
     ]
     usual = np.median([time for _, time in times] or 0)
     return {
-        index: f"Its T20 is {time:.2f} s at mid frequencies, but the median "
+        index: f"Its T20 is {time:.2f} s as a single number, but the median "
         f"of all positions is {usual:.2f} s. If it is faulty or from another "
         "room, leave it out of the mean."
         for index, time in times

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from pyfar_rirflow._api.arguments import Method, generator, method_settings
 from pyfar_rirflow._api.checks import check_limits, positive_integer
+from pyfar_rirflow._api.decay_curves import median_curves
 from pyfar_rirflow._api.interval import Interval, check_interval, interval_of
 from pyfar_rirflow._api.note import commented
-from pyfar_rirflow._api.parameters import ParameterTable
+from pyfar_rirflow._api.parameters import ParameterTable, chosen_bands
 from pyfar_rirflow._api.problem import Problem, with_progress
 from pyfar_rirflow._api.table import Table
 from pyfar_rirflow._core.findings import Finding, warn_of
@@ -40,8 +41,8 @@ class Posterior:
     >>> posterior.sample(3, seed=0).cshape
     (3, 1)
     >>> table = posterior.parameters(n_draws=10, seed=0)
-    >>> row = (table["parameter"] == "T30") & (table["frequency"] == 1000)
-    >>> print(table["median"][row].round(1))
+    >>> t30 = table.frequency_data("T30")
+    >>> print(t30.freq[:, t30.find_nearest_frequency(1000)].round(1))
     [0.5]
     """
 
@@ -247,7 +248,7 @@ class Posterior:
 
         Each draw is evaluated from its onset after ISO 3382-1, with pyfar's
         filters and pyrato's definitions. The delay and the ringing of the
-        filters are kept out of the values. :doc:`/reporting` has the
+        filters are kept out of the values. :doc:`/parameters` has the
         procedure.
 
         Parameters
@@ -255,11 +256,12 @@ class Posterior:
         num_fractions : {1, 3}
             Octaves from 63 Hz, or third octaves from 50 Hz.
         include : str or sequence of str, optional
-            Further measures: ``"curvature"``, ``"STI"``, and one of two that
-            need a pair of channels on the last axis. ``"IACC"`` takes the two
-            ears. ``"JLF"`` takes an omnidirectional and then a figure-of-eight
-            microphone, which gets no rows of its own. The value of a pair is
-            listed under its first channel.
+            Further measures: ``"DRR"``, ``"STI"``, ``"curvature"``,
+            ``"nonlinearity"``, and ``"broadband"`` for the usual ones over all
+            frequencies. Two more need a pair of channels on the last axis.
+            ``"IACC"`` takes the two ears. ``"JLF"`` takes an omnidirectional
+            and then a figure-of-eight microphone, which gets no rows of its
+            own. The value of a pair is listed under its first channel.
         reference : pyfar.Signal, optional
             The response of the same source at 10 m in the free field, with
             the same gain. It adds the strength G. Its noise is left out.
@@ -270,7 +272,8 @@ class Posterior:
         -------
         Table
             With a row for each ``channel``, ``frequency`` and ``parameter``.
-            The frequency of STI is 0. The further columns are
+            STI and the broadband values, also that of DRR, have the frequency
+            0. The further columns are
 
             ``unit``, ``median``, ``lower``, ``upper``, ``probability``
                 The value and its interval.
@@ -298,6 +301,53 @@ class Posterior:
         )
         return table.of(
             self._estimates, n_draws, generator(seed), level, progress
+        )
+
+    def energy_decay_curves(
+        self,
+        *,
+        num_fractions: int = 1,
+        frequency_range: tuple[float, float] = (125, 8000),
+        n_draws: int = 50,
+        seed: Seed = None,
+    ) -> pf.TimeData:
+        """Return the median energy decay curves, as pyrato takes them.
+
+        They are the curves behind `parameters`. Each starts with 1 at its
+        channel's onset, and has a value for each millisecond. The filters run
+        in reversed time, which suits decay times. A clarity that is read from
+        these curves is too high in the low bands, so take that from
+        `parameters`.
+
+        Parameters
+        ----------
+        num_fractions : {1, 3}
+            Octaves or third octaves.
+        frequency_range : (float, float)
+            The lowest and the highest nominal centre frequency in Hz. Bands
+            that reach beyond half the sampling rate are left out.
+        n_draws, seed : optional
+            As in `interval`.
+
+        Returns
+        -------
+        pyfar.TimeData
+            Of ``cshape`` ``(n_bands, *cshape)``, with NaN for a silent
+            channel. The ``comment`` lists the centre frequencies.
+
+        Warns
+        -----
+        RestorationWarning
+            If no decay was measured in one of the bands.
+        """
+        return median_curves(
+            self._estimates,
+            self._output,
+            self._summary,
+            chosen_bands(self._output, num_fractions),
+            frequency_range,
+            positive_integer(n_draws, "n_draws"),
+            generator(seed),
         )
 
     def decay_table(self) -> Table:

@@ -1,5 +1,6 @@
-"""The posterior of each of the five problems."""
+"""The posterior of each of the five problems, and parameters in one call."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import pyfar as pf
@@ -9,6 +10,8 @@ from pyfar_rirflow._api.arguments import Noise
 from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._api.recordings import Deconvolution
 from pyfar_rirflow._api.responses import Denoising, Inpainting
+from pyfar_rirflow._api.table import Table
+from pyfar_rirflow._core.types import Seed
 from pyfar_rirflow._fast.settings import Fast
 
 
@@ -49,6 +52,60 @@ def posterior(
         signal, noise, joint_axis, onset=onset, measured_only=True
     )
     return Posterior(problem, method, progress)
+
+
+def parameters(
+    signal: pf.Signal,
+    *,
+    noise: Noise = None,
+    onset: ArrayLike | None = None,
+    method: Literal["fast"] | Fast = "fast",
+    joint_axis: int | None = -1,
+    num_fractions: int = 1,
+    include: str | Iterable[str] = (),
+    reference: pf.Signal | None = None,
+    n_draws: int = 50,
+    level: float = 0.9,
+    seed: Seed = None,
+    progress: bool = False,
+) -> Table:
+    """Return the room parameters of a noisy response, with their intervals.
+
+    This is ``posterior(signal, ...).parameters(...)`` in one call.
+    :py:func:`denoise` describes the arguments up to ``joint_axis``, and
+    :py:meth:`Posterior.parameters` the others.
+
+    Returns
+    -------
+    Table
+        With a row for each channel, band and parameter.
+
+    Examples
+    --------
+    .. plot::
+
+        >>> import pyfar_rirflow as rf
+        >>> room = rf.synthetic.room(seed=1)
+        >>> noisy = rf.synthetic.add_noise(room, 40, seed=2)
+        >>> table = rf.parameters(noisy, n_draws=10, seed=0)
+        >>> ax = rf.plot.parameters(table, "C80")
+    """
+    return posterior(
+        signal,
+        noise=noise,
+        onset=onset,
+        method=method,
+        joint_axis=joint_axis,
+        progress=progress,
+    ).parameters(
+        num_fractions=num_fractions,
+        include=include,
+        reference=reference,
+        n_draws=n_draws,
+        level=level,
+        seed=seed,
+        progress=progress,
+    )
 
 
 def posterior_inpaint(

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
+import pyfar as pf
 
 from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._parameters.catalogue import NO_BAND
 
 # What makes a spreadsheet read a cell as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -26,9 +28,72 @@ class Table(dict[str, Array]):
     --------
     >>> import pyfar_rirflow as rf
     >>> noisy = rf.synthetic.add_noise(rf.synthetic.room(seed=1), 30, seed=2)
-    >>> table = rf.posterior(noisy).parameters(n_draws=10, seed=0)
-    >>> t30 = table["median"][table["parameter"] == "T30"]
+    >>> t30 = rf.parameters(noisy, n_draws=10, seed=0).frequency_data("T30")
     """
+
+    def frequency_data(
+        self,
+        parameter: str,
+        column: str | None = None,
+        *,
+        single_number: bool = False,
+    ) -> pf.FrequencyData:
+        """Return one room parameter over frequency.
+
+        Parameters
+        ----------
+        parameter : str
+            Such as ``"T30"``.
+        column : str, optional
+            A column of numbers, such as ``"lower"`` or ``"upper"``. The
+            default is ``"median"``, or ``"mean"`` for a table of
+            :py:func:`average_positions`.
+        single_number : bool, optional
+            Return the value at the frequency 0 in place of the bands. That is
+            the default for a parameter without bands, such as STI.
+
+        Returns
+        -------
+        pyfar.FrequencyData
+            With the ``cshape`` of the response, and the nominal centre
+            frequencies. It is NaN where there is no value.
+        """
+        column = column or ("mean" if "mean" in self else "median")
+        numeric = [
+            k for k, x in self.items() if np.asarray(x).dtype.kind in "iuf"
+        ]
+        if "parameter" not in self:
+            raise ValueError(
+                "This table holds no room parameters. Use the result of "
+                "parameters or of average_positions."
+            )
+        _check_choice("parameter", parameter, self["parameter"].tolist())
+        _check_choice("column", column, numeric)
+        is_own = self["parameter"] == parameter
+        has_band = is_own & (self["frequency"] != NO_BAND)
+        rows = (
+            is_own & ~has_band
+            if single_number or not has_band.any()
+            else has_band
+        )
+        if not rows.any():
+            raise ValueError(
+                f"The table has no single number of {parameter}. Pass "
+                'include="broadband" to parameters, or use average_positions '
+                "for the mean of the middle octaves."
+            )
+        names = self.get("channel", np.zeros(rows.size, int))
+        channels = np.array([str(x).split(",") for x in names], int)
+        frequencies, bands = np.unique(
+            self["frequency"][rows], return_inverse=True
+        )
+        values = np.full(
+            (*(channels.max(axis=0) + 1), frequencies.size), np.nan
+        )
+        values[*channels[rows].T, bands] = self[column][rows]
+        return pf.FrequencyData(
+            values, frequencies, comment=f"{parameter}, {column}"
+        )
 
     def to_csv(self, file: str | os.PathLike[str] | TextIO) -> None:
         """Write the table as comma-separated values, in UTF-8.
@@ -75,6 +140,12 @@ class Table(dict[str, Array]):
     def _rows(self) -> list[tuple[object, ...]]:
         columns = (np.asarray(column).tolist() for column in self.values())
         return [tuple(self), *zip(*columns, strict=True)]
+
+
+def _check_choice(name: str, value: object, known: list[str]) -> None:
+    if value not in known:
+        choices = ", ".join(dict.fromkeys(known))
+        raise ValueError(f"{name} is {value!r}. Choose from {choices}.")
 
 
 def _csv_text(rows: list[tuple[object, ...]]) -> str:

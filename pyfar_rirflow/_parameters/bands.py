@@ -23,6 +23,8 @@ _RING_PERIODS = 5
 _STOPBAND_DB = -45  # what a filter attenuates more is left out
 _N_FREQUENCIES = 50  # at which a gain is averaged
 _LONGEST_STEP_SECONDS = 0.001  # a tenth of what is audible in Ts
+# A band-limited direct sound rises before the onset, and is early energy.
+RISE_SECONDS = 0.02
 
 
 class _SampledFilter(NamedTuple):
@@ -63,9 +65,7 @@ class Bands:
             (float(exact[0]), float(exact[fits][-1])),
             order=_ORDER,
         )
-        self.step: int = 2 ** int(
-            math.log2(_LONGEST_STEP_SECONDS * sampling_rate)
-        )
+        self.step = _step(sampling_rate)
         self.ring: int = self.step * math.ceil(
             _RING_PERIODS / self.widths[0] * sampling_rate / self.step
         )
@@ -171,6 +171,36 @@ class Bands:
         return np.asarray(response)
 
 
+class Broadband(Bands):
+    """One band without a filter, which holds all frequencies."""
+
+    def __init__(self, sampling_rate: float) -> None:
+        self.sampling_rate = sampling_rate
+        # Lundeby's method and the statuses need a centre frequency.
+        self.centres = np.array([1000])
+        self.lower, self.upper = np.array([[0], [sampling_rate / 2]])
+        self.widths = self.upper
+        self.step = _step(sampling_rate)
+        self.ring = self.step * math.ceil(
+            RISE_SECONDS * sampling_rate / self.step
+        )
+        self.centre_times = np.zeros(1)
+
+    def power_gains(self, frequencies: Array) -> Array:
+        """Return ones, (1, frequency)."""
+        return np.ones((1, frequencies.size))
+
+    def energies(self, samples: Array) -> Array:
+        """Return the energy, (1,)."""
+        return np.array([samples @ samples])
+
+    def energy_over_time(self, samples: Array, onset: int) -> Array:
+        """Return the energy in each step, (1, step)."""
+        squares = np.pad(samples**2, (self.ring - onset, 0))
+        starts = np.arange(0, squares.size, self.step)
+        return np.add.reduceat(squares, starts)[None]
+
+
 def band_centres(num_fractions: int) -> Array:
     """Return the nominal centres in Hz, whatever the sampling rate."""
     nominal = pf.constants.fractional_octave_frequencies_nominal(
@@ -183,6 +213,10 @@ def band_centres(num_fractions: int) -> Array:
 def shared_bands(sampling_rate: float, num_fractions: int) -> Bands:
     """Return the bands, which the files of a folder have in common."""
     return Bands(sampling_rate, num_fractions)
+
+
+def _step(sampling_rate: float) -> int:
+    return 1 << int(math.log2(_LONGEST_STEP_SECONDS * sampling_rate))
 
 
 def _spectrum(samples: Array, size: int) -> tuple[Array, float]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pyfar_rirflow._core.kinds import Part
 from pyfar_rirflow._parameters.decay_times import LOWEST_DB
-from pyfar_rirflow._parameters.measures import EARLY_SECONDS
+from pyfar_rirflow._parameters.measures import DIRECT_SECONDS, EARLY_SECONDS
 
 # ISO 3382-1 wants the noise this far under the end of a regression.
 MARGIN_DB = 10
@@ -21,6 +21,10 @@ class Parameter(NamedTuple):
 
     Attributes
     ----------
+    noticeable
+        The just-noticeable difference, after ISO 3382-1. T20 and T30 get that
+        of EDT, and C50 that of C80. Bradley et al. (1999) give that of STI,
+        and Larsen et al. (2008) that of DRR.
     needed_db
         The range that makes it a measurement. ISO 3382 gives it for decay
         times. The others get that of EDT, which leaves 1 % of the energy.
@@ -36,6 +40,7 @@ class Parameter(NamedTuple):
 
     unit: str
     description: str
+    noticeable: str
     needed_db: float = MARGIN_DB - LOWEST_DB["EDT"]
     late_from: float = 0
     least_periods: float = 0
@@ -46,15 +51,15 @@ class Parameter(NamedTuple):
     @property
     def limits(self) -> tuple[float, float]:
         """The least and the greatest value that has a meaning."""
-        return {"s": (0, math.inf), "1": (0, 1)}.get(
-            self.unit, (-math.inf, math.inf)
-        )
+        limits = {"s": (0, math.inf), "1": (0, 1), "permille": (0, 1000)}
+        return limits.get(self.unit, (-math.inf, math.inf))
 
 
 PARAMETERS = {
     "T20": Parameter(
         "s",
         "reverberation time from -5 to -25 dB",
+        "5 %",
         MARGIN_DB - LOWEST_DB["T20"],
         least_periods=_PERIODS,
         rests_on=Part.MIDDLE,
@@ -62,43 +67,67 @@ PARAMETERS = {
     "T30": Parameter(
         "s",
         "reverberation time from -5 to -35 dB",
+        "5 %",
         MARGIN_DB - LOWEST_DB["T30"],
         least_periods=_PERIODS,
         rests_on=Part.DECAY,
     ),
-    "EDT": Parameter("s", "early decay time", least_periods=_EDT_PERIODS),
-    "C50": Parameter("dB", "clarity for speech", late_from=0.05),
-    "C80": Parameter("dB", "clarity for music", late_from=0.08),
-    "D50": Parameter("1", "definition"),
-    "Ts": Parameter("s", "centre time"),
+    "EDT": Parameter(
+        "s", "early decay time", "5 %", least_periods=_EDT_PERIODS
+    ),
+    "C50": Parameter("dB", "clarity for speech", "1 dB", late_from=0.05),
+    "C80": Parameter("dB", "clarity for music", "1 dB", late_from=0.08),
+    "D50": Parameter("1", "definition", "0.05"),
+    "Ts": Parameter("s", "centre time", "10 ms"),
     "curvature": Parameter(
         "%",
         "how much longer T30 is than T20",
+        "",
         MARGIN_DB - LOWEST_DB["T30"],
         rests_on=Part.DECAY,
     ),
-    "G": Parameter("dB", "strength", rests_on=Part.EARLY | Part.REFERENCE),
+    "G": Parameter(
+        "dB", "strength", "1 dB", rests_on=Part.EARLY | Part.REFERENCE
+    ),
     "JLF": Parameter(
         "1",
         "early lateral energy fraction",
+        "0.05",
         mid_octaves=(125, 1000),
         is_of_pair=True,
     ),
     "IACC_early": Parameter(
         "1",
         "interaural cross-correlation up to 80 ms",
+        "0.075",
         mid_octaves=(500, 2000),
         is_of_pair=True,
     ),
     "IACC_late": Parameter(
         "1",
         "interaural cross-correlation after 80 ms",
+        "0.075",
         late_from=EARLY_SECONDS,
         rests_on=Part.MIDDLE,
         mid_octaves=(500, 2000),
         is_of_pair=True,
     ),
-    "STI": Parameter("1", "speech transmission index of the room alone"),
+    "STI": Parameter(
+        "1", "speech transmission index of the room alone", "0.03"
+    ),
+    "DRR": Parameter(
+        "dB",
+        "direct-to-reverberant ratio",
+        "2 dB or more",
+        late_from=DIRECT_SECONDS,
+    ),
+    "nonlinearity": Parameter(
+        "permille",
+        "non-linearity of the decay curve after ISO 3382-2",
+        "",
+        MARGIN_DB - LOWEST_DB["T30"],
+        rests_on=Part.DECAY,
+    ),
 }
 USUAL = "T20", "T30", "EDT", "C50", "C80", "D50", "Ts"
 # What a user can ask for, and the parameters that it adds.
@@ -107,4 +136,7 @@ ON_REQUEST = {
     "JLF": ("JLF",),
     "IACC": ("IACC_early", "IACC_late"),
     "STI": ("STI",),
+    "DRR": ("DRR",),
+    "nonlinearity": ("nonlinearity",),
+    "broadband": (),  # it adds rows to the usual parameters
 }

@@ -1,7 +1,8 @@
 """EDT, T20 and T30, from a least-squares line through the decay curve in dB.
 
 The regression is that of ``pyrato.parameters``, which loops over the curves.
-Here it takes the curves of all draws at once.
+Here it takes the curves of all draws at once. With the correlation coefficient
+r of T30's line, the non-linearity is 1000 (1 - r^2) (ISO 3382-2, annex B).
 """
 
 import warnings
@@ -28,10 +29,10 @@ def decay_times(curves: pf.TimeData) -> dict[str, Array]:
     onset = np.searchsorted(curves.times, 0)
     times = curves.times[onset:]
     shares = curves.time[..., onset:].reshape(-1, times.size)
-    return {
-        name: _regression(name, times, shares).reshape(curves.cshape)
-        for name in LOWEST_DB
-    }
+    lines = {name: _regression(name, times, shares) for name in LOWEST_DB}
+    found = {name: decay_time for name, (decay_time, _) in lines.items()}
+    found["nonlinearity"] = 1000 * (1 - lines["T30"][1])
+    return {name: x.reshape(curves.cshape) for name, x in found.items()}
 
 
 def conventional_decay_times(untreated: Response) -> dict[str, Array]:
@@ -45,13 +46,15 @@ def conventional_decay_times(untreated: Response) -> dict[str, Array]:
         ]
     )
     total = curves[:, 0] + energy.time[:, ~after_onset].sum(axis=1)
-    return decay_times(
+    found = decay_times(
         pf.TimeData(curves / total[:, None], energy.times[after_onset])
     )
+    return {name: found[name] for name in LOWEST_DB}
 
 
 def _regression(name: str, times: Array, shares: Array) -> Array:
-    found = np.full(len(shares), np.nan)
+    """Return the decay times, and the squared correlation coefficients."""
+    found = np.full((2, len(shares)), np.nan)
     # A little further, so that the end of the range lies among the points.
     is_under = shares < 10 ** ((LOWEST_DB[name] - 0.5) / 10)
     ends = is_under.argmax(axis=1)
@@ -75,7 +78,10 @@ def _regression(name: str, times: Array, shares: Array) -> Array:
         )
         offsets = is_used * (points - (first + last) / (2 * _N_POINTS))
         slopes = np.sum(offsets * levels, axis=1) / np.sum(offsets**2, axis=1)
-        found[usable] = -60 * spans / slopes
+        mean = np.sum(is_used * levels, axis=1) / is_used.sum(axis=1)
+        squares = np.sum(is_used * (levels - mean[:, None]) ** 2, axis=1)
+        explained = slopes**2 * np.sum(offsets**2, axis=1)
+        found[:, usable] = -60 * spans / slopes, explained / squares
     return np.where(np.isfinite(found) & (found > 0), found, np.nan)
 
 

@@ -100,6 +100,8 @@ class Evaluation:
         if self.free_field_energy is not None:
             reference = self.free_field_energy[channel]
             found["G"] = measures.strength(draws, reference)
+        if "DRR" in self.names:
+            found["DRR"] = measures.direct_to_reverberant_ratio(draws)
         if "STI" in self.names:
             octaves = shared_bands(self.bands.sampling_rate, 1)
             if self.bands is not octaves:

@@ -9,6 +9,8 @@ from pyfar_rirflow._parameters.draws import Draws
 from pyfar_rirflow._parameters.response import Response
 
 EARLY_SECONDS = 0.08  # of IACC and of the lateral fraction (ISO 3382-1)
+# The direct sound lasts this long (Eaton et al., the ACE challenge, 2016).
+DIRECT_SECONDS = 0.0025
 _LATERAL_FROM_SECONDS = 0.005
 _LONGEST_LAG_SECONDS = 0.001
 # The octaves and modulation frequencies of IEC 60268-16.
@@ -31,6 +33,15 @@ def clarity_and_definition(draws: Draws) -> dict[str, Array]:
         "C80": pyrato.parameters.clarity(at_80, 80),
         "D50": pyrato.parameters.definition(at_50, 50),
     }
+
+
+def direct_to_reverberant_ratio(draws: Draws) -> Array:
+    """Return the DRR in dB."""
+    direct, rest = (
+        draws.energy(0, DIRECT_SECONDS),
+        draws.energy(DIRECT_SECONDS),
+    )
+    return np.asarray(10 * np.log10(direct / rest))
 
 
 def centre_time(draws: Draws) -> Array:

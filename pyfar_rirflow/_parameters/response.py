@@ -6,10 +6,8 @@ import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._parameters.bands import Bands
+from pyfar_rirflow._parameters.bands import RISE_SECONDS, Bands
 
-# A band-limited direct sound rises before the onset, and is early energy.
-_RISE_SECONDS = 0.02
 # A decay curve to -45 dB, in a band that is 75 dB weaker than the whole.
 NEGLIGIBLE_SHARE = 10 ** (-120 / 10)
 # Reversed filters move the first reflections before the onset, where EDT
@@ -22,7 +20,7 @@ class Response:
 
     def __init__(self, samples: Array, onset: int, bands: Bands) -> None:
         self.bands = bands
-        self._onset = min(onset, round(_RISE_SECONDS * bands.sampling_rate))
+        self._onset = min(onset, round(RISE_SECONDS * bands.sampling_rate))
         self._samples = samples[onset - self._onset :]
 
     def part(self, start: float = 0, stop: float = np.inf) -> Array:

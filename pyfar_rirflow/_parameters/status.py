@@ -75,7 +75,7 @@ def judge(
             periods = np.minimum(values[:, index], t20) * evidence.bands.widths
             is_short = ~(periods >= parameter.least_periods)
             status = np.maximum(status, is_short * TOO_SHORT_FOR_FILTER)
-        if name == "curvature":
+        if name in ("curvature", "nonlinearity"):
             both = [names.index("T20"), names.index("T30")]
             status = statuses[:, both].max(axis=1)
         ranges[:, index], statuses[:, index] = measured, status
@@ -84,6 +84,12 @@ def judge(
     statuses[np.isnan(values) & (statuses <= DOUBTFUL)] = SIGNAL_TOO_SHORT
     causes[statuses != DOUBTFUL] = _NO_CAUSE
     return Judgement(ranges, statuses, _KIND_NAMES[causes])
+
+
+def has_decay(evidence: Evidence) -> Array:
+    """Tell in which (channel, band) a decay was excited and measured."""
+    statuses = _of_bands(PARAMETERS["D50"], evidence, [])[1]
+    return np.asarray(statuses < NO_DECAY)
 
 
 def _of_bands(
@@ -127,12 +133,15 @@ def _causes(
     parameter: Parameter, evidence: Evidence, findings: list[Finding]
 ) -> Array:
     """Return the first row of the table of kinds that doubts each value."""
-    centres, cshape = evidence.bands.centres, evidence.summary.cshape
-    causes = np.full((*cshape, centres.size), _NO_CAUSE)
+    bands, centres = evidence.bands, evidence.bands.centres
+    causes = np.full((*evidence.summary.cshape, centres.size), _NO_CAUSE)
     for finding in findings:
         if KINDS[finding.kind].doubts & parameter.rests_on:
-            octaves = np.array(finding.frequencies or centres)
-            is_hit = np.abs(np.log2(centres / octaves[:, None])).min(0) < 0.5
+            octaves = np.array(finding.frequencies or centres)[:, None]
+            # A band may lie in an octave, or hold it.
+            is_inside = np.abs(np.log2(centres / octaves)) < 0.5
+            holds = (bands.lower < octaves) & (octaves < bands.upper)
+            is_hit = (is_inside | holds).any(axis=0)
             own, row = causes[finding.channel], list(KINDS).index(finding.kind)
             own[is_hit] = np.minimum(own[is_hit], row)
     return causes.reshape(-1, centres.size)
