@@ -6,6 +6,7 @@ from pyfar_rirflow._api.interval import Interval
 from pyfar_rirflow._api.positions import average_positions
 from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._api.posteriors import (
+    parameters,
     posterior,
     posterior_deconvolve,
     posterior_deconvolve_clipped,
@@ -27,6 +28,7 @@ from pyfar_rirflow._core.findings import Finding
 from pyfar_rirflow._core.messages import RestorationWarning
 from pyfar_rirflow._fast.settings import Fast
 from pyfar_rirflow._paper import Paper
+from pyfar_rirflow._report.api import write_report
 
 __version__ = "0.1.0"
 
@@ -49,6 +51,7 @@ __all__ = [
     "finish",
     "inpaint",
     "metrics",
+    "parameters",
     "plot",
     "posterior",
     "posterior_deconvolve",
@@ -57,6 +60,7 @@ __all__ = [
     "posterior_inpaint",
     "split",
     "synthetic",
+    "write_report",
 ]
 
 _register({name: globals()[name] for name in __all__})

@@ -9,6 +9,7 @@ import pytest
 import sofar
 import soundfile
 from rooms import RATE, envelope, gaussian, level, noisy, room, signal
+from scipy.signal import firwin
 
 import pyfar_rirflow as rf
 from pyfar_rirflow._cli import main
@@ -206,3 +207,34 @@ def test_what_cannot_be_finished_is_refused(options, status, message, capsys):
     assert main(f"denoise set.sofa -o out.sofa {options}".split()) == status
     assert message in capsys.readouterr().err
     assert not Path("out.sofa").exists()
+
+
+@pytest.mark.parametrize("n_zeros", [0, 2000])
+@pytest.mark.parametrize("kind", ["highpass", "lowpass"])
+def test_trim_keeps_the_response_of_a_linear_phase_filter(kind, n_zeros):
+    taps = np.pad(firwin(4001, 100, pass_zero=kind, fs=RATE), n_zeros)
+    trimmed = rf.finish(signal(taps), trim=True).time[0]
+    found, true = (np.abs(np.fft.rfft(x, 2**14)) for x in (trimmed, taps))
+    npt.assert_allclose(found, true, atol=0.011)
+    assert trimmed.size <= 4001 + RISE
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4])
+@pytest.mark.parametrize("t60", [0.3, 1, 3])
+def test_trim_keeps_a_reversed_effect(t60, noise):
+    swell = noisy(np.pad(room(t60, 1)[::-1], (RATE, 0)), noise)
+    trimmed = rf.finish(signal(swell), trim=True).time[0]
+    assert np.sum(trimmed**2) > (1 - 1e-4) * np.sum(swell**2)
+    assert trimmed.size < 1.05 * RATE
+
+
+def test_the_energy_is_the_mean_of_the_channels_of_the_loudest():
+    loud, quiet = rf.finish(
+        [signal([[3, 0], [0, 1]]), signal([1, 0])], energy=0.05
+    )
+    npt.assert_allclose(loud.time, [[0.3, 0], [0, 0.1]])
+    npt.assert_allclose(quiet.time, [[0.1, 0]])
+    with pytest.raises(ValueError, match="Pass one"):
+        rf.finish(loud, peak=1, energy=1)
+    with pytest.raises(ValueError, match="positive number"):
+        rf.finish(loud, energy=-10)

@@ -10,6 +10,7 @@ import numpy as np
 import pyfar as pf
 import pytest
 import soundfile
+from browser import browse, needs_browser
 from rooms import RATE, burst, level, noisy, record, room, signal, sweep
 
 from pyfar_rirflow._cli import main
@@ -51,7 +52,7 @@ def test_the_page_plays_and_shows_each_file_and_names_the_others():
     assert "broken&amp;.wav</b> is left out" in text
     assert re.search(r"not shown: in.old\.wav", text)
     assert "&lt;script&gt;seat 4" in text
-    assert "<script" not in text
+    assert text.count("<script") == 1  # the player's
     before, after = sounds(text)
     assert level(after[:4000]) == pytest.approx(level(before[:4000]), abs=0.5)
     assert level(after[18000:24000]) < level(before[18000:24000]) - 30
@@ -85,7 +86,7 @@ def test_a_deconvolution_plays_its_disturbance_only_before():
 
 
 @pytest.mark.parametrize("formats", [soundfile.available_formats(), {}])
-def test_players_share_one_gain(formats, monkeypatch):
+def test_players_are_equally_loud(formats, monkeypatch):
     monkeypatch.setattr(soundfile, "available_formats", lambda: formats)
     pair = signal([room(), room(seed=2)])
     addresses = players.played_through(
@@ -94,7 +95,45 @@ def test_players_share_one_gain(formats, monkeypatch):
     loud, quiet = sounds('"'.join(addresses))
     assert loud.shape[1] == 2
     assert 0.5 < np.abs(loud).max() < 1
-    assert level(loud) - level(quiet) == pytest.approx(20, abs=0.5)
+    assert level(loud) - level(quiet) == pytest.approx(0, abs=0.2)
+
+
+def test_a_noise_floor_does_not_turn_the_sound_down():
+    rumble = 0.01 * np.sin(2 * np.pi * 8 * np.arange(3 * RATE) / RATE)
+    clean = room(0.2, 3)
+    addresses = players.played_through(
+        [signal(noisy(clean, 3e-3) + rumble), signal(clean)], np.ones(1)
+    )
+    before, after = sounds('"'.join(addresses))
+    assert level(after[:3000]) == pytest.approx(level(before[:3000]), abs=0.3)
+
+
+@needs_browser
+def test_a_browser_starts_both_sounds_at_once_and_only_fades(tmp_path):
+    assert main("denoise in -o out --report page.html".split()) == 0
+    Path("probe.html").write_text(
+        """<iframe src="page.html"></iframe><script>
+        const frame = document.querySelector("iframe"), log = [];
+        frame.onload = () => {
+          const page = frame.contentWindow, starts = [];
+          // Decoding takes real time, which the browser's budget skips.
+          page.AudioContext.prototype.decodeAudioData = async () =>
+            new page.AudioBuffer({length: 8000, sampleRate: 8000});
+          page.AudioBufferSourceNode.prototype.start = (x) => starts.push(x);
+          page.AudioParam.prototype.setTargetAtTime = (x) => log.push(x);
+          page.document.querySelector("button").click();
+          setTimeout(() => {
+            page.document.querySelectorAll("input")[1].click();
+            document.title = [starts.length, starts[0] == starts[1], log];
+          }, 200);
+        };</script>"""
+    )
+    shown = browse(
+        tmp_path,
+        *("--allow-file-access-from-files", "--virtual-time-budget=2000"),
+        *("--dump-dom", Path("probe.html").absolute().as_uri()),
+    )
+    assert "<title>2,true,0,1</title>" in shown
 
 
 @pytest.mark.parametrize(

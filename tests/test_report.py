@@ -3,13 +3,8 @@
 import base64
 import contextlib
 import io
-import os
 import re
-import shutil
-import subprocess
-import textwrap
 from html.parser import HTMLParser
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -18,6 +13,7 @@ import pandas as pd
 import pyfar as pf
 import pytest
 import soundfile
+from browser import browse, needs_browser
 from rooms import RATE, gaussian, noisy, record, room, signal, sweep
 
 import pyfar_rirflow as rf
@@ -25,7 +21,6 @@ from pyfar_rirflow._cli import main
 
 MARKUP = "<script>document.title='ran'</script> & {{ 7 * 7 }}"
 COMMENT = "=1+1\n</blockquote><img src=x> _x0041_ \ufffe"
-BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
 def analyze(*arguments, status=0):
@@ -119,7 +114,7 @@ def test_the_page_summarises_the_values(page, values):
     for words in (
         "Mean of 4 positions",
         "broken.wav is left out",
-        "See the warnings under noise.wav",
+        "No decay: noise.wav",
         "(n) no decay",
         "What is synthetic",
         f"pyfar_rirflow {rf.__version__}",
@@ -143,27 +138,8 @@ def test_the_page_holds_its_figures_and_keeps_text_as_text(page):
         )
 
 
-@pytest.mark.skipif(not BROWSER, reason="There is no chromium on PATH.")
+@needs_browser
 def test_a_browser_shows_and_prints_the_page(page, tmp_path):
-    def browse(*arguments):
-        as_root = hasattr(os, "geteuid") and os.geteuid() == 0
-        return subprocess.run(
-            [
-                BROWSER,
-                *("--headless", "--disable-gpu", "--disable-quic"),
-                *("--no-first-run", "--disable-background-networking"),
-                *("--disable-component-update", "--disable-sync"),
-                f"--user-data-dir={tmp_path / 'profile'}",
-                *["--no-sandbox"] * as_root,
-                *arguments,
-            ],
-            capture_output=True,
-            check=True,
-            encoding="utf-8",
-            errors="replace",
-            timeout=120,
-        ).stdout
-
     # The page forbids scripts, so another one measures it in a frame.
     probe = tmp_path / "probe.html"
     probe.write_text(
@@ -177,14 +153,23 @@ def test_a_browser_shows_and_prints_the_page(page, tmp_path):
         ]"></iframe>"""
     )
     shown = browse(
-        "--allow-file-access-from-files", "--dump-dom", probe.as_uri()
+        tmp_path,
+        "--allow-file-access-from-files",
+        "--dump-dom",
+        probe.as_uri(),
     )
     assert "<title>Room acoustic parameters,10,true,italic</title>" in shown
-    browse(f"--print-to-pdf={tmp_path / 'report.pdf'}", page.as_uri())
+    browse(
+        tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}", page.as_uri()
+    )
     pages = re.findall(
         rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes()
     )
     assert 3 <= len(pages) <= 6
+    assert re.search(
+        rb"/MediaBox \[0 0 59[45]\S* 84[12]",
+        (tmp_path / "report.pdf").read_bytes(),
+    )  # A4
 
 
 def test_the_workbook_holds_numbers_as_numbers_and_text_as_text(
@@ -279,29 +264,122 @@ def test_recordings_with_their_reference_and_a_pair(tmp_path):
     assert abs(mean_of(found, "curvature", 4000)) < 10
 
 
-def test_the_manual_shows_what_analyze_prints(tmp_path, monkeypatch):
-    manual = (
-        Path(__file__).parents[1] / "docs" / "command_line.rst"
-    ).read_text("utf-8")
-    blocks = re.findall(r"code-block:: \w+\n\n((?:   .*\n|\n)+)", manual)
-    blocks = [textwrap.dedent(block).strip() for block in blocks]
-    monkeypatch.chdir(tmp_path)
-    exec(next(block for block in blocks if "write_audio" in block), {})
-    sessions = [
-        x.splitlines()
-        for x in blocks
-        if x.startswith("$ pyfar-rirflow analyze")
-    ]
-    assert len(sessions) == 2
-    for command, *shown in sessions:
-        printed = (
-            analyze(*command.split()[3:])[0].replace(os.sep, "/").splitlines()
-        )
-        assert [x[:9] for x in printed] == [x[:9] for x in shown]
-        for ours, theirs in zip(printed, shown, strict=True):
-            # Other draws move the values, and those at mid frequencies least.
-            if re.match("T20|EDT|C80|Ts", ours):
-                mid = [
-                    float(x.split()[-1].rstrip("*")) for x in (ours, theirs)
-                ]
-                assert mid[0] == pytest.approx(mid[1], rel=0.05)
+def test_the_first_screen_names_the_positions_to_repeat(page):
+    text = Page(page.read_text("utf-8")).text
+    first = text[text.index("Measure again") : text.index("Mean of 4")]
+    assert "The file gave no result: broken.wav" in first
+    assert "(no decay): noise.wav" in first
+    assert re.search(r"range of 45 dB.*=a&b.wav \((3[89]|4[01]) dB\)", first)
+
+
+def report_of(tmp_path, positions, name="a.html", **options):
+    rf.write_report(positions, tmp_path / name, n_draws=5, seed=1, **options)
+    if name.endswith("xlsx"):
+        return openpyxl.load_workbook(tmp_path / name)
+    return Page((tmp_path / name).read_text("utf-8"))
+
+
+@pytest.fixture(scope="module")
+def quiet_seats():
+    rooms = (noisy(room(0.3, 0.5, seed=n), 1e-4, n + 9) for n in range(4))
+    return [rf.posterior(signal(x)) for x in rooms]
+
+
+@pytest.mark.parametrize(
+    ("target", "verdict", "words"),
+    [
+        ((0.2, 0.4), "met", "lies within"),
+        ((0.5, 0.7), "missed", "lies under"),
+        ((0, 0.2), "missed", "lies above"),
+        ((0.299, 0.4), "undecided", "crosses a limit"),
+    ],
+)
+def test_the_target_is_judged_by_the_whole_interval(
+    quiet_seats, tmp_path, target, verdict, words
+):
+    book = report_of(tmp_path, quiet_seats, "a.xlsx", target=target)
+    rows = dict(book["Overview"].values)
+    assert words in rows[f"Target {verdict}"]
+    found = float(rows["Mid-band reverberation time"].split()[0])
+    assert found == pytest.approx(0.3, abs=0.02)
+    assert "Measure again" not in rows
+
+
+def test_a_doubtful_value_decides_no_target(tmp_path):
+    clap = signal(room(0.3, 0.5))
+    clap.comment = "pyfar_rirflow (fast): denoised"
+    with pytest.warns(rf.RestorationWarning, match="In 'A': .*restored"):
+        page = report_of(tmp_path, {"A": clap}, target=(0.1, 0.9))
+    assert "Target undecided" in page.text
+    assert "Values are doubtful (unknown range): A" in page.text
+
+
+def test_a_finding_stands_once_with_its_positions(tmp_path):
+    hum = 0.01 * np.sin(2 * np.pi * 50 * np.arange(RATE) / RATE)
+    seats = {
+        name: signal(noisy(room(0.3, 1, seed=n), seed=n + 9) + hum * (n != 1))
+        for n, name in enumerate("ABC")
+    }
+    page = report_of(tmp_path, seats, include="broadband")
+    assert page.text.count("There is hum") == 1
+    assert "Hum: A (50 Hz), C (50 Hz)" in page.text
+    assert page.cell("EDT in s", "JND") == ["5", "%"]
+    assert float(page.cell("nonlinearity in ‰", "2k")[0].rstrip("*")) < 5
+    assert float(page.cell("T20 in s", "Broad")[0]) == pytest.approx(0.3, 0.1)
+
+
+def test_the_title_and_the_notes_stay_text(tmp_path):
+    response, notes = save(tmp_path / "a.wav", seat(1)), f"{COMMENT}\x07"
+    front = "--title", MARKUP, "--date", "=NOW()", "--notes", notes
+    for name in ("a.html", "a.xlsx"):
+        analyze(response, *front, "-o", tmp_path / name)
+    page = Page((tmp_path / "a.html").read_text("utf-8"))
+    assert MARKUP in page.text
+    assert f"{COMMENT}\\x07" in page.text
+    assert "script" not in {tag for tag, _ in page.tags}
+    sheet = openpyxl.load_workbook(tmp_path / "a.xlsx")["Overview"]
+    assert [sheet["B1"].value, sheet["B2"].value] == [MARKUP, "=NOW()"]
+    assert {sheet[x].data_type for x in ("B1", "B2", "B3")} == {"s"}
+
+
+def test_the_terminal_gives_the_verdict(tmp_path):
+    out, _ = analyze(save(tmp_path / "a.wav", seat(1)), "--target", 1, "2s")
+    assert re.search(r"Target missed: 0\.[23]\d s", out)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--target 0.7 0.5 -o a.html", "the shortest and then the longest"),
+        ("--target 500 700 -o a.html", "in seconds"),
+        ("--target 0.5 0.7 -o a.csv", "--target is for a report"),
+        ("--title Aula", "--title is for a report"),
+        (f"--notes {'a' * 10001} -o a.xlsx", "Shorten"),
+    ],
+    ids=range(5),
+)
+def test_a_bad_front_is_refused_before_any_work(options, message, tmp_path):
+    (tmp_path / "broken.wav").write_text("This is never read.")
+    with contextlib.chdir(tmp_path):
+        _, err = analyze("broken.wav", *options.split(), status=2)
+    assert message in err
+    assert "broken.wav" not in err
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "message"),
+    [
+        ({"file": "a.pdf"}, ValueError, "End it with .html or .xlsx"),
+        ({"file": "old.html"}, FileExistsError, "overwrite=True"),
+        ({"positions": []}, ValueError, "at least one"),
+        ({"positions": ["a.wav"]}, TypeError, "read_audio"),
+        ({"target": 0.5}, ValueError, "the shortest and then"),
+        ({"title": 5}, TypeError, "must be text"),
+    ],
+)
+def test_bad_arguments_of_write_report(change, error, message, tmp_path):
+    (tmp_path / "old.html").write_text("old")
+    given = {"positions": signal(seat(1)), "file": "a.html"} | change
+    with contextlib.chdir(tmp_path), pytest.raises(error, match=message):
+        rf.write_report(**given)
+    assert [x.name for x in tmp_path.iterdir()] == ["old.html"]

@@ -29,6 +29,7 @@ def finish(
     n_samples: int | None = None,
     n_fade_out: int = 0,
     peak: float | None = None,
+    energy: float | None = None,
     subtype: Subtype = None,
     seed: Seed = None,
 ) -> pf.Signal | list[pf.Signal]:
@@ -36,16 +37,17 @@ def finish(
 
     All channels get one shift and one gain, so they keep their relative
     delays and levels. Only the steps that you ask for are done, in the order
-    of the parameters. See :doc:`/finishing`.
+    of the parameters. See :doc:`/convolver`.
 
     Parameters
     ----------
     signal : pyfar.Signal or list of pyfar.Signal
         The responses. Those of a list also share one shift and one gain.
     trim : bool, optional
-        Remove the lead-in, up to 2 ms before the first sound. Without
-        ``n_samples``, also remove the end that holds less than -96 dB of each
-        channel's energy.
+        Remove the lead-in, up to 2 ms before the first sound. What swells into
+        the peak stays, as in a linear-phase filter. Without ``n_samples``,
+        also remove the end that holds less than -96 dB of each channel's
+        energy.
     sampling_rate : float, optional
         The new rate in Hz. The frequency response keeps its level, as with
         ``match_amplitude="freq"`` in :py:func:`pyfar.dsp.resample`.
@@ -58,6 +60,10 @@ def finish(
         window.
     peak : float, optional
         Scale the largest sample to this magnitude, where 1 is full scale.
+    energy : float, optional
+        In place of ``peak``: scale the sum of the squared samples to this
+        value, as a mean over the channels. Responses of equal energy sound
+        about equally loud in a convolver. Of a list, the loudest gets it.
     subtype : "PCM_16" or "PCM_24", optional
         Round to this format with triangular dither. Then pass the same
         ``subtype`` to :py:func:`pyfar.io.write_audio`, which adds no dither.
@@ -91,13 +97,13 @@ def finish(
         >>> legend = ax.legend()
     """
     steps = Finishing(
-        trim, sampling_rate, peak, subtype, n_samples, n_fade_out
+        trim, sampling_rate, peak, energy, subtype, n_samples, n_fade_out
     )
     is_list = isinstance(signal, list | tuple)
     signals = [_checked(x) for x in (signal if is_list else [signal])]
     rng, start = generator(seed), steps.start(signals)
     shaped = [steps.shaped(x, start, rng) for x in signals]
-    gain = steps.gain(largest_sample(shaped))
+    gain = steps.gain(steps.size(shaped))
     finished = [steps.scaled(x, gain, rng) for x in shaped]
     return finished if is_list else finished[0]
 
@@ -109,6 +115,7 @@ class Finishing:
     trim: bool
     sampling_rate: float | None
     peak: float | None
+    energy: float | None
     subtype: Subtype
     n_samples: int | None = None
     n_fade_out: int = 0
@@ -129,6 +136,13 @@ class Finishing:
                 f"peak must be a positive amplitude, not {self.peak!r}. "
                 "Convert a level in dB with 10 ** (level / 20)."
             )
+        if self.energy == 0 or not _is_within(self.energy, 0, math.inf):
+            raise ValueError(
+                f"energy must be a positive number, not {self.energy!r}. "
+                "Convert a level in dB with 10 ** (level / 10)."
+            )
+        if self.peak and self.energy:
+            raise ValueError("peak and energy both set the level. Pass one.")
         if self.subtype not in (None, *BITS):
             raise ValueError(
                 f'subtype must be "PCM_16" or "PCM_24", not {self.subtype!r}. '
@@ -139,14 +153,20 @@ class Finishing:
         """Return the seconds to remove; infinity if all is silent."""
         return min(map(lead_in, signals), default=math.inf) if self.trim else 0
 
-    def gain(self, largest: float) -> float:
-        """Return the factor for responses with this largest sample."""
-        return self.peak / largest if self.peak and largest else 1
+    def size(self, signals: Iterable[pf.Signal]) -> float:
+        """Return the largest peak, or the root of the largest energy."""
+        if self.energy:
+            sizes = (
+                np.sqrt(np.sum(x.time**2, axis=-1).mean()) for x in signals
+            )
+        else:
+            sizes = (np.abs(x.time).max() for x in signals)
+        return float(max(sizes, default=0))
 
-    def resampled(self, signal: pf.Signal) -> pf.Signal:
-        """Return the response at the new rate."""
-        rate = self.sampling_rate or signal.sampling_rate
-        return resample(signal, rate, "freq")
+    def gain(self, size: float) -> float:
+        """Return the factor for responses of this `size`."""
+        wanted = math.sqrt(self.energy) if self.energy else self.peak
+        return wanted / size if wanted and size else 1
 
     def shaped(
         self, signal: pf.Signal, start: float, rng: np.random.Generator
@@ -159,7 +179,7 @@ class Finishing:
             checks.check_limits(n_channels, self.n_samples, "n_samples")
             needed = (first + self.n_samples) * signal.sampling_rate / rate
             signal = _continued(signal, math.ceil(needed), rng)
-        resampled = self.resampled(signal)
+        resampled = resample(signal, rate, "freq")
         stop = resampled.n_samples
         if self.n_samples:
             stop = first + self.n_samples
@@ -185,11 +205,6 @@ class Finishing:
         if self.subtype:
             signal.time = dither(signal.time, BITS[self.subtype], rng)
         return signal
-
-
-def largest_sample(signals: Iterable[pf.Signal]) -> float:
-    """Return the largest magnitude in all channels."""
-    return max((float(np.abs(x.time).max()) for x in signals), default=0)
 
 
 def _checked(signal: pf.Signal) -> pf.Signal:

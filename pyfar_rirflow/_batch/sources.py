@@ -60,6 +60,7 @@ def plan(
     *,
     overwrite: bool,
     protected: Sequence[Path] = (),
+    file_format: str | None = None,
 ) -> tuple[dict[Source, Path], list[Path]]:
     """Give each input file its target, or refuse before any work is done.
 
@@ -74,7 +75,11 @@ def plan(
         _check_conversion(one_file, inputs[0], root)
         targets = {sources[0]: root}
     else:
-        targets = {s: root / formats.output_name(s.name) for s in sources}
+        targets = {
+            s: root / formats.output_name(s.name, file_format) for s in sources
+        }
+    if file_format:
+        _check_format(targets, file_format)
     read = [*(source.path for source in sources), *protected]
     # The outputs that a folder holds already are kept, and not refused.
     check_outputs(
@@ -167,6 +172,20 @@ def _check_conversion(one_file: bool, source: Path, target: Path) -> None:
         )
 
 
+def _check_format(targets: dict[Source, Path], file_format: str) -> None:
+    for source, target in targets.items():
+        if not formats.is_audio(source.path):
+            raise ValueError(
+                f"{source.path} cannot be written as {file_format}: only "
+                "audio files convert. Leave out that file, or the format."
+            )
+        if target.suffix.lower() != f".{file_format}":
+            raise ValueError(
+                f"The output {target} does not end in .{file_format}. Rename "
+                "it, or leave out the format."
+            )
+
+
 def _refuse_collisions(targets: dict[Source, Path]) -> None:
     owners: dict[str, Source] = {}
     for source, target in targets.items():
@@ -174,6 +193,6 @@ def _refuse_collisions(targets: dict[Source, Path]) -> None:
         if owner is not source:
             raise ValueError(
                 f"{owner.path} and {source.path} would both be written to "
-                f"{target}. Pass a folder that holds both, or give each its "
-                "own output."
+                f"{target}. Rename one, pass a folder that holds both, or "
+                "give each its own output."
             )

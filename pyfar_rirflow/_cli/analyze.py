@@ -5,14 +5,12 @@ import copy
 import functools
 import secrets
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pyfar as pf
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._api.note import without_note
 from pyfar_rirflow._api.restoration import restore
 from pyfar_rirflow._batch import files, seeds, sources
 from pyfar_rirflow._batch.workers import running
@@ -26,16 +24,16 @@ from pyfar_rirflow._cli import (
     values,
     workers,
 )
-from pyfar_rirflow._cli.terminal import printable, with_flags
-from pyfar_rirflow._core.messages import warn
+from pyfar_rirflow._cli.terminal import with_flags
+from pyfar_rirflow._core.messages import printable, warn
 from pyfar_rirflow._files import formats
 from pyfar_rirflow._parameters.catalogue import ON_REQUEST
-from pyfar_rirflow._report.content import Measurement, Report
-from pyfar_rirflow._report.decays import decay_curves
+from pyfar_rirflow._report.content import SEEDS, Analysis, Measurement, Report
 
 SUMMARY = "report room parameters with their uncertainty"
 EXAMPLES = (
     "measured/ -o report.html",
+    "measured/ -o aula.html --title Aula --target 0.5 0.7",
     "hall.wav --thirds",
     "recordings/ -x sweep.wav -o report.xlsx --include STI",
     "measured/ --average -o mean.csv",
@@ -55,8 +53,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="NAMES",
-        help="further measures, separated by commas: curvature, STI, IACC "
-        "(two ears) or JLF (omnidirectional, then figure of eight)",
+        help="further measures, separated by commas: DRR, STI, curvature, "
+        "nonlinearity, broadband, IACC (of two ears) or JLF (of an "
+        "omnidirectional and then a figure-of-eight microphone)",
     )
     parser.add_argument(
         "--reference",
@@ -81,7 +80,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="the probability that the true value lies in its interval "
         "(default: 0.9)",
     )
-    played = excitation.add_options(
+    of_excitation = excitation.add_options(
         parser,
         "the signal that was played, or its loopback recording; with it, the "
         "inputs are raw recordings",
@@ -93,7 +92,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="the length of the responses, as 2s or 800ms (default: found "
         "from the data)",
     )
-    actions = [*deconvolve.add_recording_options(parser), length, *played[1:]]
+    actions = [
+        *deconvolve.add_recording_options(parser),
+        length,
+        *of_excitation[1:],
+    ]
     parser.set_defaults(recording_options=[x.dest for x in actions])
     manifest.add_options(parser)
     inputs.add_options(parser)
@@ -106,13 +109,14 @@ def run(options: argparse.Namespace) -> bool:
     found, passed_over = sources.find_sources(options.inputs, further)
     paths = [source.path for source in found]
     output_format = tables.checked_format(options, [*further, *paths])
+    front = tables.checked_front(options, output_format)
     # Earlier results in the folder are no measurements that went missing.
     terminal.name_passed_over(
         [x for x in passed_over if x.suffix.lower() not in tables.FORMATS]
     )
     if options.seed is None:  # a report names it, so it must be known
-        options.seed = secrets.randbelow(10**6)
-    job = _Job(options, len(found), with_decays=output_format == "page")
+        options.seed = secrets.randbelow(SEEDS)
+    job = _Job(options, len(found), for_page=output_format == "page")
     tasks = [functools.partial(job, source.absolute()) for source in found]
     measurements, failures = [], {}
     with (
@@ -141,21 +145,21 @@ def run(options: argparse.Namespace) -> bool:
             )
     # With no result at all, an earlier output stays as it is.
     if measurements:
+        settings = job.analysis.described(options.seed) | _described(options)
         report = Report(
-            measurements, failures, _described(options), job.reader.joint_axis
+            measurements, failures, front, settings, job.reader.joint_axis
         )
         tables.write(report, options, output_format)
     return not failures
 
 
 class _Job:
-    """Analyses one file. It travels to the workers."""
+    """Analyses one file. It is sent to the workers."""
 
     def __init__(
-        self, options: argparse.Namespace, n_files: int, *, with_decays: bool
+        self, options: argparse.Namespace, n_files: int, *, for_page: bool
     ) -> None:
-        self.options, self.with_decays = options, with_decays
-        self.progress = workers.shows_progress_within_file(options, n_files)
+        self.options = options
         if options.excitation or options.loopback is not None:
             if options.onset is not None:
                 raise ValueError(
@@ -170,8 +174,15 @@ class _Job:
             )
         else:
             self.reader = inputs.Responses(options)
-        self.reference = options.reference and terminal.needed(
-            options.reference, self._read_reference
+        self.analysis = Analysis(
+            3 if options.thirds else 1,
+            options.include,
+            options.reference
+            and terminal.needed(options.reference, self._read_reference),
+            options.draws,
+            options.level,
+            for_page,
+            workers.shows_progress_within_file(options, n_files),
         )
 
     def __call__(self, source: sources.Source) -> list[Measurement]:
@@ -199,11 +210,7 @@ class _Job:
     ) -> Measurement:
         options = self.options
         posterior = rf.Posterior(reader.problem(signal), reader.method, False)
-        summary = posterior._summary
-        if summary.is_no_response and posterior.dynamic_range.any():
-            raise ValueError(
-                "It is no impulse response, so it has no room parameters."
-            )
+        measurement = self.analysis.measure(posterior, seed, with_flags)
         if posterior.cshape[-1] in _AMBISONIC_COUNTS and not (
             options.channel or options.independent_channels
         ):
@@ -211,26 +218,7 @@ class _Job:
                 f"The {posterior.cshape[-1]} channels are averaged as one "
                 "position. If they are ambisonic, pass --channel 0 for W."
             )
-        table = posterior.parameters(
-            num_fractions=3 if options.thirds else 1,
-            include=options.include,
-            reference=self.reference,
-            n_draws=options.draws,
-            level=options.level,
-            seed=seed,
-            progress=self.progress,
-        )
-        return Measurement(
-            table,
-            summary,
-            posterior.sampling_rate,
-            posterior.n_samples / posterior.sampling_rate,
-            "\n".join(
-                map(printable, without_note(signal.comment).splitlines())
-            ),
-            decay_curves(posterior, table, seed) if self.with_decays else {},
-            list(map(with_flags, summary.sentences(warnings=False))),
-        )
+        return measurement
 
     def _read_reference(self, path: Path) -> pf.Signal:
         """Read it as what the inputs are: a response, or a recording."""
@@ -269,17 +257,9 @@ def _recording_flags(options: argparse.Namespace) -> list[str]:
 
 
 def _described(options: argparse.Namespace) -> dict[str, str]:
-    """Return the settings for a report."""
+    """Return the settings that only the command line has."""
     entries = {
-        "Software": f"pyfar_rirflow {rf.__version__}, with "
-        + " and ".join(f"{x} {version(x)}" for x in ("pyfar", "pyrato")),
-        "Bands": "third octaves" if options.thirds else "octaves",
-        "Positions": "each channel is one"
-        if options.independent_channels
-        else "each measurement is one; its channels are averaged",
-        "Intervals": f"{100 * options.level:g} %, from {options.draws} draws",
-        "Seed": str(options.seed),
-        "Further measures": ", ".join(options.include),
+        "Positions": options.independent_channels and "each channel is one",
         "Excitation": options.excitation,
         "Channels": ", ".join(map(str, options.channel or ())),
         "Sudden sounds": options.sudden_sounds,

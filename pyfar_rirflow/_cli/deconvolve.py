@@ -48,13 +48,8 @@ def add_recording_options(
             help="with --clipped: the level of clipping, where 1 is full "
             "scale (default: found from the data)",
         ),
-        parser.add_argument(
-            "--frequency-range",
-            nargs=2,
-            type=values.number(float, lambda x: x >= 0, "a frequency in Hz"),
-            metavar=("LOW", "HIGH"),
-            help="the band to restore, in Hz (default: that of the "
-            "excitation)",
+        values.add_frequency_range(
+            parser, "the band to restore", "that of the excitation"
         ),
     ]
 
@@ -76,7 +71,7 @@ class Recordings(Responses):
                 "--method paper has no model for --robust and --clipped "
                 "together. Leave out --method, or one of the two."
             )
-        self.played = excitation.read(options)
+        self.given_excitation = excitation.read(options)
 
     def problem(self, signal: pf.Signal) -> Deconvolution:
         """Return what there is to solve for a signal of a file."""
@@ -110,6 +105,8 @@ class Recordings(Responses):
 
     def excitation(self, signal: pf.Signal) -> pf.Signal:
         """Return what was played for this recording."""
-        if self.played is None:
+        if self.given_excitation is None:
             return pick(signal, [self.options.loopback], "--loopback")
-        return excitation.at_rate_of(signal, self.matched(self.played, signal))
+        return excitation.at_rate_of(
+            signal, self.matched(self.given_excitation, signal)
+        )

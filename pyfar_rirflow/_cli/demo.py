@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 import pyfar_rirflow as rf
 from pyfar_rirflow._cli import pictures, terminal, values
+from pyfar_rirflow._core.messages import printable
 from pyfar_rirflow._files import atomic
 
 SUMMARY = "restore a synthetic room"
@@ -68,7 +69,7 @@ def run(options: argparse.Namespace) -> bool:
     with pictures.drawing():
         image = pictures.encode(_draw(curves), image_format)
     atomic.write_bytes(path, image, overwrite=options.overwrite)
-    print(f"\nThe decay curves are in {terminal.printable(path)}")
+    print(f"\nThe decay curves are in {printable(path)}")
     return True
 
 

@@ -4,7 +4,7 @@ import argparse
 
 from pyfar_rirflow._cli import inputs, restore
 
-SUMMARY = "continue the decay below the noise floor"
+SUMMARY = "remove the noise floor, and continue the decay under it"
 EXAMPLES = (
     "noisy.wav -o restored.wav --plot",
     "measured/ -o restored/ --jobs 4 --seed 1 --manifest runs.json",

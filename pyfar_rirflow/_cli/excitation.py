@@ -16,12 +16,12 @@ def add_options(
     parser: argparse.ArgumentParser, meaning: str, *, required: bool = False
 ) -> list[argparse.Action]:
     """Add the options to a command, with this help for ``-x``."""
-    played = parser.add_mutually_exclusive_group(required=required)
+    group = parser.add_mutually_exclusive_group(required=required)
     return [
-        played.add_argument(
+        group.add_argument(
             "-x", "--excitation", type=Path, metavar="FILE", help=meaning
         ),
-        played.add_argument(
+        group.add_argument(
             "--loopback",
             type=values.channel,
             metavar="N",
@@ -49,18 +49,18 @@ def read(options: argparse.Namespace) -> pf.Signal | None:
         if number is not None:
             raise ValueError("--excitation-channel is for -x. Leave it out.")
         return None
-    played = terminal.needed(options.excitation, formats.read_signal)
+    excitation = terminal.needed(options.excitation, formats.read_signal)
     if number is None:
-        return played
-    return pick(played, [number], "--excitation-channel")
+        return excitation
+    return pick(excitation, [number], "--excitation-channel")
 
 
-def at_rate_of(recording: pf.Signal, played: pf.Signal) -> pf.Signal:
+def at_rate_of(recording: pf.Signal, excitation: pf.Signal) -> pf.Signal:
     """Resample an excitation if the recording has another sampling rate."""
     rate = recording.sampling_rate
-    if played.sampling_rate != rate:
+    if excitation.sampling_rate != rate:
         warn(
-            f"The excitation was resampled from {played.sampling_rate:g} to "
-            f"{rate:g} Hz, the rate of the recording."
+            f"The excitation was resampled from {excitation.sampling_rate:g} "
+            f"to {rate:g} Hz, the rate of the recording."
         )
-    return resample(played, rate, "time")
+    return resample(excitation, rate, "time")

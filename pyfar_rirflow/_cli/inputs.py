@@ -19,8 +19,8 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._files import formats
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of `Responses`, and those of the workers."""
+def add_files(parser: argparse.ArgumentParser) -> None:
+    """Add the inputs, the options of the workers, and the seed."""
     parser.add_argument(
         "inputs",
         nargs="+",
@@ -28,11 +28,19 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="INPUT",
         help=f"a {formats.NAMES} file, or a folder of them",
     )
+    workers.add_options(parser)
+    values.add_seed(parser)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Add those of `add_files`, and the options of `Responses`."""
+    add_files(parser)
     parser.add_argument(
         "--noise",
         type=Path,
         metavar="FILE",
-        help="a recording of the noise alone (default: estimate the noise)",
+        help="a recording of the silent room (default: the noise is measured "
+        "in each input)",
     )
     add_channel(parser)
     parser.add_argument(
@@ -47,8 +55,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         help="keep a sudden sound in the tail as an echo, or remove it as a "
         "disturbance (default: auto, which decides for each)",
     )
-    workers.add_options(parser)
-    values.add_seed(parser)
 
 
 def add_onset(parser: argparse.ArgumentParser) -> None:
@@ -73,7 +79,7 @@ def add_channel(parser: argparse.ArgumentParser) -> None:
 
 
 class Responses:
-    """Makes a problem of each input signal. It travels to the workers."""
+    """Makes a problem of each input signal. It is sent to the workers."""
 
     def __init__(self, options: argparse.Namespace) -> None:
         self.options, self.channels = options, options.channel

@@ -21,8 +21,9 @@ from pyfar_rirflow._api import note
 from pyfar_rirflow._api.table import Table, from_records, unguarded
 from pyfar_rirflow._batch import sources
 from pyfar_rirflow._batch.outcome import attempt
-from pyfar_rirflow._cli.terminal import describe, log, printable, with_flags
+from pyfar_rirflow._cli.terminal import describe, log, with_flags
 from pyfar_rirflow._core.findings import sentences
+from pyfar_rirflow._core.messages import printable
 from pyfar_rirflow._fast.summary import Summary
 from pyfar_rirflow._fast.transform.nominal_bands import OCTAVES
 from pyfar_rirflow._files import atomic, formats
@@ -94,15 +95,21 @@ class Manifest:
         """List an input."""
         self.entries[entry.file] = entry._asdict()
 
-    def add_kept(self, path: Path, output: Path) -> None:
+    def add_kept(
+        self, path: Path, output: Path, *, was_restored: bool
+    ) -> None:
         """List an input whose output existed, by the note in that output.
 
         So the manifest is whole even if the run that made it was killed.
         """
         earlier = self.entries.get(printable(path), {})
-        if self.path and earlier.get("output") != printable(output):
+        if not self.path or earlier.get("output") == printable(output):
+            return
+        if was_restored:
             outcome = attempt(lambda: _entry_of_output(path, output))
             self.add(outcome.result or Entry.of(path, output, error=_NOT_OURS))
+        else:
+            self.add(Entry.of(path, output))
 
     def write(self) -> None:
         """Replace the file, if there is one to write."""

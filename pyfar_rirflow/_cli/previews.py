@@ -12,8 +12,8 @@ from pyfar_rirflow._batch import sources
 from pyfar_rirflow._cli import pictures, terminal
 from pyfar_rirflow._cli.inputs import Responses
 from pyfar_rirflow._cli.manifest import Entry
-from pyfar_rirflow._cli.terminal import printable, with_flags
-from pyfar_rirflow._core.messages import warn
+from pyfar_rirflow._cli.terminal import with_flags
+from pyfar_rirflow._core.messages import printable, printable_lines, warn
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._files import atomic, formats
 from pyfar_rirflow._report import page, players
@@ -36,18 +36,19 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="write an .html page with each file's findings, its plot, and "
-        "players for before and after",
+        "a player that switches between before and after",
     )
     parser.add_argument(
         "--dry",
         type=Path,
         metavar="FILE",
-        help="the dry sound that the report plays (default: a built-in one)",
+        help="the sound that the report plays through each response "
+        "(default: a clap and three notes)",
     )
 
 
 class Previewer:
-    """Shows one restored signal. It travels to the workers."""
+    """Shows one restored signal. It is sent to the workers."""
 
     def __init__(self, reader: Responses, read: list[Path]) -> None:
         self.reader, self.options = reader, reader.options
@@ -86,9 +87,9 @@ class Previewer:
     ) -> Preview | None:
         after, summary = restored
         before, recording = self.reader.measured(signal), None
-        if (played := self.reader.excitation(signal)) is not None:
+        if (excitation := self.reader.excitation(signal)) is not None:
             recording = before
-            before = plain_division(recording, played, after, summary)
+            before = plain_division(recording, excitation, after, summary)
         with pictures.drawing():
             figure = draw_summary(before, after, summary, recording)[0].figure
             image = (
@@ -102,15 +103,13 @@ class Previewer:
         if not image:
             return None
         labels = (
-            "Before" if played is None else "Before (plain division)",
+            "Before" if excitation is None else "Before (plain division)",
             "After",
         )
         sounds = players.played_through([before, after], self.dry)
         return Preview(
             list(map(with_flags, summary.sentences(warnings=False))),
-            "\n".join(
-                map(printable, without_note(after.comment).splitlines())
-            ),
+            printable_lines(without_note(after.comment)),
             page.embed(image, "image/jpeg"),
             dict(zip(labels, sounds, strict=True)),
         )

@@ -14,8 +14,10 @@ from pyfar_rirflow._cli import (
     deconvolve,
     demo,
     denoise,
+    finish,
     inpaint,
     split,
+    sweep,
     terminal,
 )
 from pyfar_rirflow._cli.terminal import PROGRAM, log
@@ -26,6 +28,8 @@ _COMMANDS = {
     "deconvolve": deconvolve,
     "inpaint": inpaint,
     "analyze": analyze,
+    "sweep": sweep,
+    "finish": finish,
     "split": split,
     "combine": combine,
     "demo": demo,
@@ -63,7 +67,8 @@ def build_parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command line."""
     parser = argparse.ArgumentParser(
         prog=PROGRAM,
-        description="Restore measured room impulse responses.",
+        description="Measure rooms, restore their impulse responses, and "
+        "report their parameters.",
         **_layout([f"{k} {x.EXAMPLES[0]}" for k, x in _COMMANDS.items()]),
     )
     parser.add_argument(

@@ -53,11 +53,11 @@ def run(options: argparse.Namespace) -> bool:
             f"The output {folder} names a file, but each take gets its own. "
             "Name a folder as the output."
         )
-    played = excitation.read(options)
+    playback = excitation.read(options)
     with manifest.of_one_step(options, [source]):
         name, recording = inputs.read_one(source)
         pieces = terminal.needed(
-            source, lambda _: _pieces(recording, played, options)
+            source, lambda _: _pieces(recording, playback, options)
         )
         usual = Path(formats.output_name(source.name))
         digits = max(len(str(len(pieces))), 2)
@@ -89,15 +89,17 @@ def run(options: argparse.Namespace) -> bool:
 
 
 def _pieces(
-    recording: pf.Signal, played: pf.Signal | None, options: argparse.Namespace
+    recording: pf.Signal,
+    playback: pf.Signal | None,
+    options: argparse.Namespace,
 ) -> list[pf.Signal]:
     """Keep a loopback in the takes, since ``deconvolve`` needs it."""
     loopback = [] if options.loopback is None else [options.loopback]
     if loopback:
-        played = one_playback(inputs.pick(recording, loopback, "--loopback"))
-    elif played is not None:
-        played = excitation.at_rate_of(recording, played)
+        playback = one_playback(inputs.pick(recording, loopback, "--loopback"))
+    elif playback is not None:
+        playback = excitation.at_rate_of(recording, playback)
     if options.channel:
         kept = [*options.channel, *loopback]
         recording = inputs.pick(recording, kept, "--channel")
-    return takes.split(recording, played)
+    return takes.split(recording, playback)

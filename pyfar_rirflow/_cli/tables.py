@@ -10,9 +10,11 @@ from pathlib import Path
 import pyfar_rirflow as rf
 from pyfar_rirflow._api.table import records
 from pyfar_rirflow._batch import sources
+from pyfar_rirflow._cli import values
 from pyfar_rirflow._cli.terminal import log
 from pyfar_rirflow._files import atomic, formats
 from pyfar_rirflow._report.content import Report
+from pyfar_rirflow._report.front import Front
 from pyfar_rirflow._report.parameter_page import parameter_page
 from pyfar_rirflow._report.text import report_text
 from pyfar_rirflow._report.workbook import write_workbook
@@ -48,6 +50,38 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="write only the mean over the positions into a table, with the "
         "single-number values",
+    )
+    front = parser.add_argument_group("the top of a report")
+    front.add_argument(
+        "--title", metavar="TEXT", help="such as the room's name"
+    )
+    front.add_argument("--date", metavar="TEXT", help="(default: today's)")
+    front.add_argument(
+        "--notes",
+        metavar="TEXT",
+        help="such as the equipment that was used",
+    )
+    front.add_argument(
+        "--target",
+        nargs=2,
+        type=values.seconds,
+        metavar=("LOW", "HIGH"),
+        help="the range in seconds in which the mid-band reverberation time "
+        "should lie",
+    )
+
+
+def checked_front(options: argparse.Namespace, form: str) -> Front:
+    """Return the top of the report, or refuse what a table cannot hold."""
+    for name in ("title", "date", "notes", "target"):
+        is_printed = (name, form) == ("target", "table")
+        if vars(options)[name] and form in _TABLES and not is_printed:
+            raise ValueError(
+                f"--{name} is for a report. Add -o report.html or "
+                "-o report.xlsx, or leave it out."
+            )
+    return Front.checked(
+        options.title, options.date, options.notes, options.target
     )
 
 

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from pyfar_rirflow._batch.outcome import Outcome, Result, attempt
 from pyfar_rirflow._core.findings import one_line
-from pyfar_rirflow._core.messages import message_of, spelled
+from pyfar_rirflow._core.messages import message_of, printable, spelled
 from pyfar_rirflow._fast.summary import Summary
 from pyfar_rirflow._files import formats
 
@@ -39,7 +39,7 @@ TERMS = {
     "n_fade_out": "--fade-out",
     "n_samples": "--length",
     "noise": "--noise",
-    "normalizing": "add --normalize -1",
+    "normalizing": "add --normalize -1, or change --normalize-energy",
     "onset": "--onset",
     "paper_method": "--method paper",
     "pass_sounding": "Choose one that sounds with --excitation-channel",
@@ -67,18 +67,6 @@ def set_up(*, quiet: bool) -> None:
     """Send `log` to standard error."""
     log.handlers, log.propagate = [_AboveProgressBar()], False
     log.setLevel(logging.WARNING if quiet else logging.INFO)
-
-
-def printable(text: object) -> str:
-    """Escape control characters and undecodable bytes, as names may hold."""
-    return "".join(
-        ascii(character)[1:-1]
-        if character < " "
-        or "\x7f" <= character < "\xa0"
-        or "\ud800" <= character <= "\udfff"
-        else character
-        for character in str(text)
-    )
 
 
 def with_flags(message: str) -> str:

@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable
 from typing import TypeVar
 
+from pyfar_rirflow._api.checks import SAMPLING_RATES
+
 Number = TypeVar("Number", int, float)
 
 
@@ -27,6 +29,11 @@ def number(
 
 
 channel = number(int, lambda n: n >= 0, "a channel, counted from 0")
+sampling_rate = number(
+    int,
+    lambda n: SAMPLING_RATES[0] <= n <= SAMPLING_RATES[1],
+    "{} to {} Hz".format(*SAMPLING_RATES),
+)
 
 
 def channels(text: str) -> list[int]:
@@ -51,11 +58,31 @@ def length(text: str) -> float:
     return (text.endswith("s") and time(text)) or bare(text)
 
 
+def seconds(text: str) -> float:
+    """Read a time that may be zero, where a bare number is seconds."""
+    bare = number(float, lambda x: x >= 0, "a time in seconds, such as 0.5")
+    return time(text) if text.endswith("s") else bare(text)
+
+
+def add_frequency_range(
+    parser: argparse.ArgumentParser, meaning: str, default: str
+) -> argparse.Action:
+    """Add ``--frequency-range``."""
+    return parser.add_argument(
+        "--frequency-range",
+        nargs=2,
+        type=number(float, lambda x: x >= 0, "a frequency in Hz"),
+        metavar=("LOW", "HIGH"),
+        help=f"{meaning}, in Hz (default: {default})",
+    )
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     """Add ``--seed``."""
     parser.add_argument(
         "--seed",
         type=number(int, lambda n: n >= 0, "a whole number from 0"),
         metavar="N",
-        help="the same seed gives the same result",
+        help="the seed of the random numbers; with the same one, a run gives "
+        "the same result",
     )

@@ -104,6 +104,23 @@ def listed(names: Sequence[str], separator: str = ", ") -> str:
     return f"{text} and {n_more} more" if n_more > 0 else text
 
 
+def printable(text: object) -> str:
+    """Escape control characters and undecodable bytes, as names may hold."""
+    return "".join(
+        ascii(character)[1:-1]
+        if character < " "
+        or "\x7f" <= character < "\xa0"
+        or "\ud800" <= character <= "\udfff"
+        else character
+        for character in str(text)
+    )
+
+
+def printable_lines(text: str) -> str:
+    """Escape a text as `printable` does, but keep its line breaks."""
+    return "\n".join(map(printable, text.splitlines()))
+
+
 def warn(message: str) -> None:
     """Warn at the line of the caller's code that entered the package."""
     frame, level = inspect.currentframe(), 1

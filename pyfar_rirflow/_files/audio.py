@@ -32,26 +32,27 @@ CONTAINERS = {
     ".aiff": "AIFF",
     ".aifc": "AIFF",
 }
-# Lossy and historic formats, which would spoil the restored decay.
+# These formats are never written. They are lossy or historic, and would spoil
+# the restored decay.
 READ_ONLY = frozenset(
     ".mp2 .mp3 .oga .ogg .opus .au .avr .htk .ircam .nist .paf .pvf .sds .sf "
     ".snd .sph .svx .voc .wve .xi".split()
 )
 _MAX_32_BIT_BYTES = 2**32 - 2**24  # leaves room for the header
 _BYTES = {"PCM_16": 2, "PCM_24": 3, "FLOAT": 4, "DOUBLE": 8}
-_FLAC_STEP = 2.0**-23
+_STEP_OF_24_BITS = 2.0**-23
 _FLAC_CHANNELS = 8
 _NO_ROOM = "Check that its folder is writable and has room."
 
 
 def is_audio(path: Path) -> bool:
-    """Tell by the content, for a file whose suffix says nothing."""
+    """Tell by its content whether a file is audio."""
     with path.open("rb") as file:
         return bool(family_of(file))
 
 
 def is_ambisonic(path: Path) -> bool:
-    """Tell it by the suffix or the header."""
+    """Tell whether the suffix or the header says that a file is ambisonic."""
     return path.suffix.lower() == ".amb" or read_header(path).is_ambisonic
 
 
@@ -81,7 +82,8 @@ def write(
         texts = tags.with_comment(header.texts, signal.comment)
         header = dataclasses.replace(header, texts=texts)
         if len(samples) != original.channels:
-            header = Header(header.family, texts)  # it meant other channels
+            # The channel layout of the source no longer applies.
+            header = Header(header.family, texts)
         floating = "DOUBLE" if original.subtype == "DOUBLE" else "FLOAT"
         n_bytes = samples.size * _BYTES[subtype or floating]
         was_rf64 = chunks.signature(file) == b"RF64"
@@ -98,6 +100,15 @@ def write(
     rate = round(signal.sampling_rate)
     _encode(target, samples, rate, subtype or floating, container)
     write_header(target, header)
+
+
+def write_new(path: Path, samples: Array, sampling_rate: int) -> None:
+    """Write samples within full scale as 24 bits, which every player reads."""
+    container = CONTAINERS[path.suffix.lower()]
+    steps = np.round(samples / _STEP_OF_24_BITS).clip(-(2**23), 2**23 - 1)
+    _encode(
+        path, steps.astype(np.int32) << 8, sampling_rate, "PCM_24", container
+    )
 
 
 def _header(path: Path, sound: decoding.Stream) -> Header:
@@ -148,14 +159,14 @@ def _container(
 
 
 def _quantise(samples: Array) -> Array:
-    """Return 24-bit samples as int32, and say what that costs."""
-    gain = max(samples.max() / (1 - _FLAC_STEP), -samples.min(), 1.0)
+    """Return 24-bit samples as int32, and warn if they lose something."""
+    gain = max(samples.max() / (1 - _STEP_OF_24_BITS), -samples.min(), 1.0)
     if gain > 1:
         warn(
             f"The output was turned down by {20 * np.log10(gain):.3g} dB, "
             "since FLAC would clip it. Write a .wav file to keep its level."
         )
-    steps = samples / (gain * _FLAC_STEP)
+    steps = samples / (gain * _STEP_OF_24_BITS)
     rounded = np.round(steps)
     tail = slice(-max(samples.shape[-1] // 20, 1), None)
     error = np.sum((rounded - steps)[:, tail] ** 2, axis=-1)

@@ -50,8 +50,16 @@ def is_read_only(path: Path) -> bool:
     return path.suffix.lower() in audio.READ_ONLY
 
 
-def output_name(name: str) -> str:
-    """Return the name of a file's result."""
+def is_audio(path: Path) -> bool:
+    """Tell whether a file can be converted to another audio format."""
+    return kind_of(path) not in (far, sofa)
+
+
+def output_name(name: str, file_format: str | None = None) -> str:
+    """Return the name of a file's result, in its own or another format."""
+    if file_format:
+        suffix = Path(name).suffix if kind_of(Path(name)) else ""
+        return f"{name.removesuffix(suffix)}.{file_format}"
     # With both suffixes, since hall.wav often lies beside hall.mp3.
     return f"{name}.wav" if is_read_only(Path(name)) else name
 

@@ -1,19 +1,30 @@
 """What a report on room parameters holds, whatever its format."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.metadata import version
 
+import pyfar as pf
+
+import pyfar_rirflow
+from pyfar_rirflow._api.note import without_note
 from pyfar_rirflow._api.positions import (
     count_positions,
     mean_over_positions,
     outliers,
 )
+from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._api.table import Table, from_records, records
+from pyfar_rirflow._core.findings import by_kind, sentences
+from pyfar_rirflow._core.kinds import KINDS
+from pyfar_rirflow._core.messages import printable, printable_lines
 from pyfar_rirflow._fast.summary import Summary
-from pyfar_rirflow._report.decays import Decays
+from pyfar_rirflow._report.decays import Decays, decay_curves
+from pyfar_rirflow._report.front import Front
+from pyfar_rirflow._report.grid import Grid, is_broadband, mean_grid
 
-TITLE = "Room acoustic parameters"
+SEEDS = 10**6  # a seed that is chosen for the user is short enough to type
 NOTES = {
     "What is synthetic": (
         "Noise hides the end of a measured decay. That part was replaced by "
@@ -41,7 +52,17 @@ NOTES = {
     "Single numbers": (
         "The column Mid is the mean of the octaves at 500 and 1000 Hz, or of "
         "their thirds. JLF uses 125 to 1000 Hz, and IACC 500 to 2000 Hz. STI "
-        "has no bands, and leaves out noise and masking."
+        "has no bands, and leaves out noise and masking. The single number "
+        "of DRR, and a column Broad, cover all frequencies."
+    ),
+    "Just-noticeable differences": (
+        "They are those of ISO 3382-1. T20 and T30 are given that of EDT, and "
+        "C50 that of C80. A smaller difference is hardly audible."
+    ),
+    "Non-linearity": (
+        "It is 1000 (1 - r²), with the correlation r between the decay curve "
+        "and the line of T30 (ISO 3382-2, annex B). Over 10 ‰, the decay is "
+        "not straight, and one reverberation time describes it badly."
     ),
     "Procedure": (
         "Each response is evaluated from its onset by backward integration, "
@@ -63,10 +84,80 @@ class Measurement:
     seconds: float
     comment: str
     decays: dict[str, Decays]  # by the channel's name
-    notes: list[str]  # the findings that are no warnings
-    name: str = ""
+    findings: dict[str, str]  # the sentence of each kind
+    name: str
+    warnings: Sequence[str]  # those of its whole file
     axes: tuple[str, ...] = ()  # what the axes of a SOFA file count
-    warnings: Sequence[str] = ()  # those of its whole file
+
+    @property
+    def notes(self) -> list[str]:
+        """The findings that are no warnings."""
+        return [
+            x for kind, x in self.findings.items() if not KINDS[kind].advice
+        ]
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The arguments of ``Posterior.parameters`` for all positions."""
+
+    num_fractions: int
+    include: list[str]
+    reference: pf.Signal | None
+    n_draws: int
+    level: float
+    for_page: bool
+    progress: bool = False
+
+    def measure(
+        self,
+        posterior: Posterior,
+        seed: int,
+        spell: Callable[[str], str] = printable,
+    ) -> Measurement:
+        """Evaluate one position. ``spell`` words a message for the reader."""
+        summary = posterior._summary
+        if summary.is_no_response and posterior.dynamic_range.any():
+            raise ValueError(
+                "It is no impulse response, so it has no room parameters."
+            )
+        table = posterior.parameters(
+            num_fractions=self.num_fractions,
+            include=[*self.include, *["nonlinearity"] * self.for_page],
+            reference=self.reference,
+            n_draws=self.n_draws,
+            level=self.level,
+            seed=seed,
+            progress=self.progress,
+        )
+        return Measurement(
+            table,
+            summary,
+            posterior.sampling_rate,
+            posterior.n_samples / posterior.sampling_rate,
+            printable_lines(without_note(posterior._output.comment)),
+            decay_curves(posterior, table, seed) if self.for_page else {},
+            {
+                kind: spell(sentences(alike, summary.onsets.size)[0])
+                for kind, alike in by_kind(summary.notable_findings).items()
+            },
+            "",
+            list(map(spell, summary.sentences(warnings=True))),
+        )
+
+    def described(self, seed: int) -> dict[str, str]:
+        """Return what it takes to get the same numbers again."""
+        hosts = " and ".join(f"{x} {version(x)}" for x in ("pyfar", "pyrato"))
+        ours = f"pyfar_rirflow {pyfar_rirflow.__version__}"
+        entries = {
+            "Software": f"{ours}, with {hosts}",
+            "Bands": "octaves" if self.num_fractions == 1 else "third octaves",
+            "Positions": "each measurement is one; its channels are averaged",
+            "Intervals": f"{100 * self.level:g} %, from {self.n_draws} draws",
+            "Seed": str(seed),
+            "Further measures": ", ".join(self.include),
+        }
+        return {name: text for name, text in entries.items() if text}
 
 
 @dataclass(frozen=True)
@@ -83,6 +174,7 @@ class Report:
 
     measurements: list[Measurement]
     failures: dict[str, str]
+    front: Front
     settings: dict[str, str]
     joint_axis: int | None
 
@@ -90,6 +182,11 @@ class Report:
     def average(self) -> Table:
         """The mean over the positions."""
         return mean_over_positions(self._tables, self.joint_axis)
+
+    @cached_property
+    def mean_grid(self) -> Grid:
+        """The same, with the bands as columns."""
+        return mean_grid(self.average, is_broadband(self._tables[0]))
 
     @cached_property
     def values(self) -> Table:
@@ -108,12 +205,17 @@ class Report:
         return from_records(rows)
 
     @cached_property
-    def outliers(self) -> list[str]:
-        """A sentence on each measurement that is unlike the rest."""
-        return [
-            f"{self.measurements[index].name}: {sentence}"
+    def unusual(self) -> dict[str, str]:
+        """The measurements that are unlike the rest, each with a sentence."""
+        return {
+            self.measurements[index].name: sentence
             for index, sentence in outliers(self._tables).items()
-        ]
+        }
+
+    @property
+    def outliers(self) -> list[str]:
+        """Those sentences, each after the name of its measurement."""
+        return [f"{name}: {text}" for name, text in self.unusual.items()]
 
     @cached_property
     def n_positions(self) -> int:

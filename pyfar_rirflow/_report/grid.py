@@ -14,7 +14,8 @@ from pyfar_rirflow._parameters.status import STATUSES
 MARKS = dict(
     zip(STATUSES, ["", "*", "?", "(f)", "(s)", "(n)", "(x)"], strict=True)
 )
-_DECIMALS = {"s": 2, "ms": 0, "dB": 1, "1": 2, "%": 0}
+_DECIMALS = {"s": 2, "ms": 0, "dB": 1, "1": 2, "%": 0, "‰": 0}
+_IN_THE_UNIT = {"value", "lower", "upper", "deviation"}  # fields of a cell
 _BANDS_IN_A_BLOCK = 9  # with Mid, they fill a terminal or a printed page
 
 
@@ -60,6 +61,15 @@ class Grid:
     """The rows of one channel, or of the mean."""
 
     rows: list[Row]
+    is_broadband: bool  # whether its single numbers are
+
+    def heading(self, frequency: int) -> str:
+        """Return the name of a column."""
+        if frequency == NO_BAND:
+            return "Broad" if self.is_broadband else "Mid"
+        return (
+            f"{frequency / 1000:g}k" if frequency >= 1000 else f"{frequency}"
+        )
 
     @property
     def frequencies(self) -> list[int]:
@@ -80,16 +90,14 @@ class Grid:
             yield self.frequencies[start : stop if stop < len(bands) else None]
 
 
-def heading(frequency: int) -> str:
-    """Return the name of a column."""
-    if frequency == NO_BAND:
-        return "Mid"
-    return f"{frequency / 1000:g}k" if frequency >= 1000 else f"{frequency}"
+def is_broadband(table: Table) -> bool:
+    """Tell whether a position's table has the usual values as broadband."""
+    return NO_BAND in table["frequency"][table["parameter"] == "T30"]
 
 
-def mean_grid(average: Table) -> Grid:
+def mean_grid(average: Table, broadband: bool) -> Grid:
     """Arrange the result of ``average_positions``."""
-    return _grid(records(average), "mean")
+    return Grid(_rows(records(average), "mean"), broadband)
 
 
 def channel_grids(table: Table) -> dict[str, Grid]:
@@ -98,26 +106,24 @@ def channel_grids(table: Table) -> dict[str, Grid]:
     channels: dict[str, list[dict[str, Any]]] = {}
     for record in records(table) + single:
         channels.setdefault(record["channel"], []).append(record)
-    return {name: _grid(each, "median") for name, each in channels.items()}
+    return {
+        name: Grid(_rows(each, "median"), is_broadband(table))
+        for name, each in channels.items()
+    }
 
 
-def _grid(table: list[dict[str, Any]], value_column: str) -> Grid:
+def _rows(table: list[dict[str, Any]], value_column: str) -> list[Row]:
     rows: dict[str, Row] = {}
     for record in table:
         name = record["parameter"]
         fields = {"value": record[value_column]} | {
             field: record[field] for field in Cell._fields if field in record
         }
-        unit = PARAMETERS[name].unit
+        unit = PARAMETERS[name].unit.replace("permille", "‰")
         if name == "Ts":
             unit = "ms"
-            for field in fields.keys() & {
-                "value",
-                "lower",
-                "upper",
-                "deviation",
-            }:
+            for field in fields.keys() & _IN_THE_UNIT:
                 fields[field] *= 1000
         row = rows.setdefault(name, Row(name, unit, {}))
         row.cells[record["frequency"]] = Cell(**fields)
-    return Grid(list(rows.values()))
+    return list(rows.values())

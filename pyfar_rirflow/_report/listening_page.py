@@ -14,7 +14,7 @@ _NOTES = {
     "Players": (
         f"Up to {players.DRY_SECONDS} s of a dry sound are convolved with up "
         f"to {players.RESPONSE_SECONDS} s of each response, and compressed. "
-        "Before and after have one gain, which differs between files. Two "
+        "Before and after are made equally loud, and run in step. Two "
         "channels play as left and right. Of more, only the first plays."
     ),
     "Before a deconvolution": (
@@ -50,6 +50,7 @@ def listening_page(
     """
     return page.render(
         "listening.html.jinja",
+        "player.js",
         title="Restored responses",
         notes=_NOTES,
         settings=settings,

@@ -5,8 +5,10 @@ A report's template extends ``base.html.jinja``. Every value is escaped.
 
 import base64
 import contextlib
+import hashlib
 import io
 from collections.abc import Iterator
+from importlib import resources
 
 import matplotlib.style
 import pyfar as pf
@@ -28,8 +30,8 @@ _STYLE = {
 FIGURE_STYLE = [pf.plot.utils.plotstyle("light"), _STYLE]
 
 
-def render(template: str, **values: object) -> str:
-    """Return the page of a file in ``templates``."""
+def render(template: str, script: str = "", **values: object) -> str:
+    """Return the page of a file in ``templates``, with a script from there."""
     import jinja2  # slow to import
 
     environment = jinja2.Environment(
@@ -39,7 +41,13 @@ def render(template: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(values)
+    folder = resources.files("pyfar_rirflow._report") / "templates"
+    code = (folder / script).read_text("utf-8") if script else ""
+    # The page allows no script but the one with this hash.
+    digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
+    return environment.get_template(template).render(
+        values, script=code, script_hash=digest
+    )
 
 
 def embed(content: bytes, media_type: str) -> str:

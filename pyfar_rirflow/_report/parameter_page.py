@@ -9,15 +9,14 @@ from matplotlib.axes import Axes
 from pyfar_rirflow import plot
 from pyfar_rirflow._parameters.catalogue import NO_BAND, PARAMETERS
 from pyfar_rirflow._report import page
-from pyfar_rirflow._report.content import NOTES, TITLE, Measurement, Report
+from pyfar_rirflow._report.content import NOTES, Measurement, Report
 from pyfar_rirflow._report.decays import LOWEST_DB, MAX_CHANNELS, Decays
 from pyfar_rirflow._report.grid import (
     MARKS,
     Grid,
     channel_grids,
-    heading,
-    mean_grid,
 )
+from pyfar_rirflow._report.overview import overview, topics
 from pyfar_rirflow.plot._parameters import STATUS_MARKERS
 
 _PAGE_INCHES = 7  # between the margins of A4
@@ -25,10 +24,12 @@ _PAGE_INCHES = 7  # between the margins of A4
 
 def parameter_page(report: Report) -> str:
     """Return the HTML."""
-    summary = mean_grid(report.average)
+    summary = report.mean_grid
     return page.render(
         "parameters.html.jinja",
-        title=TITLE,
+        title=report.front.title,
+        overview=overview(report),
+        topics=topics(report),
         report=report,
         probability=f"{100 * report.average['probability'][0]:g}",
         summary=summary,
@@ -36,11 +37,11 @@ def parameter_page(report: Report) -> str:
             row.name: _parameter_figure(report, row.name)
             for row in summary.rows
             if any(x and cell.n_positions for x, cell in row.cells.items())
+            and row.name != "nonlinearity"
         },
         channels=_channels,
         max_channels=MAX_CHANNELS,
         catalogue=PARAMETERS,
-        heading=heading,
         marks=MARKS,
         notes=NOTES,
         settings=report.settings,
@@ -62,12 +63,17 @@ def _parameter_figure(report: Report, name: str) -> str:
         plot.parameters(report.average, name, ax=ax, style=page.FIGURE_STYLE)
         if report.n_positions > 1:
             _draw_positions(ax, report, name)
+        if name == "T30" and report.front.target:
+            ax.axhspan(*report.front.target, color="#2e8b3d", alpha=0.2, lw=0)
         if name == "Ts":  # as in the tables
             ax.yaxis.set_major_formatter(lambda x, _: f"{1000 * x:g}")
             ax.set_ylabel("Ts in ms")
         if legend := ax.get_legend():  # the page explains the marks once
             legend.remove()
             ax.autoscale(axis="y")  # takes back the room made for it
+        if name in ("T20", "T30", "EDT"):
+            # The axis starts at zero, so that a small difference looks small.
+            ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
         return page.embed_figure(figure)
 
 

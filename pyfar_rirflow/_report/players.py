@@ -16,6 +16,10 @@ RATE = 44100
 # These limits keep a page of 200 files small enough for a browser.
 DRY_SECONDS, RESPONSE_SECONDS = 5, 8
 _FADE_SECONDS = 0.01  # against a click where a sound is cut
+# Loudness after ITU-R BS.1770: a high-pass, a shelf of 4 dB, and a gate that
+# leaves out the frames that lie 10 dB under the mean.
+_HIGH_PASS_HZ, _SHELF_HZ, _SHELF_DB = 38, 1500, 4
+_FRAME_SECONDS, _GATE = 0.1, 0.1
 _PEAK = 0.7  # leaves 3 dB for the overshoot of MP3
 
 
@@ -44,13 +48,32 @@ def dry_sound(signal: pf.Signal) -> Array:
 
 
 def played_through(responses: Sequence[pf.Signal], dry: Array) -> list[str]:
-    """Return the address of one sound per response, all at one gain."""
-    sounds = [fftconvolve(_heard(x), dry[None], axes=-1) for x in responses]
+    """Return the address of one sound per response, all equally loud."""
+    sounds = [
+        fftconvolve(_playable_part(x), dry[None], axes=-1) for x in responses
+    ]
+    powers = list(map(_weighted_powers, sounds))
+    # The last is the restored one, whose pauses hold no noise.
+    is_loud = powers[-1] >= _GATE * powers[-1].mean()
+    sounds = [
+        sound / (np.sqrt(power[is_loud].mean()) or 1)
+        for sound, power in zip(sounds, powers, strict=True)
+    ]
     peak = max(np.abs(sound).max() for sound in sounds) or 1
     return [_embedded(sound * (_PEAK / peak)) for sound in sounds]
 
 
-def _heard(response: pf.Signal) -> Array:
+def _weighted_powers(sound: Array) -> Array:
+    """Return the power of each frame, weighted as the ear does."""
+    weighted = pf.dsp.filter.butterworth(
+        pf.Signal(sound, RATE), 2, _HIGH_PASS_HZ, "highpass"
+    )
+    weighted = pf.dsp.filter.high_shelf(weighted, _SHELF_HZ, _SHELF_DB, 2)
+    starts = np.arange(0, sound.shape[1], round(_FRAME_SECONDS * RATE))
+    return np.add.reduceat(np.sum(weighted.time**2, axis=0), starts)
+
+
+def _playable_part(response: pf.Signal) -> Array:
     """Return a pair as it is, and else the first channel."""
     n_channels = 2 if response.cshape[-1] == 2 else 1
     samples = response.time.reshape(-1, response.n_samples)[:n_channels]

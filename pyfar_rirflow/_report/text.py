@@ -10,9 +10,8 @@ from pyfar_rirflow._report.grid import (
     Grid,
     Row,
     channel_grids,
-    heading,
-    mean_grid,
 )
+from pyfar_rirflow._report.overview import overview
 
 _WIDTH = 6  # of a number; the mark of extrapolation takes one more
 
@@ -32,18 +31,22 @@ def report_text(report: Report, *, only_mean: bool) -> str:
             for name, grid in grids.items()
         ]
     if only_mean or report.n_positions > 1:
-        titled.append((report.title_of_mean, mean_grid(report.average)))
+        titled.append((report.title_of_mean, report.mean_grid))
     statuses = {status for _, grid in titled for status in grid.statuses}
     parts = [f"{title}\n{_grid_text(grid)}" for title, grid in titled]
     legend = _legend_text(statuses, report.average["probability"][0])
-    return "\n\n".join([*parts, legend]) + "\n"
+    parts.append(legend)
+    if report.front.target:
+        found = overview(report)
+        parts.append(f"Target {found.verdict}: {found.result}. {found.reason}")
+    return "\n\n".join(parts) + "\n"
 
 
 def _grid_text(grid: Grid) -> str:
     """Return the values, with the reach of each interval under them."""
     blocks = []
     for frequencies in grid.blocks():
-        lines = [("Hz", [f"{heading(x)} " for x in frequencies])]
+        lines = [("Hz", [f"{grid.heading(x)} " for x in frequencies])]
         for row in grid.rows:
             if row.cells.keys() & set(frequencies):
                 lines += _lines(row, [row.cells.get(x) for x in frequencies])

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyfar_rirflow._api.table import records
+from pyfar_rirflow._parameters.catalogue import PARAMETERS
 from pyfar_rirflow._report.content import NOTES, Report
-from pyfar_rirflow._report.grid import Cell, Row, channel_grids, mean_grid
+from pyfar_rirflow._report.grid import Cell, Grid, Row, channel_grids
+from pyfar_rirflow._report.overview import overview
 
 _MAX_ROWS = 2**20  # of a sheet
 # XML has no way to write these, and a reader decodes what looks like _x0041_.
@@ -30,7 +32,7 @@ class _Number(NamedTuple):
 
 
 def write_workbook(report: Report, file: Path) -> None:
-    """Write the summary, the positions, all values, the files and notes."""
+    """Write the summary, the positions, all values, the files and the rest."""
     import openpyxl  # slow to import
 
     if sum(len(x.table["median"]) for x in report.measurements) >= _MAX_ROWS:
@@ -45,6 +47,7 @@ def write_workbook(report: Report, file: Path) -> None:
         ("Values", _values(report), [36, *[14] * 9, 22, 14]),
         ("Files", _files(report), [36, 20, 12, 40, 80]),
         ("About", _about(report), [26, 100]),
+        ("Overview", _overview(report), [30, 100]),
     ):
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
@@ -56,9 +59,9 @@ def write_workbook(report: Report, file: Path) -> None:
 
 
 def _summary(report: Report) -> _Rows:
-    grid = mean_grid(report.average)
+    grid = report.mean_grid
     frequencies = grid.frequencies
-    yield ["Parameter", "Frequency in Hz", *(x or "Mid" for x in frequencies)]
+    yield ["Parameter", "Frequency in Hz", *_headings(grid)]
     for row in grid.rows:
         for label, field in (
             ("mean", "value"),
@@ -70,7 +73,7 @@ def _summary(report: Report) -> _Rows:
         cells = [row.cells.get(x) for x in frequencies]
         yield [row.label, "positions", *(x and x.n_positions for x in cells)]
         yield [row.label, "status", *(x and x.status for x in cells)]
-    # These rows are newer, so they come after all others.
+    # These rows come last, so that programs find the others in their place.
     for row in grid.rows:
         cells = [row.cells.get(x) for x in frequencies]
         yield [row.label, "left out", *(x and x.n_left_out for x in cells)]
@@ -81,8 +84,8 @@ def _summary(report: Report) -> _Rows:
 
 
 def _positions(report: Report) -> _Rows:
-    frequencies = mean_grid(report.average).frequencies
-    yield ["File", "Channel", "Parameter", *(x or "Mid" for x in frequencies)]
+    frequencies = report.mean_grid.frequencies
+    yield ["File", "Channel", "Parameter", *_headings(report.mean_grid)]
     for measurement in report.measurements:
         for channel, grid in channel_grids(measurement.table).items():
             for row in grid.rows:
@@ -112,6 +115,25 @@ def _about(report: Report) -> _Rows:
         "doubtful ones on red."
     }
     yield from map(list, (report.settings | marks | NOTES).items())
+
+
+def _overview(report: Report) -> _Rows:
+    front, found = report.front, overview(report)
+    yield ["Title", front.title]
+    yield ["Date", front.date or None]
+    yield ["Notes", front.notes or None]
+    yield ["Mid-band reverberation time", f"{found.result}. {found.basis}"]
+    if front.target:
+        yield [f"Target {found.verdict}", found.reason]
+    for reason, positions in found.repeats.items():
+        yield ["Measure again", f"{reason}: {'; '.join(positions)}"]
+    for row in report.mean_grid.rows:
+        if noticeable := PARAMETERS[row.name].noticeable:
+            yield [f"Just noticeable in {row.name}", noticeable]
+
+
+def _headings(grid: Grid) -> list[int | str]:
+    return [x or grid.heading(x) for x in grid.frequencies]
 
 
 def _numbers(
