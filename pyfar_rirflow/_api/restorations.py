@@ -204,7 +204,7 @@ def deconvolve(
     -----
     RestorationWarning
         If the recording has a fault that cannot be mended, or does not belong
-        to the excitation. The :ref:`guide <findings>` lists the causes.
+        to the excitation. The :ref:`manual <findings>` lists the causes.
 
     Examples
     --------

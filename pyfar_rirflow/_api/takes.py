@@ -79,11 +79,11 @@ def split(
     if excitation is None:
         pieces = _claps(channels, rate)
     else:
-        played = checks.time_data(excitation, "excitation")
+        playback = checks.time_data(excitation, "excitation")
         checks.check_same_rate(
             recording, excitation, "recording", "excitation"
         )
-        pieces = _playbacks(channels, played, rate)
+        pieces = _playbacks(channels, playback, rate)
     if short := [n for n, p in enumerate(pieces, 1) if not p.complete]:
         warn(
             f"Cut short: take {', '.join(map(str, short))} of {len(pieces)}. "
@@ -213,9 +213,9 @@ def _claps(channels: Array, rate: float) -> list[Piece]:
     return pieces
 
 
-def _playbacks(channels: Array, played: Array, rate: float) -> list[Piece]:
-    sides, _ = _normalised(played, "excitation")
-    loudest = sides[np.argmax(np.sum(sides**2, axis=-1))]
+def _playbacks(channels: Array, playback: Array, rate: float) -> list[Piece]:
+    excitations, _ = _normalised(playback, "excitation")
+    loudest = excitations[np.argmax(np.sum(excitations**2, axis=-1))]
     if loudest[sounding_part(loudest)].size < checks.MIN_SECONDS * rate:
         raise checks.refusal(
             "excitation",

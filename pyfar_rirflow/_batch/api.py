@@ -220,7 +220,8 @@ def _restore_files(
                 list(errors.values()),
             )
     finally:
-        # Also after Ctrl-C, since the next run passes over the finished files.
+        # The warnings are also given after Ctrl-C, since the next run skips
+        # the finished files.
         warn_of(warnings)
     if n_kept := n_files - len(to_do):
         warn(

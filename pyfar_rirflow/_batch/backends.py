@@ -34,7 +34,8 @@ def active(n_jobs: int | None, n_tasks: int) -> Runner:
     if backend.supports_return_generator:
         options["return_as"] = "generator_unordered"
     if isinstance(backend, LokyBackend):
-        # Each worker takes seconds to start, so none is started in vain.
+        # Each worker takes seconds to start, so there are no more workers than
+        # tasks.
         options["n_jobs"] = min(joblib.effective_n_jobs(n_jobs), n_tasks)
         # A worker has one initializer, and that of the user comes first.
         if "initializer" not in backend.backend_kwargs:

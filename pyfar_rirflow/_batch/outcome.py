@@ -1,4 +1,4 @@
-"""Run one task, and bring back its result, its error and its warnings."""
+"""Run one task, and return its result, its error and its warnings."""
 
 import contextlib
 import functools

@@ -1,4 +1,4 @@
-"""One seed per item, which no other item of the batch has a say in."""
+"""One seed per item, which does not depend on the other items of a batch."""
 
 import hashlib
 import unicodedata

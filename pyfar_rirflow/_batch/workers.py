@@ -42,7 +42,7 @@ def _despite_crashes(
     """Run all tasks. One that kills its worker fails, and no other does.
 
     A crash takes other tasks with it. So those that were under way are
-    repeated one at a time, which shows the culprit.
+    repeated one at a time, which shows the one that crashes.
     """
     while to_do:
         started: list[int] = []

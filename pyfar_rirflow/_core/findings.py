@@ -19,7 +19,7 @@ class Finding:
     """Something that was found in a measurement.
 
     ``str(finding)`` says it in a sentence, with what was done about it. The
-    :ref:`guide <findings>` lists the kinds, and the unit of each size.
+    :ref:`manual <findings>` lists the kinds, and the unit of each size.
 
     Attributes
     ----------

@@ -32,7 +32,8 @@ class Frames:
 
     def spectra(self, samples: Array) -> Array:
         """Transform, in single precision."""
-        # Not ShortTimeFFT, which loops over the frames in Python.
+        # SciPy's ShortTimeFFT is too slow, since it loops over the frames in
+        # Python.
         padded = np.zeros(self.centres[-1], np.float32)
         padded[: samples.size] = self._gain * samples[: padded.size]
         overlap = self.size - self.hop

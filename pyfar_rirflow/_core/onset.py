@@ -138,7 +138,8 @@ def _loudest_frame(power: Array) -> int:
 def _noise_before(power: Array, frame: int, peak: float = 0) -> float:
     """Return the power of the noise and distortion before a frame."""
     before = power[max(frame - _LEAD_IN_FRAMES, 0) : frame]
-    # The first half, since a response may take that long to build up.
+    # Only the first half counts, since a response may take that long to build
+    # up.
     level = float(np.median(before[: before.size // 2 + 1])) if frame else 0.0
     if before.size == _LEAD_IN_FRAMES:
         return level

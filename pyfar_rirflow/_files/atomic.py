@@ -87,7 +87,8 @@ def _destination(target: Path) -> Path:
 
 
 def _partial_stem(target: Path) -> str:
-    # A digest, since the target's own name may be as long as names can be.
+    # The name is hashed, since the target's own name may have the greatest
+    # length that is allowed.
     return _PREFIX + hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]
 
 

@@ -113,7 +113,8 @@ def add(file: BinaryIO, chunks: Iterable[tuple[bytes, bytes]]) -> None:
     layout = LAYOUTS[container]
     packed = b"".join(layout.pack(name, content) for name, content in chunks)
     if layout.family in ("CAF", "W64"):
-        # Before the samples, since some programs take all the rest for them.
+        # The chunks go before the samples, since some programs read all the
+        # rest of a file as samples.
         position = (
             index(file)[-1].start - layout.name_width - layout.size_width
         )

@@ -35,7 +35,8 @@ class Stream(soundfile.SoundFile):  # type: ignore[misc]
 
 def native_name(path: Path) -> str | bytes:
     """Return the path as libsndfile needs it."""
-    # As bytes, names in a foreign encoding open too. Windows wants text.
+    # A name in a foreign encoding opens only as bytes, except on Windows,
+    # which needs text.
     return str(path) if os.name == "nt" else os.fsencode(path.absolute())
 
 

@@ -59,7 +59,8 @@ class WienerDenoiser:
         self._envelopes, self._profiles = np.stack(
             [self._decay_and_profile(rate) for rate in rates], axis=1
         )
-        # Reused, because allocating them costs as much as filling them.
+        # These arrays are reused, because allocating them costs as much as
+        # filling them.
         n_bands = bank.centres.size
         self._spectra = np.empty_like(self._responses)
         self._squares = np.empty((n_bands, self._n_samples))

@@ -14,9 +14,9 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._paper.likelihood import least_squares
 from pyfar_rirflow._paper.scaling import HUBER_CONSTANT, ScaledRecording
 
-# Of the floor's power. Clicks have more kurtosis than any Laplacian noise, so
-# they would leave no Gaussian part, and the solver needs one. The paper's
-# experiment has twice this share.
+# This is the least share of Gaussian noise in the power of the floor. Clicks
+# have more kurtosis than any Laplacian noise, so they would leave no Gaussian
+# part, and the solver needs one. The paper's experiment has twice this share.
 _LEAST_GAUSSIAN_SHARE = 0.25
 
 
@@ -38,7 +38,8 @@ def scale(noise: Array | None, sigma: float) -> float:
     """Return b, from the variance that sigma leaves unexplained."""
     if noise is None:
         return sigma / HUBER_CONSTANT
-    # At a tenth of sigma no Gaussian sample reaches delta: plain l2.
+    # At a tenth of sigma, no Gaussian sample reaches delta, so the loss is
+    # that of least squares.
     return math.sqrt(max((np.mean(noise**2) - sigma**2) / 2, sigma**2 / 100))
 
 

@@ -9,8 +9,8 @@ from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._paper.fidelity import Clipped, Fidelity, Huber, Squared
 from pyfar_rirflow._paper.scaling import HUBER_CONSTANT, ScaledRecording
 
-# Relative to the excitation's peak power. Only there to make the minimum
-# unique where the recording says nothing about the response.
+# The ridge is relative to the excitation's peak power. It only makes the
+# minimum unique where the recording says nothing about the response.
 _RIDGE = 1e-8
 _TOLERANCE = 0.01
 _MAX_PASSES = 200

@@ -12,7 +12,7 @@ from pyfar_rirflow._paper.settings import Paper
 _LATEST_ONSET = 0.05  # seconds
 
 
-def doubt_misfit(
+def warn_of_misfit(
     response: Array, sampling_rate: float, weights: Array, settings: Paper
 ) -> None:
     """Warn of a late onset, or of decay rates beyond the prior's grid.
@@ -45,7 +45,7 @@ def doubt_misfit(
         )
 
 
-def doubt_coverage(
+def warn_of_coverage(
     response: Array, convolution: Convolution, bank: FilterBank
 ) -> None:
     """Warn of bands that the prior had to make up."""
@@ -54,11 +54,14 @@ def doubt_coverage(
     bins = np.linspace(0, power.size - 1, shapes.shape[1]).astype(int)
     unexcited = shapes @ (power[bins] < 1e-5 * power.max()) > shapes.sum(1) / 2
 
-    # A band is heard from when half of it has been played until the end.
-    played = np.cumsum(bank.split(convolution.excitation) ** 2, axis=1)
-    heard = convolution.n_output - np.argmax(played >= played[:, -1:] / 2, 1)
+    # A band is recorded from the time at which half of its energy has been
+    # played.
+    excited = np.cumsum(bank.split(convolution.excitation) ** 2, axis=1)
+    n_recorded = convolution.n_output - np.argmax(
+        excited >= excited[:, -1:] / 2, 1
+    )
     energy = bank.split(response) ** 2
-    late = np.arange(response.size) >= heard[:, None]
+    late = np.arange(response.size) >= n_recorded[:, None]
     unheard = np.sum(energy, axis=1, where=late) > 1e-3 * energy.sum(axis=1)
 
     for bands, cause in (

@@ -17,7 +17,7 @@ from pyfar_rirflow._paper.denoiser import (
 from pyfar_rirflow._paper.direct import MaskedResponse, NoisyResponse
 from pyfar_rirflow._paper.fidelity import Clipped, Fidelity, Huber, Squared
 from pyfar_rirflow._paper.likelihood import least_squares
-from pyfar_rirflow._paper.misfit import doubt_coverage, doubt_misfit
+from pyfar_rirflow._paper.misfit import warn_of_coverage, warn_of_misfit
 from pyfar_rirflow._paper.recorded import Recording
 from pyfar_rirflow._paper.sampler import Callback, Measurement, sample
 from pyfar_rirflow._paper.scaling import ScaledRecording, peak
@@ -103,9 +103,10 @@ def _deconvolve(
     settings = options["settings"]
     if response.any():
         bank = octave_bank(options["sampling_rate"], settings.frequency_range)
-        doubt_coverage(response, scaled.solver.convolution, bank)
+        warn_of_coverage(response, scaled.solver.convolution, bank)
     steps = settings.steps
-    # The flow forgets a stray step, such as the first from a poor guess.
+    # A few steps that do not converge do no harm, since later steps correct
+    # them.
     if recording.n_unconverged > max(1, steps // 100):
         warn(
             Message(
@@ -139,5 +140,5 @@ def _flow(measurement: Measurement, y: Array, options: Options) -> Array:
         options["rng"],
         options.get("callback"),
     )
-    doubt_misfit(response, rate, denoiser.weights, settings)
+    warn_of_misfit(response, rate, denoiser.weights, settings)
     return response

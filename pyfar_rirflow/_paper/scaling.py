@@ -9,7 +9,8 @@ from pyfar_rirflow._core.operators import Convolution, SmoothClip
 from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._paper.solvers import Solver
 
-# Keeps the noise in unexcited bands from passing for the response's peak.
+# This keeps the noise in unexcited bands from passing for the peak of the
+# response.
 _RIDGE = 1e-4
 # A lower noise level would ask more of the solvers than float64 has.
 _LEAST_NOISE = 1e-7

@@ -21,7 +21,8 @@ _MIN_CORRELATION = 0.7
 _ABOVE_FLOOR = 20.0
 # Where one take has twice the power of the other, it is disturbed.
 _MAX_POWER_RATIO = 2.0
-# With fewer bins times frames, a correlation is off by more than about 0.1.
+# With fewer cells (bins times frames), a correlation is off by more than about
+# 0.1.
 _MIN_CELLS = 50
 # The frames after the loudest one that still hold the direct sound.
 _DIRECT_FRAMES = 2
@@ -59,14 +60,17 @@ def _sums(ours: Array, theirs: Array) -> Array:
     loudest = int(common.sum(axis=0).argmax())
     late = slice(min(loudest + _DIRECT_FRAMES, common.shape[1] - 1), None)
     lower, upper = np.sort(local_power(both[..., late]), axis=0)
-    # Noise that both takes have in their second half may be there before.
+    # Noise that both takes share in their second half may also lie under the
+    # decay, where it would look like agreement.
     swells = np.quantile(lower[:, lower.shape[1] // 2 :], 0.9, axis=1)
     floor = np.maximum(noise_floor(upper), swells[:, None])
-    # What rises again is not the room.
+    # A level that rises again after the decay is a disturbance, and does not
+    # count.
     lowest = np.minimum.accumulate(lower, axis=1)
     decay = lowest > _ABOVE_FLOOR * floor
     undisturbed = decay & (upper < _MAX_POWER_RATIO * lowest)
-    # Each cell counts about one, or the first few would decide alone.
+    # All cells get about the same weight. Otherwise the loud first ones would
+    # decide alone.
     cells = terms[..., late] / upper
     sums = [np.sum(cells * used, axis=-1) for used in (decay, undisturbed)]
     return np.array([terms[..., loudest], *sums])

@@ -66,7 +66,8 @@ def find_claps(recording: Array, rate: float) -> Claps:
     span = n_blocks(_BEFORE_SECONDS)
     inside = moving_mean(np.ones(power.shape[1]), 0, span)
     smooth = np.array([moving_mean(band, 0, span) / inside for band in power])
-    # Most of a recording may be decays, so the floor is a low quantile.
+    # Decays may fill most of a recording, so the noise floor is a low quantile
+    # of its level.
     floor = np.quantile(smooth, 0.1, axis=1, keepdims=True)
     power = power / floor
     onsets, before = _impulses(power)
@@ -98,7 +99,8 @@ def _octave_power(recording: Array, rate: float, hop: int) -> Array:
         edges = centre / 2**0.5, centre * 2**0.5
         sections = signal.butter(3, edges, "bandpass", fs=rate, output="sos")
         for channel in recording:
-            # An offset would be a step at the start, and so an impulse.
+            # A DC offset would be a step at the start of the file, which looks
+            # like an impulse.
             filtered = signal.sosfilt(sections, channel - np.median(channel))
             band += np.add.reduceat(filtered**2, starts)
     return power + max(SILENCE * power.max(), np.finfo(float).tiny)
@@ -114,7 +116,8 @@ def _impulses(power: Array) -> tuple[list[int], Array]:
     level = np.log(now).mean(axis=0)
     jump = np.log(now / before).mean(axis=0)
     onsets: list[int] = []
-    # The largest jump comes first, and hides a rustle before it.
+    # The largest rise in level is taken first, so that a rustle just before a
+    # clap does not become its onset.
     for block in sorted(np.flatnonzero(sudden), key=lambda i: -jump[i]):
         is_new = all(abs(block - other) >= length for other in onsets)
         rise = level[block:] - level[block] + jump[block]
@@ -160,11 +163,11 @@ def _main_group(patterns: Array, before: Array) -> Array:
         ]
     )
     np.fill_diagonal(alike, True)
-    # Claps excel at their start and in the upper octaves, unlike voices.
+    # Unlike a voice, a clap is loudest at its start and in the upper octaves.
     upper = slice(patterns.shape[1] // 2, None)
     prominence = np.maximum(patterns - limits, 0)[:, upper, 0].mean(1) ** 2
-    # Three members count, so that neither one loud door wins, nor a hundred
-    # faint clicks.
+    # A group is judged by its three loudest impulses. So neither one loud door
+    # wins, nor a hundred faint clicks.
     support = np.sort(alike * prominence, axis=1)[:, -3:].sum(axis=1)
     best = np.flatnonzero(support == support.max())
     return np.asarray(alike[best[prominence[best].argmax()]])

@@ -20,6 +20,7 @@ def moving_mean(
     """Return the mean from block ``i + first`` to ``i + last``, for all i."""
     reach = max(abs(first), abs(last))
     padded = np.pad(power, reach, constant_values=outside)
-    # Summed directly: a running sum would lose a floor that follows a peak.
+    # Each window is summed anew, since a running sum would lose a quiet floor
+    # after a peak to rounding.
     sums = np.convolve(padded, np.ones(last - first + 1), "valid")
     return sums[reach + first :][: power.size] / (last - first + 1)

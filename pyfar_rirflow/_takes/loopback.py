@@ -6,7 +6,8 @@ from scipy import ndimage
 
 # A loopback has no room and little noise, so a level tells where it sounds.
 _SILENT_AMPLITUDE = 10 ** (-40 / 20)
-# Longer than half a period at 20 Hz, and shorter than the decay of any room.
+# This time is longer than half a period at 20 Hz, and shorter than the decay
+# of any room.
 _PAUSE_SECONDS = 0.1
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-# Kept before each take, so that a weak direct sound is not cut off: sound
-# travels 17 m in this time.
+# This time is kept before each take, so that a weak direct sound is not cut
+# off. Sound travels 17 m in it.
 LEAD_IN_SECONDS = 0.05
 
 

@@ -25,7 +25,8 @@ from pyfar_rirflow._takes.piece import LEAD_IN_SECONDS, Piece
 # The envelope of Gaussian noise exceeds its mean power by 12 dB in one of
 # ten million samples.
 _RISE = 10 ** (12 / 10)
-# 15 dB under a neighbour, a peak is the band filter's ringing before it.
+# A peak that is 15 dB under a nearby one is only the ringing of the band
+# filter.
 _RINGING = 10 ** (-15 / 10)
 # The number of neighbouring bands in which a response starts at once. A
 # chirp can be in two, at their common edge.
@@ -42,7 +43,7 @@ _ONSET = 10 ** (-20 / 10)
 _MAX_ECHO_SECONDS = 0.5
 # Playbacks do not overlap. This share of their length allows for error.
 _MIN_SPACING = 0.95
-# A shorter pause after a playback holds the decay of no room.
+# A shorter pause after a playback is too short for the decay of any room.
 _MIN_PAUSE_SECONDS = 0.1
 _LOWEST_HZ = 20.0
 
@@ -83,7 +84,8 @@ def playback_starts(recording: Array, sound: Array, rate: float) -> list[int]:
     spacing = n_blocks(_MIN_SPACING * sound.size / rate)
     reach = min(n_blocks(_MAX_ECHO_SECONDS), spacing // 2)
     arrivals = []
-    # The strongest comes first, and hides its harmonics and its echoes.
+    # The strongest playback is taken first, so that its harmonics and echoes
+    # do not count as playbacks.
     while strength.any():
         peak = int(strength.argmax())
         earliest = max(peak - reach, 0)
@@ -127,7 +129,8 @@ def _is_sweep(sound: Array) -> bool:
     time = np.linspace(0, 1, sound.size)
     moment = (fft.rfft(time * sound) * spectrum.conj()).real
     low = np.cumsum(energy) < energy.sum() / 2
-    # The halves of a sweep are half its length apart, those of noise not.
+    # In a sweep, the low and the high frequencies are played at different
+    # times. In noise they are not.
     apart = 2 * (moment[low].sum() - moment[~low].sum()) / energy.sum()
     return bool(abs(apart) > 1 / 4)
 
@@ -163,7 +166,8 @@ def _sudden_peaks(spectrum: Array, total: int, plateau: int) -> Array:
     peak = ndimage.maximum_filter1d(power.max(axis=1), 3)
     guard = 2 * rise + 1
     span = max(n_blocks(_BEFORE_SECONDS), 10 * rise)
-    # The second mean, just before, rejects the gradual rise of a chirp.
+    # A response must also stand over the level just before it, which the
+    # gradual rise of a chirp does not.
     around = np.maximum(
         moving_mean(mean, -guard - span, -guard),
         moving_mean(mean, -guard - rise, -guard),

@@ -8,7 +8,7 @@ from pyfar_rirflow._core.types import Array
 FRAME_SECONDS = 0.016
 # Local means span five frames and five bins, or about 40 ms and 300 Hz.
 _KERNEL = np.array([2, 3, 3, 3, 2]) / 13
-# Keeps ratios finite in digital silence, for takes with a peak near 1.
+# This keeps ratios finite in digital silence, for takes with a peak near 1.
 TINY = 1e-30
 
 
@@ -23,7 +23,8 @@ def frequencies(rate: float) -> Array:
 
 def stft(samples: Array, rate: float, seconds: float = FRAME_SECONDS) -> Array:
     """Return spectra of the shape (..., bin, frame)."""
-    # Not ShortTimeFFT, which loops over the frames in Python.
+    # SciPy's ShortTimeFFT is too slow, since it loops over the frames in
+    # Python.
     length = min(_frame_length(rate, seconds), samples.shape[-1] // 2 * 2)
     return np.asarray(signal.stft(samples, nperseg=length)[2])
 

@@ -22,7 +22,7 @@ from pyfar_rirflow._takes.spectra import (
 )
 
 _ITERATIONS = 3
-_CHANCE = 5  # the power ratio to its floor that steady noise stays under
+_STEADY_RATIO = 5  # the power ratio to its floor that steady noise stays under
 # Short frames average over 300 Hz, which is too coarse for the bass.
 _BASS_HZ, _BASS_FRAME_SECONDS = 700.0, 0.064
 # No noise stays at exactly zero for this long: it is padding or a dropout.
@@ -34,7 +34,7 @@ _GAP_VARIANCE = 100.0
 def gaps(
     channel: Array, alignment: Alignment, n_samples: int, rate: float
 ) -> Array:
-    """Tell at which samples a take has nothing to say, once it is aligned."""
+    """Mark the samples of an aligned take that are padding or a dropout."""
     run = np.ones(round(_MIN_GAP_SECONDS * rate), bool)
     silent = ndimage.binary_opening(channel == 0, run)
     source = np.arange(n_samples) + round(alignment.delay)
@@ -68,10 +68,11 @@ def _joined(
         mean = variance * np.sum(weights * spectra, axis=0)
         noise = local_power(spectra - mean) + variance
         response = local_power(mean) + variance
-    # A tone that differs between the takes raises all floors alike, but the
-    # local estimates follow its phases. So only what stands out is believed.
+    # A tone that differs between the takes raises all their noise floors
+    # alike, but the local estimates would follow its phases. So only an
+    # estimate that stands well over the floor is used.
     floors = np.array([noise_floor(take) for take in power])
-    noise = np.maximum(noise - _CHANCE * floors, 0) + floors
+    noise = np.maximum(noise - _STEADY_RATIO * floors, 0) + floors
     joined = np.average(spectra, axis=0, weights=1 / (noise + penalty))
     return istft(joined, takes.shape[-1])
 

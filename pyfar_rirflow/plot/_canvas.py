@@ -58,7 +58,8 @@ def several_panels(
 ) -> Array:
     """Return a flat array with one axes for each name in the layout."""
     if ax is None:
-        # A figure that already shows something is not ours to clear.
+        # A figure that already shows something is the user's, so it is not
+        # cleared.
         is_free = plt.get_fignums() and not plt.gcf().axes
         figure = plt.gcf() if is_free else plt.figure(figsize=size)
         named = figure.subplot_mosaic(layout, height_ratios=heights)

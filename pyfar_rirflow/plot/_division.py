@@ -25,14 +25,14 @@ def plain_division(
     The result has the channels, the length and the band of ``restored``, so
     that the two differ only by what the restoration did.
     """
-    heard = time_data(recording, "measured")
-    played = time_data(excitation, "excitation", min_seconds=0)
+    recordings = time_data(recording, "measured")
+    excitations = time_data(excitation, "excitation", min_seconds=0)
     check_same_rate(recording, excitation, "measured", "excitation")
-    played = without_idle_side(played)
+    excitations = without_idle_side(excitations)
     try:
-        heard, played = (
+        recordings, excitations = (
             np.broadcast_to(x, (*restored.cshape, x.shape[-1]))
-            for x in (heard, played)
+            for x in (recordings, excitations)
         )
     except ValueError:
         raise ValueError(
@@ -44,17 +44,17 @@ def plain_division(
     high = np.fmax.reduce(summary.passbands[1], initial=1)
     wanted = time_data(restored, "restored", min_seconds=0)
     divided, start = np.zeros(wanted.shape), None
-    n_lags = max(heard.shape[-1], n_samples)
+    n_lags = max(recordings.shape[-1], n_samples)
     for channel in np.ndindex(restored.cshape):
-        if not (wanted[channel].any() and played[channel].any()):
+        if not (wanted[channel].any() and excitations[channel].any()):
             continue
-        known = Excitation(played[channel], rate, n_lags, n_lags, None)
+        known = Excitation(excitations[channel], rate, n_lags, n_lags, None)
         taper = band_taper(fft.rfftfreq(known.n_fft, 1 / rate), low, high)
-        spectrum = taper * fft.rfft(known.divide(heard[channel]))
+        spectrum = taper * fft.rfft(known.divide(recordings[channel]))
         lags = fft.irfft(spectrum, known.n_fft)
         if start is None:
             # A recorder that started late has put the response before zero.
-            n_early = played.shape[-1]
+            n_early = excitations.shape[-1]
             delay, _ = find_delay(np.roll(lags, n_early), wanted[channel])
             start = min(round(delay) - n_early, 0)
         divided[channel] = np.roll(lags, -start)[:n_samples]

@@ -149,7 +149,8 @@ def _band_level(
     sections = butter(
         _FILTER_ORDER, np.squeeze(inner), kind, output="sos", fs=sampling_rate
     )
-    # Forwards and backwards, or the delay would shift it against the fit.
+    # The filter runs forwards and backwards, since its delay would shift the
+    # level against the fit.
     band = sosfiltfilt(sections, np.pad(samples, 1), padtype=None)[1:-1]
     seconds = max(_VALUES_PER_FRAME / (high - low), 0.005)
     return _levels.short_time_level(band**2, sampling_rate, seconds)

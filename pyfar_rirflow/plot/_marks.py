@@ -104,7 +104,8 @@ def mark_findings(ax: Axes, summary: Summary, *, in_recording: bool) -> None:
     ]
     color, place = plt.rcParams["text.color"], ax.get_xaxis_transform()
     height = 0.0
-    # Counted over both panels, so that a shape means one kind in the figure.
+    # The kinds are counted over both panels, so that each marker has one
+    # meaning in the figure.
     for (kind, times), marker in zip(timed, itertools.cycle(_MARKERS)):
         if KINDS[kind].in_recording != in_recording:
             continue

@@ -17,7 +17,7 @@ from pyfar_rirflow.plot._spectrograms import spectrograms
 from pyfar_rirflow.plot._time import draw_recording, draw_responses
 
 _WIDTH_INCHES, _ROW_INCHES, _RECORDING_INCHES = 10, 3.5, 1.8
-# Of the caption's 9 points in DejaVu Sans.
+# These sizes are those of the caption's font, DejaVu Sans in 9 points.
 _LETTERS_PER_INCH, _LINE_INCHES = 14, 0.15
 
 
