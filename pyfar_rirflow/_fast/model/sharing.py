@@ -7,7 +7,8 @@ mean with the weights 1 / v_i, and the positions differ from it by
 
 That is a random-effects model (DerSimonian and Laird, Controlled Clinical
 Trials 7(3), 1986). Each channel then observes the mean with the variance t^2
-in each band, and with t^2 more that all bands share.
+in each band, and with t^2 more that all bands share. The level and the rate of
+the slow slope are shared likewise, as ratios to those of the main slope.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.model.decay import RATE, SLOWER
+from pyfar_rirflow._fast.model.decay import RATE, SLOW_LEVEL, SLOWER
 from pyfar_rirflow._fast.model.search import Mode
 
 # Differences of log rates: the RMS over the bands up to which channels are in
@@ -38,7 +39,7 @@ def share_rates(modes: Sequence[Mode], pairs: Array) -> list[Mode]:
     """Move each channel's rates to its room's, as far as they agree."""
     if pairs.sum() == len(modes):
         return list(modes)
-    shared = [RATE, SLOWER]
+    shared = [RATE, SLOW_LEVEL, SLOWER]
     rates, variances = _marginals(modes, shared)
     weight = 1 / (variances + _LEAST_SCATTER**2)
     mean = pairs @ (weight * rates) / (pairs @ weight)

@@ -43,7 +43,7 @@ def _evidence(single: Mode, double: Mode) -> Array:
     """
     misfit, volume = single.linearised.costs() - double.linearised.costs()
     complexity = (single.complexity - double.complexity) / misfit.size
-    parts = np.array([misfit + volume / 2, complexity + volume / 2])
+    parts = np.array([misfit, complexity + volume])
     # The fit takes the bands as independent, but a reflection fills many.
     scatter = single.linearised.scatter
     shared = scatter.statistics.misfit_shared_by_bands * scatter.room_scale**2

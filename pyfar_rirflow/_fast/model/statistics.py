@@ -4,7 +4,7 @@
 this table. They minimise the error of the restored decay curves, so they are
 not the plain moments of the data: a spread also decides how much the blocks
 that have it count in the fit. The manual's results name the recordings. The
-four rows of the swells are still the starting values, which were set by hand.
+four rows of the swells are still set by hand.
 """
 
 from dataclasses import dataclass
