@@ -21,7 +21,7 @@ extensions = [
     "autodocsumm",
     "matplotlib.sphinxext.plot_directive",
     "sphinx_copybutton",
-    "sphinx_design",
+    "commands",
     "findings",
     "mathml",
     "printed",
@@ -56,9 +56,12 @@ html_static_path = ["_static"]
 html_css_files = ["custom.css"]
 html_context = {"default_mode": "light"}
 html_show_sourcelink = False
-html_sidebars = {"getting_started": [], "examples": []}
+html_sidebars = {
+    page: [] for page in ("measuring", "research", "convolver", "warnings")
+}
 html_theme_options = {
     "navbar_end": ["navbar-icon-links"],
     "navbar_align": "content",
     "show_toc_level": 2,
+    "header_links_before_dropdown": 6,
 }

@@ -23,7 +23,7 @@ from pyfar_rirflow._cli import (
 from pyfar_rirflow._cli.terminal import PROGRAM, log
 
 # Each has a SUMMARY, EXAMPLES, add_options(parser) and run(options).
-_COMMANDS = {
+COMMANDS = {
     "denoise": denoise,
     "deconvolve": deconvolve,
     "inpaint": inpaint,
@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     terminal.set_up(quiet=options.quiet)
     try:
-        succeeded = _COMMANDS[options.command].run(options)
+        succeeded = COMMANDS[options.command].run(options)
         sys.stdout.flush()
     except KeyboardInterrupt:
         log.error("It was interrupted. Run the same command again to finish.")
@@ -69,7 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
         prog=PROGRAM,
         description="Measure rooms, restore their impulse responses, and "
         "report their parameters.",
-        **_layout([f"{k} {x.EXAMPLES[0]}" for k, x in _COMMANDS.items()]),
+        **_layout([f"{k} {x.EXAMPLES[0]}" for k, x in COMMANDS.items()]),
     )
     parser.add_argument(
         "--version", action="version", version=f"{PROGRAM} {__version__}"
@@ -77,7 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
     parsers = parser.add_subparsers(
         dest="command", metavar="COMMAND", required=True
     )
-    for name, command in _COMMANDS.items():
+    for name, command in COMMANDS.items():
         own = parsers.add_parser(
             name,
             help=command.SUMMARY,

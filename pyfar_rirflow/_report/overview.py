@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,15 +64,8 @@ def overview(report: Report) -> Overview:
             reason if target else "",
             repeats,
         )
-    count = mid["n_positions"]
-    source = f"the mean of {count} positions" if count > 1 else "one position"
-    basis = (
-        f"T30 at 500 and 1000 Hz, from {source}. Its "
-        f"{100 * mid['probability']:g} % interval is {mid['lower']:.2f} to "
-        f"{mid['upper']:.2f} s. It is {mid['status']}."
-    )
     verdict = _verdict(mid, *target) if target else ("", "")
-    return Overview(f"{mid['mean']:.2f} s", basis, *verdict, repeats)
+    return Overview(f"{mid['mean']:.2f} s", _basis(mid), *verdict, repeats)
 
 
 def topics(report: Report) -> list[Topic]:
@@ -99,11 +92,28 @@ def _t30_in_bands(table: Table) -> Table:
     return Table({name: column[rows] for name, column in table.items()})
 
 
-def _verdict(
-    mid: dict[str, float], low: float, high: float
-) -> tuple[str, str]:
+def _basis(mid: dict[str, Any]) -> str:
+    count, status = mid["n_positions"], mid["status"]
+    interval = (
+        f"Its {100 * mid['probability']:g} % interval is {mid['lower']:.2f} "
+        f"to {mid['upper']:.2f} s"
+    )
+    if count == 1:
+        return (
+            f"This is T30 at 500 and 1000 Hz, and it is {status}. {interval}. "
+            "It rests on one position, and others may differ by more."
+        )
+    if status == "extrapolated":
+        status += f" at {mid['n_extrapolated']} of them"
+    return (
+        f"This is the mean T30 of {count} positions at 500 and 1000 Hz, and "
+        f"it is {status}. {interval}."
+    )
+
+
+def _verdict(mid: dict[str, Any], low: float, high: float) -> tuple[str, str]:
     target = f"the target of {low:g} to {high:g} s"
-    if str(mid["status"]) == "doubtful":
+    if mid["status"] == "doubtful":
         return (
             "undecided",
             f"A doubtful value cannot show whether {target} is met.",
