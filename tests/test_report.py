@@ -383,3 +383,15 @@ def test_bad_arguments_of_write_report(change, error, message, tmp_path):
     with contextlib.chdir(tmp_path), pytest.raises(error, match=message):
         rf.write_report(**given)
     assert [x.name for x in tmp_path.iterdir()] == ["old.html"]
+
+
+def test_no_mid_band_value_stands_in_the_broadband_column(tmp_path):
+    ears = save(tmp_path / "a.wav", [seat(1), seat(2)])
+    out, _ = analyze(ears, "--include", "broadband,IACC,curvature")
+    counts = {
+        x.split()[0]: len(re.findall(r"\d[*?]? |\d[*?]?$|\)", x[14:]))
+        for x in out.splitlines()
+        if x
+    }
+    assert counts["curvature"] == 8
+    assert counts["IACC_early"] == 7

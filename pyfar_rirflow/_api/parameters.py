@@ -18,6 +18,7 @@ from pyfar_rirflow._fast.summary import Summary
 from pyfar_rirflow._parameters import status
 from pyfar_rirflow._parameters.bands import Bands, Broadband, shared_bands
 from pyfar_rirflow._parameters.catalogue import (
+    BROADBAND,
     NO_BAND,
     ON_REQUEST,
     PARAMETERS,
@@ -52,9 +53,8 @@ class ParameterTable:
         onsets = np.round(seconds * output.sampling_rate).astype(int)
         names = tuple(name for name in PARAMETERS if name in chosen)
         self._evaluations = [Evaluation(names, bands, onsets, free_field)]
-        if names := USUAL * ("broadband" in asked) + ("DRR",) * (
-            "DRR" in asked
-        ):
+        wanted = BROADBAND if "broadband" in asked else ("DRR",)
+        if names := tuple(name for name in names if name in wanted):
             broadband = Broadband(output.sampling_rate)
             self._evaluations.append(Evaluation(names, broadband, onsets))
 

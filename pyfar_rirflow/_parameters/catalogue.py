@@ -130,6 +130,8 @@ PARAMETERS = {
     ),
 }
 USUAL = "T20", "T30", "EDT", "C50", "C80", "D50", "Ts"
+# These have a broadband value on request.
+BROADBAND = *USUAL, "curvature", "DRR", "nonlinearity"
 # What a user can ask for, and the parameters that it adds.
 ON_REQUEST = {
     "curvature": ("curvature",),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pyfar_rirflow._api.positions import with_single_numbers
 from pyfar_rirflow._api.table import Table, records
-from pyfar_rirflow._parameters.catalogue import NO_BAND, PARAMETERS
+from pyfar_rirflow._parameters.catalogue import BROADBAND, NO_BAND, PARAMETERS
 from pyfar_rirflow._parameters.status import STATUSES
 
 # The sign of each status, in the order of the statuses.
@@ -97,7 +97,7 @@ def is_broadband(table: Table) -> bool:
 
 def mean_grid(average: Table, broadband: bool) -> Grid:
     """Arrange the result of ``average_positions``."""
-    return Grid(_rows(records(average), "mean"), broadband)
+    return _grid(records(average), "mean", broadband)
 
 
 def channel_grids(table: Table) -> dict[str, Grid]:
@@ -107,15 +107,23 @@ def channel_grids(table: Table) -> dict[str, Grid]:
     for record in records(table) + single:
         channels.setdefault(record["channel"], []).append(record)
     return {
-        name: Grid(_rows(each, "median"), is_broadband(table))
+        name: _grid(each, "median", is_broadband(table))
         for name, each in channels.items()
     }
 
 
-def _rows(table: list[dict[str, Any]], value_column: str) -> list[Row]:
+def _grid(
+    table: list[dict[str, Any]], value_column: str, broadband: bool
+) -> Grid:
     rows: dict[str, Row] = {}
     for record in table:
         name = record["parameter"]
+        is_mid = record["frequency"] == NO_BAND and name not in (
+            *BROADBAND,
+            "STI",
+        )
+        if broadband and is_mid:  # it would pass for a broadband value
+            continue
         fields = {"value": record[value_column]} | {
             field: record[field] for field in Cell._fields if field in record
         }
@@ -126,4 +134,4 @@ def _rows(table: list[dict[str, Any]], value_column: str) -> list[Row]:
                 fields[field] *= 1000
         row = rows.setdefault(name, Row(name, unit, {}))
         row.cells[record["frequency"]] = Cell(**fields)
-    return list(rows.values())
+    return Grid(list(rows.values()), broadband)
