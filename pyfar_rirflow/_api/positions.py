@@ -210,8 +210,7 @@ def _with_single_numbers(rows: list[_Row]) -> Iterator[_Row]:
     for row in rows:
         curves[row.channel, row.parameter][row.frequency] = row
     for (_, name), curve in curves.items():
-        low, high = PARAMETERS[name].mid_octaves
-        mid = centres[(centres > low / 2**0.5) & (centres < high * 2**0.5)]
+        mid = centres[PARAMETERS[name].is_mid(centres)]
         if NO_BAND not in curve and curve.keys() >= set(mid):
             yield _mean([curve[x] for x in mid])._replace(frequency=NO_BAND)
 

@@ -174,7 +174,7 @@ def _check_conversion(one_file: bool, source: Path, target: Path) -> None:
 
 def _check_format(targets: dict[Source, Path], file_format: str) -> None:
     for source, target in targets.items():
-        if not formats.is_audio(source.path):
+        if not formats.is_convertible(source.path):
             raise ValueError(
                 f"{source.path} cannot be written as {file_format}: only "
                 "audio files convert. Leave out that file, or the format."

@@ -50,7 +50,7 @@ def is_read_only(path: Path) -> bool:
     return path.suffix.lower() in audio.READ_ONLY
 
 
-def is_audio(path: Path) -> bool:
+def is_convertible(path: Path) -> bool:
     """Tell whether a file can be converted to another audio format."""
     return kind_of(path) not in (far, sofa)
 

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pyfar_rirflow._core.kinds import Part
+from pyfar_rirflow._core.types import Array
 from pyfar_rirflow._parameters.decay_times import LOWEST_DB
 from pyfar_rirflow._parameters.measures import DIRECT_SECONDS, EARLY_SECONDS
 
@@ -47,6 +48,12 @@ class Parameter(NamedTuple):
     mid_octaves: tuple[int, int] = (500, 1000)
     is_of_pair: bool = False
     rests_on: Part = Part.EARLY
+
+    def is_mid(self, centres: Array) -> Array:
+        """Tell which of these bands make up its single number."""
+        low, high = self.mid_octaves
+        is_inside: Array = (centres > low / 2**0.5) & (centres < high * 2**0.5)
+        return is_inside
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -130,6 +130,10 @@ class Analysis:
             seed=seed,
             progress=self.progress,
         )
+        findings = {
+            kind: spell(sentences(alike, summary.onsets.size)[0])
+            for kind, alike in by_kind(summary.notable_findings).items()
+        }
         return Measurement(
             table,
             summary,
@@ -137,12 +141,9 @@ class Analysis:
             posterior.n_samples / posterior.sampling_rate,
             printable_lines(without_note(posterior._output.comment)),
             decay_curves(posterior, table, seed) if self.for_page else {},
-            {
-                kind: spell(sentences(alike, summary.onsets.size)[0])
-                for kind, alike in by_kind(summary.notable_findings).items()
-            },
+            findings,
             "",
-            list(map(spell, summary.sentences(warnings=True))),
+            [text for kind, text in findings.items() if KINDS[kind].advice],
         )
 
     def described(self, seed: int) -> dict[str, str]:

@@ -106,8 +106,9 @@ def channel_grids(table: Table) -> dict[str, Grid]:
     channels: dict[str, list[dict[str, Any]]] = {}
     for record in records(table) + single:
         channels.setdefault(record["channel"], []).append(record)
+    broadband = is_broadband(table)
     return {
-        name: _grid(each, "median", is_broadband(table))
+        name: _grid(each, "median", broadband)
         for name, each in channels.items()
     }
 

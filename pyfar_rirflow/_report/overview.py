@@ -15,9 +15,8 @@ from pyfar_rirflow._core.messages import listed
 from pyfar_rirflow._parameters.catalogue import NO_BAND, PARAMETERS
 from pyfar_rirflow._report.content import Measurement, Report
 
-# The limits of the octaves at 500 and 1000 Hz, and of those from 125 Hz to
-# 4 kHz, which ISO 3382 asks for.
-_MID_HZ, _REQUIRED_HZ = (350, 1400), (90, 5600)
+# The limits of the octaves from 125 Hz to 4 kHz, which ISO 3382 asks for.
+_REQUIRED_HZ = 90, 5600
 
 
 class Topic(NamedTuple):
@@ -150,7 +149,7 @@ def _reasons(table: Table) -> Iterator[tuple[str, str]]:
         table["cause"][is_required & (status == "doubtful")]
     ):
         yield f"Values are doubtful ({kind})", ""
-    is_mid = (frequency > _MID_HZ[0]) & (frequency < _MID_HZ[1])
+    is_mid = PARAMETERS["T30"].is_mid(frequency)
     is_mid &= table["parameter"] == "T30"
     if (is_short := is_mid & (status == "extrapolated")).any():
         yield (

@@ -36,8 +36,6 @@ class Channel:
         Per cell: the variance of the noise, with its bursts.
     has_floor
         Per band; a band without a floor stays as it was measured.
-    lost_from
-        Per band, the sample from which a fade or padding is drawn anew.
     noise_gain
         The fitted noise times this has the level that the user gave.
     """
@@ -48,7 +46,6 @@ class Channel:
     excess: Array
     floor: Array
     has_floor: Array
-    lost_from: Array
     noise_gain: float
 
     @classmethod
@@ -66,7 +63,6 @@ class Channel:
                 mean / given.power, weights=basis.widths
             )
             has_floor[:] = True
-        lost_from = np.where(has_floor, observation.faded_from, np.inf)
         per_cell = found.gain, found.excess, noise_gain * found.floor
         gain, excess, floor = (x.astype(np.float32) for x in per_cell)
         return cls(
@@ -76,7 +72,6 @@ class Channel:
             excess,
             floor,
             has_floor,
-            lost_from,
             noise_gain,
         )
 
@@ -117,8 +112,11 @@ class Channel:
             self.floor * self.has_floor[cells.bands] + np.float64(_NO_NOISE)
         )
         variance[observation.observed == 0] = np.inf
-        ends = basis.indices(self.lost_from[:, None])[:, 0]
-        for band in np.flatnonzero(self.lost_from < basis.n_samples):
+        # Where there is a floor, a fade or padding is drawn anew.
+        lost_from = observation.faded_from
+        ends = basis.indices(lost_from[:, None])[:, 0]
+        is_lost = self.has_floor & (lost_from < basis.n_samples)
+        for band in np.flatnonzero(is_lost):
             variance[ends[band] : basis.bounds[band + 1]] = np.inf
         return variance
 

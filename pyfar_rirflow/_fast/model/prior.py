@@ -60,6 +60,8 @@ class Prior:
 
     def knowing_floor(self, floor: Array, is_known: Array) -> "Prior":
         """Hold the floor of some bands at a log level."""
+        if not is_known.any():
+            return self
         mean, added = self.mean.copy(), np.zeros(self.mean.shape)
         mean[is_known, NOISE] = floor[is_known]
         added[is_known, NOISE] = _KNOWN_SPREAD**-2

@@ -67,15 +67,20 @@ class Scatter:
     ) -> "Scatter":
         """Measure the scatter about a decay, in bands with these centres."""
         decay_time = SIXTY_DB / float(np.median(decay.rates[MAIN]))
+        signal, noise = decay.variance(blocks.time), decay.noise[:, None]
+        total = signal + noise
+        is_buried = noise > _DOMINANT_SHARE * total
+        over = blocks.level - np.log(total)
+        loudest = over.max(axis=1, keepdims=True, where=is_buried, initial=0)
         return cls(
             blocks,
             statistics,
             np.maximum(
-                _level_variance(blocks, decay, centres, statistics),
+                _level_variance(blocks, total, is_buried, centres, statistics),
                 blocks.least_level_variance,
             ),
-            _loudest_noise(blocks, decay) + _HEADROOM,
-            _room_scale(blocks, decay),
+            loudest + _HEADROOM,
+            _room_scale(blocks, total, signal > _DOMINANT_SHARE * total),
             max(_DRY_SECONDS / decay_time, 1),
         )
 
@@ -103,12 +108,14 @@ class Scatter:
 
 
 def _level_variance(
-    blocks: Blocks, decay: Decay, centres: Array, statistics: Statistics
+    blocks: Blocks,
+    total: Array,
+    is_buried: Array,
+    centres: Array,
+    statistics: Statistics,
 ) -> Array:
-    noise = decay.noise[:, None]
-    total = decay.variance(blocks.time) + noise
     differences, squares, sampling = blocks.second_differences(
-        total, noise > _DOMINANT_SHARE * total
+        total, is_buried
     )
     kernel = _swells(blocks.common_time, statistics) + np.eye(total.shape[1])
     per_unit = (differences @ kernel * differences).sum(axis=1)
@@ -130,21 +137,8 @@ def _level_variance(
     return np.asarray(statistics.bands_per_swell * variance)
 
 
-def _loudest_noise(blocks: Blocks, decay: Decay) -> Array:
-    """Return how far a buried block rises over the fit, (band, 1)."""
-    noise = decay.noise[:, None]
-    total = decay.variance(blocks.time) + noise
-    is_buried = noise > _DOMINANT_SHARE * total
-    over = blocks.level - np.log(total)
-    return np.asarray(over.max(1, keepdims=True, where=is_buried, initial=0))
-
-
-def _room_scale(blocks: Blocks, decay: Decay) -> float:
-    signal = decay.variance(blocks.time)
-    total = signal + decay.noise[:, None]
-    _, squares, sampling = blocks.second_differences(
-        total, signal > _DOMINANT_SHARE * total
-    )
+def _room_scale(blocks: Blocks, total: Array, is_clear: Array) -> float:
+    _, squares, sampling = blocks.second_differences(total, is_clear)
     usable = np.isfinite(sampling)
     # A second difference has six times the variance of its terms.
     squares, sampling = squares[usable] / 6, sampling[usable] / 6
