@@ -1,3 +1,19 @@
+"""What holds for every test: no screen, and the same random numbers."""
+
+import random
+
 import matplotlib
+import numpy as np
+import pytest
 
 matplotlib.use("Agg")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup():
+    """Seed also the calls that pass no seed, as users often do.
+
+    NumPy takes the entropy of such a call from ``randbits``. Two calls within
+    a test still differ. ``test_seeding.py`` shows that this works.
+    """
+    np.random.bit_generator.randbits = random.Random(0).getrandbits

@@ -1,9 +1,11 @@
 import csv
+import functools
 import io
 import json
 import os
 import re
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -18,7 +20,6 @@ from scipy.signal import fftconvolve
 from scipy.signal.windows import tukey
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._api.restoration import Restoration
 from pyfar_rirflow._cli import main
 
 RATE = 8000
@@ -68,23 +69,13 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.fixture
-def calls(monkeypatch):
-    """Record what reaches the restoration, and return the input."""
-    received = []
-
-    def record(problem, method, _, progress):
-        found = problem.output
-        received.append(
-            vars(problem)
-            | {"kind": type(problem).__name__, "n_samples": found.n_samples}
-            | {"method": method, "progress": progress}
-        )
-        result = pf.Signal(problem.samples, found.sampling_rate)
-        return Restoration(result, problem.summary({}))
-
-    monkeypatch.setattr("pyfar_rirflow._cli.restore.restore", record)
-    return received
+def by_the_library(function, name, **options):
+    """What a public function makes of a file, with the seed 1 of a command."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rf.RestorationWarning)
+        restore = functools.partial(function, **options)
+        rf.batch(restore, [name], output="library", seed=1, n_jobs=1)
+    return load(f"library/{name}")
 
 
 def test_version(run):
@@ -164,56 +155,65 @@ def test_inpaint_changes_exactly_the_gap(run, gaps):
 
 
 @pytest.mark.parametrize(
-    ("command", "expected"),
+    ("command", "function", "options"),
     [
-        (
-            "denoise",
-            {"kind": "Denoising", "method": rf.Fast(), "groups": [[0, 1]]},
-        ),
-        (
-            "denoise --method paper --independent-channels",
-            {"method": "paper", "groups": [[0], [1]]},
-        ),
+        ("denoise", rf.denoise, {}),
+        ("denoise --independent-channels", rf.denoise, {"joint_axis": None}),
+        ("denoise --method paper", rf.denoise, {"method": "paper"}),
         (
             "inpaint --gap 0 5ms --gap 0.1s 0.2s",
-            {"kind": "Inpainting", "gaps": [(0, 0.005), (0.1, 0.2)]},
+            rf.inpaint,
+            {"gaps": [(0, 0.005), (0.1, 0.2)], "unit": "s"},
         ),
         (
-            "deconvolve -x x.wav --robust --frequency-range 0 2000",
-            {"band": (0, 2000), "robust": True, "clipped": False},
+            "deconvolve --robust --frequency-range 0 2000",
+            rf.deconvolve_robust,
+            {"frequency_range": (0, 2000)},
         ),
         (
-            "deconvolve -x x.wav --clipped --threshold 2 --length 0.25",
-            {
-                "has_threshold": True,
-                "n_samples": 2000,
-                "robust": False,
-                "clipped": True,
-            },
+            "deconvolve --clipped --threshold 2 --length 0.25",
+            rf.deconvolve_clipped,
+            {"threshold": 2, "n_samples": 2000},
         ),
         (
-            "deconvolve -x x.wav --robust --clipped --threshold 2",
-            {"has_threshold": True, "robust": True},
+            "deconvolve --robust --clipped --threshold 2",
+            rf.deconvolve_robust,
+            {"threshold": 2},
         ),
     ],
 )
-def test_options_reach_the_restoration(run, calls, command, expected):
-    save("x.wav", chirp(RATE)[:3000])
-    save("pair.wav", noisy_room(2).time)
-    run(f"{command} --noise x.wav pair.wav -o out.wav")
-    (found,) = calls
-    for key, value in expected.items():
-        npt.assert_array_equal(found[key], value, key)
-    assert found["noise"][1].size == 3000
+def test_options_give_what_the_arguments_give(run, command, function, options):
+    pair = noisy_room(1).time + 0.3 * noisy_room(2).time
+    save("noise.wav", pair[:, -400:])
+    options = options | {"noise": pf.io.read_audio("noise.wav")}
+    if command.startswith("deconvolve"):
+        save("x.wav", chirp(RATE))
+        pair = fftconvolve(chirp(RATE)[None], pair)
+        pair *= 2.2 / np.abs(pair).max()
+        command += " -x x.wav"
+        options["system_input"] = pf.io.read_audio("x.wav")
+    save("pair.wav", pair)
+    run(f"{command} --noise noise.wav pair.wav -o out.wav --seed 1")
+    expected = by_the_library(function, "pair.wav", **options)
+    npt.assert_array_equal(load("out.wav"), expected)
+
+
+def test_robust_chooses_the_robust_model_of_the_paper(run):
+    played = np.random.default_rng(1).normal(size=200) / 20
+    save("x.wav", played)
+    save("take.wav", fftconvolve(played, noisy_room().time[0, :200]))
+    run("deconvolve take.wav -x x.wav -o out --robust --method paper --seed 1")
+    options = {"system_input": pf.io.read_audio("x.wav"), "method": "paper"}
+    expected = by_the_library(rf.deconvolve_robust, "take.wav", **options)
+    npt.assert_array_equal(load("out/take.wav"), expected)
 
 
 @pytest.mark.parametrize("length", ["0.25", "0.25s", "250ms"])
-def test_a_length_is_written_like_other_times(run, calls, length):
+def test_a_length_is_written_like_other_times(run, length):
     run(f"deconvolve room.wav -x room.wav -o out --length {length}")
-    assert calls[0]["n_samples"] == 2000
+    assert load("out/room.wav").shape == (1, 2000)
 
 
-@pytest.mark.usefixtures("calls")
 @pytest.mark.parametrize(
     ("gap", "warns"), [("1 2", True), ("1ms 2ms", False), ("0 100", False)]
 )
@@ -267,14 +267,15 @@ def test_analyze_takes_a_loopback_also_from_the_reference(run):
     assert strength == pytest.approx(6, abs=0.2)
 
 
-def test_channels_are_chosen_in_order_also_of_the_noise(run, calls):
-    three = noisy_room(3).time
+def test_channels_are_chosen_in_order_also_of_the_noise(run):
+    three = noisy_room(3).time * [[1], [0.5], [0.2]]
     save("three.wav", three)
     save("noise.wav", three[:, -400:])
-    run("denoise three.wav --channel 2,0 --noise noise.wav -o out.wav")
-    npt.assert_allclose(load("out.wav"), three[[2, 0]], atol=1e-6)
-    noise = calls[0]["noise"]
-    npt.assert_allclose(noise, three[[2, 0], -400:], atol=1e-6)
+    run("denoise three.wav --channel 2,0 --noise noise.wav -o out --seed 1")
+    save("three.wav", three[[2, 0]])
+    noise = pf.Signal(load("noise.wav")[[2, 0]], RATE)
+    expected = by_the_library(rf.denoise, "three.wav", noise=noise)
+    npt.assert_array_equal(load("out/three.wav"), expected)
 
 
 @pytest.mark.parametrize(
@@ -438,12 +439,10 @@ def test_scheduler_without_dask_names_the_package(run, monkeypatch):
 
 
 @pytest.mark.parametrize("at_terminal", [False, True])
-def test_progress_is_shown_only_at_a_terminal(
-    run, calls, monkeypatch, at_terminal
-):
+def test_progress_is_shown_only_at_a_terminal(run, monkeypatch, at_terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: at_terminal)
-    run("denoise room.wav -o out")
-    assert calls[0]["progress"] is at_terminal
+    printed = run("denoise room.wav -o out").err
+    assert ("measurement/s" in printed) is at_terminal
 
 
 def test_analyze_gives_the_same_numbers_in_csv_and_json(run):

@@ -235,11 +235,9 @@ def ambisonic_file(kind):
 
 @pytest.mark.parametrize("kind", ["suffix", "header", "track names", "sofa"])
 def test_the_parameters_of_an_ambisonic_file_are_those_of_w(run, kind):
-    assert (
-        run(f"analyze {ambisonic_file(kind)} --average --draws 2 -o b.csv")
-        == ""
-    )
-    run("analyze in/room.wav --average --draws 2 -o w.csv")
+    options = "--average --draws 2 --seed 1"
+    assert run(f"analyze {ambisonic_file(kind)} {options} -o b.csv") == ""
+    run(f"analyze in/room.wav {options} -o w.csv")
     found, omni = (
         pd.read_csv(x).query("parameter == 'D50'")["mean"]
         for x in ("b.csv", "w.csv")

@@ -80,6 +80,13 @@ def test_further_steps_keep_the_memory(original, restored, step):
     assert_remembers(t30_rows(result).query("frequency < 5000"), original)
 
 
+def test_restoring_twice_claims_no_more_range_than_was_measured(restored):
+    twice = rf.denoise(restored, seed=1, joint_axis=None)
+    note = json.loads(twice.comment.partition("(note): ")[2])
+    # The tail starts at an RMS of 0.1, and the noise has 3e-3: 30 dB less.
+    assert_allclose(note["dynamic_range"][0][4:8], 30, atol=4)
+
+
 def test_a_channel_on_its_own_gets_the_worst_of_all(restored):
     assert set(t30_rows(restored[1])["status"]) == {"extrapolated"}
 
