@@ -2,7 +2,7 @@
 
 This is a tool for maintainers, and uses private modules. Every second room and
 noise is held out. The others are mixed, and restored with the table in
-``_fast/model/statistics.py``. The table is then moved to lower the sum of two
+``_fit/statistics.py``. The table is then moved to lower the sum of two
 errors of the decay curves:
 
 - the absolute error of `denoise`;
@@ -29,12 +29,12 @@ from scipy.optimize import minimize
 from scipy.signal import fftconvolve
 
 from pyfar_rirflow import Fast
-from pyfar_rirflow._fast.draw.channel import Channel
-from pyfar_rirflow._fast.estimate import Estimate
-from pyfar_rirflow._fast.model.fit import fit_decays
-from pyfar_rirflow._fast.model.statistics import STATISTICS, Mean, Statistics
-from pyfar_rirflow._fast.observation.observation import observe
-from pyfar_rirflow._fast.transform.basis import BandBasis
+from pyfar_rirflow._draw.posterior import GroupPosterior
+from pyfar_rirflow._draw.variances import ChannelVariances
+from pyfar_rirflow._dsp.basis import BandBasis
+from pyfar_rirflow._fit.fit import fit_decays
+from pyfar_rirflow._fit.statistics import STATISTICS, Mean, Statistics
+from pyfar_rirflow._observe.observation import observe_channel
 
 LEVELS_DB = np.array([-15, -25, -35, -45, -55])  # where curves are compared
 LEAST_RANGE_DB = 15  # over the noise; no table restores an octave with less
@@ -99,7 +99,7 @@ def cases(
 def errors_of(case: Case, tables: list[Statistics]) -> np.ndarray:
     """Return errors in dB, (table, `denoise` and then the draws, point)."""
     basis = BandBasis(case.truth.size, case.rate)
-    observation = observe(case.truth + case.noise, basis)
+    observation = observe_channel(case.truth + case.noise, basis)
     true, noise = (
         basis.analyse(x / observation.scale) for x in (case.truth, case.noise)
     )
@@ -125,8 +125,10 @@ def errors_of(case: Case, tables: list[Statistics]) -> np.ndarray:
 
     def restored(statistics: Statistics) -> list[np.ndarray]:
         (fit,), same_room = fit_decays([observation], Fast(), statistics)
-        channel = Channel.of(observation, fit)
-        estimate = Estimate([channel], same_room, basis.n_samples)
+        channel = ChannelVariances.of(observation, fit)
+        estimate = GroupPosterior(
+            np.arange(1), [channel], same_room, basis.n_samples
+        )
         # The same random numbers for each table keep the differences smooth.
         rng = np.random.default_rng(case.seed)
         decays = [None, *(estimate.draw_decays(rng) for _ in range(N_DRAWS))]

@@ -1,9 +1,7 @@
 """Restore measured room impulse responses with pyfar and pyrato."""
 
 from pyfar_rirflow import baselines, metrics, plot, synthetic
-from pyfar_rirflow._api.finishing import finish
-from pyfar_rirflow._api.interval import Interval
-from pyfar_rirflow._api.positions import average_positions
+from pyfar_rirflow._api.finish import finish
 from pyfar_rirflow._api.posterior import Posterior
 from pyfar_rirflow._api.posteriors import (
     parameters,
@@ -14,21 +12,23 @@ from pyfar_rirflow._api.posteriors import (
     posterior_inpaint,
 )
 from pyfar_rirflow._api.registration import register as _register
-from pyfar_rirflow._api.restorations import (
+from pyfar_rirflow._api.restore import (
     deconvolve,
     deconvolve_clipped,
     deconvolve_robust,
     denoise,
     inpaint,
 )
-from pyfar_rirflow._api.table import Table
 from pyfar_rirflow._api.takes import combine, split
-from pyfar_rirflow._batch import batch
-from pyfar_rirflow._core.findings import Finding
-from pyfar_rirflow._core.messages import RestorationWarning
-from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._app.batch import batch
+from pyfar_rirflow._app.report.api import write_report
+from pyfar_rirflow._findings.finding import Finding
+from pyfar_rirflow._findings.messages import RestorationWarning
+from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._paper import Paper
-from pyfar_rirflow._report.api import write_report
+from pyfar_rirflow._parameters.interval import Interval
+from pyfar_rirflow._parameters.positions import average_positions
+from pyfar_rirflow._parameters.table import Table
 
 __version__ = "0.1.0"
 

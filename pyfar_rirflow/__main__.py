@@ -2,7 +2,7 @@
 
 import sys
 
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -12,12 +12,12 @@ from typing import TypeAlias
 import numpy as np
 import pyfar as pf
 
-from pyfar_rirflow._api import checks
-from pyfar_rirflow._core.filterbank import octave_bank
-from pyfar_rirflow._core.lundeby import replace_tail
-from pyfar_rirflow._core.messages import warn
-from pyfar_rirflow._core.numbers import positive_number
-from pyfar_rirflow._core.types import Array, Seed
+from pyfar_rirflow import _checks
+from pyfar_rirflow._checks import positive_number
+from pyfar_rirflow._dsp.lundeby import replace_tail
+from pyfar_rirflow._dsp.octaves import octave_bank
+from pyfar_rirflow._dsp.types import Array, Seed
+from pyfar_rirflow._findings.messages import warn
 from pyfar_rirflow._paper import Paper, likelihood
 from pyfar_rirflow._paper.scaling import ScaledRecording, peak
 
@@ -73,7 +73,7 @@ def truncshape(
         >>> ax = pf.plot.time(restored, dB=True, label="TruncShape")
         >>> legend = ax.legend()
     """
-    samples, rate = checks.time_data(signal), signal.sampling_rate
+    samples, rate = _checks.time_data(signal), signal.sampling_rate
     if not isinstance(bands, bool | np.bool_):
         raise TypeError(f"bands must be True or False, not {bands!r}.")
     rng = np.random.default_rng(seed)
@@ -269,9 +269,11 @@ def _fit(
     n_samples: int | None,
 ) -> pf.Signal:
     """Check a recording and its excitation, and fit each channel."""
-    recordings = checks.time_data(system_output, "system_output")
-    excitations = checks.time_data(system_input, "system_input", min_seconds=0)
-    checks.check_same_rate(
+    recordings = _checks.time_data(system_output, "system_output")
+    excitations = _checks.time_data(
+        system_input, "system_input", min_seconds=0
+    )
+    _checks.check_same_rate(
         system_output, system_input, "system_output", "system_input"
     )
     cshape = system_output.cshape
@@ -308,14 +310,14 @@ def _response_length(
 ) -> int:
     if n_samples is None:
         n_samples = system_output.n_samples - system_input.n_samples + 1
-        if n_samples < checks.MIN_SECONDS * system_output.sampling_rate:
+        if n_samples < _checks.MIN_SECONDS * system_output.sampling_rate:
             raise ValueError(
                 "system_output is too short to hold a decay after the end of "
                 "system_input, so the length of the response is unknown. Pass "
                 "n_samples, and check that the recording is the first "
                 "argument."
             )
-    n_samples = checks.positive_integer(n_samples, "n_samples")
+    n_samples = _checks.positive_integer(n_samples, "n_samples")
     if n_samples > system_output.n_samples:
         raise ValueError(
             f"n_samples is {n_samples}, but system_output has only "

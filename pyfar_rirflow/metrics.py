@@ -4,10 +4,10 @@ import numpy as np
 import pyfar as pf
 import pyrato
 
-from pyfar_rirflow._api import checks
-from pyfar_rirflow._core.filterbank import octave_bank
-from pyfar_rirflow._core.numbers import positive_number, rising_pair
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow import _checks
+from pyfar_rirflow._checks import positive_number, rising_pair
+from pyfar_rirflow._dsp.octaves import octave_bank
+from pyfar_rirflow._dsp.types import Array
 
 __all__ = ["edc_error", "st_nmse", "st_nmse_bands"]
 
@@ -183,9 +183,9 @@ def _band_limits(frequency_range: object) -> tuple[float, float]:
 
 def _pair(estimate: pf.Signal, reference: pf.Signal) -> tuple[Array, Array]:
     """Return both signals' samples in one shape, the reference at peak 1."""
-    estimated = checks.time_data(estimate, "estimate")
-    true = checks.time_data(reference, "reference")
-    checks.check_same_rate(estimate, reference, "estimate", "reference")
+    estimated = _checks.time_data(estimate, "estimate")
+    true = _checks.time_data(reference, "reference")
+    _checks.check_same_rate(estimate, reference, "estimate", "reference")
     try:
         estimated, true = np.broadcast_arrays(estimated, true)
     except ValueError:

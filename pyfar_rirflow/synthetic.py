@@ -8,9 +8,9 @@ import numpy as np
 import pyfar as pf
 from scipy import fft
 
-from pyfar_rirflow._api import checks
-from pyfar_rirflow._core.numbers import number_in
-from pyfar_rirflow._core.types import Array, Seed
+from pyfar_rirflow import _checks
+from pyfar_rirflow._checks import number_in
+from pyfar_rirflow._dsp.types import Array, Seed
 
 __all__ = ["add_noise", "room"]
 
@@ -74,13 +74,13 @@ def room(
         >>> ax = pf.plot.time(response, dB=True)
     """
     frequencies, times = _decay_table(reverberation_time)
-    number_in(sampling_rate, "sampling_rate", *checks.SAMPLING_RATES)
-    n_channels = checks.positive_integer(n_channels, "n_channels")
+    number_in(sampling_rate, "sampling_rate", *_checks.SAMPLING_RATES)
+    n_channels = _checks.positive_integer(n_channels, "n_channels")
     if duration is None:
         duration = 1.5 * times.max()
-    duration = number_in(duration, "duration", checks.MIN_SECONDS)
+    duration = number_in(duration, "duration", _checks.MIN_SECONDS)
     n_samples = round(duration * sampling_rate)
-    checks.check_limits(n_channels, n_samples, "The room")
+    _checks.check_limits(n_channels, n_samples, "The room")
 
     onset = round(_DELAY * sampling_rate)
     clock = np.arange(n_samples - onset) / sampling_rate
@@ -140,7 +140,7 @@ def add_noise(
         >>> ax = pf.plot.time(clean, dB=True, label="clean")
         >>> legend = ax.legend()
     """
-    samples, rate = checks.time_data(signal), signal.sampling_rate
+    samples, rate = _checks.time_data(signal), signal.sampling_rate
     snr = number_in(snr, "snr", -300, 300)
     if color not in ("white", "pink"):
         raise ValueError(f"color must be 'white' or 'pink', not {color!r}.")

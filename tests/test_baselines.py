@@ -5,7 +5,7 @@ from scipy import optimize, special
 from scipy.linalg import convolution_matrix
 
 from pyfar_rirflow import baselines, metrics, synthetic
-from pyfar_rirflow._core.messages import RestorationWarning
+from pyfar_rirflow._findings.messages import RestorationWarning
 from pyfar_rirflow._paper import likelihood
 
 RATE = 4000

@@ -16,8 +16,8 @@ import pytest
 import soundfile
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._cli import main
-from pyfar_rirflow._core.messages import warn
+from pyfar_rirflow._app.cli import main
+from pyfar_rirflow._findings.messages import warn
 
 RATE = 8000
 NAMES = ["a.wav", "b/a.wav", "b/c/Ü 1.AIFF", "d.WAV"]
@@ -396,7 +396,7 @@ def test_dask_cluster_gives_the_same_results_and_survives(capsys):
 
 def test_dask_cluster_without_workers_is_given_up(monkeypatch):
     distributed = pytest.importorskip("distributed")
-    from pyfar_rirflow._batch import dask_cluster
+    from pyfar_rirflow._app.batch import dask_cluster
 
     monkeypatch.setattr(dask_cluster, "_PATIENCE", 0.1)
     with (
@@ -414,6 +414,12 @@ def test_import_loads_nothing_for_batches():
         "import pyfar_rirflow; print(*set(sys.modules) - before)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert "pyfar_rirflow._batch" in loaded.split()
-    lazy = {"joblib", "dask", "tqdm", "threadpoolctl", "pyfar_rirflow._cli"}
+    assert "pyfar_rirflow._app.batch" in loaded.split()
+    lazy = {
+        "joblib",
+        "dask",
+        "tqdm",
+        "threadpoolctl",
+        "pyfar_rirflow._app.cli",
+    }
     assert not lazy & set(loaded.split())

@@ -20,7 +20,7 @@ from scipy.signal import fftconvolve
 from scipy.signal.windows import tukey
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 RATE = 8000
 T60 = 0.3
@@ -87,7 +87,7 @@ def test_version(run):
     ["", *"denoise deconvolve inpaint analyze split combine demo".split()],
 )
 def test_help_has_examples_that_parse(run, command):
-    from pyfar_rirflow._cli.run import build_parser
+    from pyfar_rirflow._app.cli.run import build_parser
 
     examples = run(f"{command} --help").out.split("examples:\n")[1]
     for example in examples.splitlines():
@@ -340,7 +340,7 @@ def test_each_of_many_files_gets_one_short_line(run):
 
 
 def test_findings_of_one_kind_are_said_once():
-    from pyfar_rirflow._core.findings import sentences
+    from pyfar_rirflow._findings.finding import sentences
 
     findings = [
         rf.Finding("echo", (channel,), second + channel / 100, 0, ())
@@ -503,7 +503,7 @@ def test_analyze_keeps_the_old_table_if_all_fails(run):
 
 
 def test_json_has_null_for_undefined_values():
-    from pyfar_rirflow._cli.tables import json_text
+    from pyfar_rirflow._app.cli.tables import json_text
 
     text = json_text(rf.Table({"x": np.array([np.nan, np.inf, 1])}))
     assert json.loads(text) == [{"x": None}] * 2 + [{"x": 1}]

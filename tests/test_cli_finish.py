@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from rooms import RATE, noisy, room, signal
 
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,7 @@ import sofar
 import soundfile
 from rooms import RATE, gaussian, noisy, record, room, signal, sweep
 
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 ROOM = noisy(room(0.3, 0.6), 1e-4) / 2
 B_FORMAT = [

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")
 ARGUMENTS = ["denoise", "in", "--seed", "1", "--manifest", "m.json", "-o"]

@@ -7,7 +7,7 @@ import pytest
 import soundfile
 from rooms import RATE, record, room, t30
 
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 
 @pytest.fixture(autouse=True)

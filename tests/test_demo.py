@@ -7,7 +7,7 @@ import numpy as np
 import pyfar as pf
 import pytest
 
-from pyfar_rirflow._cli import demo, main
+from pyfar_rirflow._app.cli import demo, main
 
 
 def test_only_the_restoration_is_right(tmp_path, monkeypatch, capsys):

@@ -14,6 +14,7 @@ from rooms import (
 )
 
 import pyfar_rirflow as rf
+from pyfar_rirflow._api.posterior import result_of
 
 DRAWN = slice(round(0.5 * RATE), round(0.8 * RATE))
 
@@ -104,7 +105,7 @@ def test_positions_in_one_room_keep_their_own_decay_times():
 def test_copies_of_a_channel_are_no_new_evidence_of_a_slow_slope():
     def slow_probability(n_copies):
         copies = signal([noisy(room(0.3, 0.6), 3e-3)] * n_copies)
-        estimate = rf.posterior(copies)._estimates[0][1]
+        estimate = result_of(rf.posterior(copies)).posteriors[0]
         return estimate.channels[0].fit.slow_probability
 
     np.testing.assert_allclose(slow_probability(12), slow_probability(4), 1e-6)

@@ -339,7 +339,7 @@ def test_bad_arguments(change, error, message):
     ],
 )
 def test_a_solver_that_is_cut_short_warns(monkeypatch, limit, value, name):
-    monkeypatch.setattr(f"pyfar_rirflow._fast.recording.{limit}", value)
+    monkeypatch.setattr(f"pyfar_rirflow._deconvolve.{limit}", value)
     recording = record(EXCITATIONS[name], TRUTH)
     recording = recording.clip(-recording.std(), recording.std())
     with pytest.warns(rf.RestorationWarning, match="did not converge"):

@@ -20,8 +20,8 @@ from rooms import (
 from scipy.linalg import circulant
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._core.frames import Frames
-from pyfar_rirflow._fast.transform.circular_filter import CircularFilter
+from pyfar_rirflow._deconvolve.circular_filter import CircularFilter
+from pyfar_rirflow._dsp.stft import Frames
 
 TRUTH = room(0.5, 0.9)
 SWEEP = sweep(2)

@@ -8,17 +8,21 @@ import pytest
 from rooms import gaussian, noisy, room
 from scipy.optimize import nnls
 
-from pyfar_rirflow._fast.draw.conditioning import conditional_mean
-from pyfar_rirflow._fast.draw.wiener import fill_rest, joint_draw, wiener_draw
-from pyfar_rirflow._fast.estimate import denoise
-from pyfar_rirflow._fast.model.blocks import measure_blocks
-from pyfar_rirflow._fast.model.likelihood import Linearised
-from pyfar_rirflow._fast.model.slopes import slow_probability
-from pyfar_rirflow._fast.model.statistics import Statistics
-from pyfar_rirflow._fast.observation.observation import observe
-from pyfar_rirflow._fast.recording.completion import minimise_nonnegative
-from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.transform.basis import BandBasis
+from pyfar_rirflow._deconvolve.completion import minimise_nonnegative
+from pyfar_rirflow._draw.posterior import group_posterior
+from pyfar_rirflow._draw.wiener import fill_rest, joint_draw, wiener_draw
+from pyfar_rirflow._dsp.basis import BandBasis
+from pyfar_rirflow._fit.fit import fit_decays
+from pyfar_rirflow._fit.levels import measure_blocks
+from pyfar_rirflow._fit.likelihood import Linearised
+from pyfar_rirflow._fit.settings import Fast
+from pyfar_rirflow._fit.slopes import slow_probability
+from pyfar_rirflow._fit.statistics import Statistics
+from pyfar_rirflow._inpaint.conditioning import conditional_mean
+from pyfar_rirflow._observe.observation import (
+    observe_channel,
+    observe_responses,
+)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +54,9 @@ def test_a_tone_burst_lands_in_its_band_at_its_time():
 def small():
     samples = noisy(room(0.06, 0.1, 4000), 3e-3)
     samples[:40] = gaussian(40, 5)  # no lead-in, which would be silenced
-    return samples, denoise(samples[None], 4000, [None], Fast(), [None])
+    observations = observe_responses(samples[None], 4000, [None], [None])
+    fit = fit_decays(observations, Fast())
+    return samples, group_posterior([0], observations, fit, samples.size)
 
 
 def test_draws_have_the_dense_posteriors_mean_and_covariance(small):
@@ -146,7 +152,7 @@ def test_the_fits_jacobian_matches_finite_differences(small):
 def test_block_levels_are_unbiased_and_scatter_as_stated():
     basis, scores = BandBasis(4000, 8000), []
     for seed in range(40):
-        observation = observe(1e-3 * gaussian(4000, seed), basis)
+        observation = observe_channel(1e-3 * gaussian(4000, seed), basis)
         blocks = measure_blocks(replace(observation, onset=0))
         miss = blocks.level - np.log(1e-6 / observation.scale**2)
         scores.extend(

@@ -23,8 +23,8 @@ from scipy.signal.windows import tukey
 from scipy.stats import norm
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._core.delays import delayed, find_delay
-from pyfar_rirflow._fast.recording.cells import PENALTY, Cells
+from pyfar_rirflow._deconvolve.cells import PENALTY, Cells
+from pyfar_rirflow._dsp.delay import delayed, find_delay
 
 TRUTH = room(0.4, 0.7)
 SWEEP = sweep(2)

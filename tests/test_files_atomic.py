@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from pyfar_rirflow._files import atomic
+from pyfar_rirflow._app.files import atomic
 
 
 def write(target, text, *, overwrite, meanwhile=lambda: None):

@@ -8,10 +8,10 @@ import pyfar as pf
 import pytest
 import soundfile
 
-from pyfar_rirflow._api import checks
-from pyfar_rirflow._core.messages import RestorationWarning
-from pyfar_rirflow._files import audio, flac_tags
-from pyfar_rirflow._files.formats import read_signal, write_signals
+from pyfar_rirflow import _checks
+from pyfar_rirflow._app.files import audio, flac_tags
+from pyfar_rirflow._app.files.formats import read_signal, write_signals
+from pyfar_rirflow._findings.messages import RestorationWarning
 
 RATE = 8000
 PCM_TAIL = bytes.fromhex("00001000800000aa00389b71")
@@ -269,7 +269,7 @@ def test_flac_of_unknown_length_is_checked(tmp_path, monkeypatch):
     (tmp_path / "cut.flac").write_bytes(content[:-100])
     with pytest.raises(ValueError, match="truncated|damaged"):
         read_signal(tmp_path / "cut.flac")
-    monkeypatch.setattr(checks, "MAX_SAMPLES", 800)
+    monkeypatch.setattr(_checks, "MAX_SAMPLES", 800)
     with pytest.raises(ValueError, match="too long: 801 samples"):
         read_signal(tmp_path / "a.flac")
 
@@ -427,7 +427,7 @@ def test_nan_is_refused(tmp_path):
 
 def test_oversize_file_is_refused_unread(tmp_path, monkeypatch):
     pf.io.write_audio(pf.Signal(np.zeros(801), RATE), str(tmp_path / "a.wav"))
-    monkeypatch.setattr(checks, "MAX_SAMPLES", 800)
+    monkeypatch.setattr(_checks, "MAX_SAMPLES", 800)
     monkeypatch.delattr(soundfile.SoundFile, "read")
     with pytest.raises(ValueError, match="too long: 801 samples"):
         read_signal(tmp_path / "a.wav")

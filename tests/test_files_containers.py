@@ -11,8 +11,8 @@ import pyfar as pf
 import pytest
 import sofar
 
-from pyfar_rirflow._api import checks
-from pyfar_rirflow._files.formats import (
+from pyfar_rirflow import _checks
+from pyfar_rirflow._app.files.formats import (
     axis_names,
     read_signal,
     read_signals,
@@ -219,6 +219,6 @@ def test_truncated_file_is_refused(container):
 
 
 def test_oversize_file_is_refused(container, monkeypatch):
-    monkeypatch.setattr(checks, "MAX_CHANNELS", 5)
+    monkeypatch.setattr(_checks, "MAX_CHANNELS", 5)
     with pytest.raises(ValueError, match="too large: 6 channels"):
         read_signals(container)

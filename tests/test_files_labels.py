@@ -1,7 +1,7 @@
 import pytest
 
-from pyfar_rirflow._core.messages import RestorationWarning
-from pyfar_rirflow._files.labels import read_gaps
+from pyfar_rirflow._app.files.labels import read_gaps
+from pyfar_rirflow._findings.messages import RestorationWarning
 
 LABELS = "0.100000\t0.125000\tTür 1\n1.500000\t2.000000\t\n"
 GAPS = [(0.1, 0.125), (1.5, 2.0)]

@@ -13,11 +13,11 @@ from numpy.testing import assert_allclose
 from rooms import RATE, burst, gaussian, noisy, record, room, signal, sweep
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._cli.terminal import TERMS, with_flags
-from pyfar_rirflow._core import messages
-from pyfar_rirflow._core.findings import of_channel, sentences
-from pyfar_rirflow._core.kinds import KINDS
-from pyfar_rirflow._core.messages import Message
+from pyfar_rirflow._app.cli.terminal import TERMS, with_flags
+from pyfar_rirflow._findings import messages
+from pyfar_rirflow._findings.finding import of_channel, sentences
+from pyfar_rirflow._findings.kinds import KINDS
+from pyfar_rirflow._findings.messages import Message
 
 SOURCE = "".join(
     path.read_text("utf-8")

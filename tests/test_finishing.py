@@ -12,7 +12,7 @@ from rooms import RATE, envelope, gaussian, level, noisy, room, signal
 from scipy.signal import firwin
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 RISE = 32  # 2 ms
 

@@ -13,8 +13,8 @@ import soundfile
 from browser import browse, needs_browser
 from rooms import RATE, burst, level, noisy, record, room, signal, sweep
 
-from pyfar_rirflow._cli import main
-from pyfar_rirflow._report import players
+from pyfar_rirflow._app.cli import main
+from pyfar_rirflow._app.report import players
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ import soundfile
 from rooms import RATE, noisy, record, room
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._cli.run import COMMANDS, build_parser, main
+from pyfar_rirflow._app.cli.run import COMMANDS, build_parser, main
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text("utf-8")

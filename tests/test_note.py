@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from rooms import RATE, noisy, record, room, signal, sweep
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 # The first channel has 30 dB of range, and the second 60.
 PAIR = np.array([noisy(room(), 3e-3), noisy(room(seed=2), 1e-4, 5)]) / 2

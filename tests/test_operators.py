@@ -2,8 +2,8 @@ import numpy as np
 import pyfar as pf
 import pytest
 
-from pyfar_rirflow._core.filterbank import octave_bank
-from pyfar_rirflow._core.operators import Convolution, Mask, SmoothClip
+from pyfar_rirflow._dsp.octaves import octave_bank
+from pyfar_rirflow._paper.operators import Convolution, Mask, SmoothClip
 
 
 @pytest.fixture

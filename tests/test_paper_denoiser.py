@@ -6,7 +6,7 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 from pyfar_rirflow import synthetic
-from pyfar_rirflow._core.filterbank import octave_bank
+from pyfar_rirflow._dsp.octaves import octave_bank
 from pyfar_rirflow._paper.denoiser import (
     WienerDenoiser,
     block_edges,

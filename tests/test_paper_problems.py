@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import fftconvolve
 
 from pyfar_rirflow import _paper, metrics, synthetic
-from pyfar_rirflow._core.messages import RestorationWarning
+from pyfar_rirflow._findings.messages import RestorationWarning
 from pyfar_rirflow._paper import Paper, problems, solvers
 
 RATE = 8000

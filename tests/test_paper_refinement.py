@@ -6,9 +6,9 @@ from scipy.linalg import convolution_matrix
 from scipy.optimize import least_squares
 from scipy.special import expit
 
-from pyfar_rirflow._core.operators import Convolution, Mask, SmoothClip
 from pyfar_rirflow._paper.direct import MaskedResponse, NoisyResponse
 from pyfar_rirflow._paper.fidelity import Clipped, Huber, Squared
+from pyfar_rirflow._paper.operators import Convolution, Mask, SmoothClip
 from pyfar_rirflow._paper.recorded import Recording
 from pyfar_rirflow._paper.solvers import Solver
 

@@ -19,12 +19,11 @@ from rooms import (
 )
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._parameters.bands import Bands
-from pyfar_rirflow._parameters.catalogue import USUAL
 from pyfar_rirflow._parameters.decay_times import decay_times
+from pyfar_rirflow._parameters.definitions import USUAL
 from pyfar_rirflow._parameters.draws import Draws, block_limits
-from pyfar_rirflow._parameters.evaluation import usual_parameters
-from pyfar_rirflow._parameters.response import Response
+from pyfar_rirflow._parameters.evaluate import usual_parameters
+from pyfar_rirflow._parameters.filters import Bands, Response
 
 
 def exact(t60):

@@ -17,7 +17,7 @@ from browser import browse, needs_browser
 from rooms import RATE, gaussian, noisy, record, room, signal, sweep
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 MARKUP = "<script>document.title='ran'</script> & {{ 7 * 7 }}"
 COMMENT = "=1+1\n</blockquote><img src=x> _x0041_ \ufffe"

@@ -6,7 +6,7 @@ import soundfile
 from rooms import RATE, burst, level, noisy, room, sweep
 from scipy.signal import fftconvolve, resample_poly
 
-from pyfar_rirflow._cli import main
+from pyfar_rirflow._app.cli import main
 
 ROOM = 0.5 * room(0.3, 1)
 

@@ -2,8 +2,8 @@
 
 from sphinx.util.docutils import SphinxDirective
 
-from pyfar_rirflow._cli.run import COMMANDS
-from pyfar_rirflow._cli.terminal import PROGRAM
+from pyfar_rirflow._app.cli.run import COMMANDS
+from pyfar_rirflow._app.cli.terminal import PROGRAM
 
 
 class Commands(SphinxDirective):

@@ -4,8 +4,8 @@ import re
 
 from sphinx.util.docutils import SphinxDirective
 
-from pyfar_rirflow._core.kinds import KINDS, Part
-from pyfar_rirflow._core.messages import Message
+from pyfar_rirflow._findings.kinds import KINDS, Part
+from pyfar_rirflow._findings.messages import Message
 
 _DOUBTED = {
     Part.NONE: "",

@@ -7,17 +7,22 @@ import pyfar as pf
 from numpy.typing import ArrayLike
 
 from pyfar_rirflow._api.arguments import Method, generator, method_settings
-from pyfar_rirflow._api.checks import check_limits, positive_integer
-from pyfar_rirflow._api.decay_curves import median_curves
-from pyfar_rirflow._api.interval import Interval, check_interval, interval_of
-from pyfar_rirflow._api.note import commented
-from pyfar_rirflow._api.parameters import ParameterTable, chosen_bands
-from pyfar_rirflow._api.problem import Problem, with_progress
-from pyfar_rirflow._api.table import Table
-from pyfar_rirflow._core.findings import Finding, warn_of
-from pyfar_rirflow._core.types import Array, Seed
-from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.summary import ChannelSummary, summarise
+from pyfar_rirflow._api.problem import Problem
+from pyfar_rirflow._api.steps import observe_and_fit
+from pyfar_rirflow._checks import check_limits, positive_integer
+from pyfar_rirflow._dsp.types import Array, Seed
+from pyfar_rirflow._findings.finding import Finding, warn_of
+from pyfar_rirflow._fit.settings import Fast
+from pyfar_rirflow._parameters.curves import median_curves
+from pyfar_rirflow._parameters.evaluate import ParameterTable, chosen_bands
+from pyfar_rirflow._parameters.interval import (
+    Interval,
+    check_interval,
+    interval_of,
+)
+from pyfar_rirflow._parameters.table import Table
+from pyfar_rirflow._progress import with_progress
+from pyfar_rirflow._result.result import Result
 
 
 class Posterior:
@@ -55,28 +60,24 @@ class Posterior:
                 'Only method="fast" has a posterior. For draws by the '
                 "paper's method, call the restoration with several seeds."
             )
-        self._estimates = list(problem.estimates(settings, progress))
-        channels: dict[int, ChannelSummary] = {}
-        for group, estimate in self._estimates:
-            channels |= summarise(group, estimate)
-        self._summary = problem.summary(channels)
-        self._output = problem.output
+        self._result = observe_and_fit(problem, settings, progress)
+        self._summary = self._result.summary
         warn_of(self._summary.sentences(warnings=True))
 
     @property
     def cshape(self) -> tuple[int, ...]:
         """The channel shape of the response."""
-        return self._output.cshape
+        return self._result.cshape
 
     @property
     def n_samples(self) -> int:
         """The length of the response."""
-        return self._output.n_samples
+        return self._result.n_samples
 
     @property
     def sampling_rate(self) -> float:
         """The sampling rate in Hz."""
-        return self._output.sampling_rate
+        return self._result.sampling_rate
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -165,10 +166,8 @@ class Posterior:
         the noise takes over, so its decay is too fast: use draws for decay
         times and for listening.
         """
-        samples = self._output.zeros()
-        for group, estimate in self._estimates:
-            samples[group] = estimate.draw(None)
-        return self._output.signal(samples, self._comment("posterior mean"))
+        comment = self._result.comment_for("posterior mean")
+        return self._result.signal(self._result.mean(), comment)
 
     def sample(self, n_draws: int, seed: Seed = None) -> pf.Signal:
         """Draw responses. The decay parameters are drawn anew for each.
@@ -186,12 +185,14 @@ class Posterior:
             Of ``cshape`` ``(n_draws, *cshape)``.
         """
         n_draws = positive_integer(n_draws, "n_draws")
-        n_channels = self._output.n_channels
+        n_channels = self._result.n_channels
         check_limits(n_draws * n_channels, self.n_samples, "n_draws")
         samples = np.empty((n_draws, n_channels, self.n_samples))
         for index, draw in enumerate(self._draws(n_draws, seed, False)):
             samples[index] = draw
-        return self._output.signal(samples, self._comment("posterior draws"))
+        return self._result.signal(
+            samples, self._result.comment_for("posterior draws")
+        )
 
     def interval(
         self,
@@ -224,10 +225,10 @@ class Posterior:
             NaN where the function gave NaN in more than a tenth of the draws.
         """
         n_draws, level = check_interval(n_draws, level)
-        comment = self._comment("posterior draw")
+        comment = self._result.comment_for("posterior draw")
 
         def evaluate(draw: Array) -> Array:
-            return _numbers(function(self._output.signal(draw, comment)))
+            return _numbers(function(self._result.signal(draw, comment)))
 
         # Unlike a loop's variable, map keeps no draw while the next is made.
         values = list(map(evaluate, self._draws(n_draws, seed, progress)))
@@ -296,12 +297,8 @@ class Posterior:
         average_positions : The mean over positions, and single numbers.
         """
         n_draws, level = check_interval(n_draws, level)
-        table = ParameterTable(
-            self._output, self._summary, num_fractions, include, reference
-        )
-        return table.of(
-            self._estimates, n_draws, generator(seed), level, progress
-        )
+        table = ParameterTable(self._result, num_fractions, include, reference)
+        return table.of(n_draws, generator(seed), level, progress)
 
     def energy_decay_curves(
         self,
@@ -341,10 +338,8 @@ class Posterior:
             If no decay was measured in one of the bands.
         """
         return median_curves(
-            self._estimates,
-            self._output,
-            self._summary,
-            chosen_bands(self._output, num_fractions),
+            self._result,
+            chosen_bands(self._result, num_fractions),
             frequency_range,
             positive_integer(n_draws, "n_draws"),
             generator(seed),
@@ -364,7 +359,7 @@ class Posterior:
             "drawn_from": summary.drawn_from,
         }
         return Table(
-            channel=self._output.channel_names[channel],
+            channel=self._result.channel_names[channel],
             frequency=self.frequencies[band],
             **{name: x[band, channel] for name, x in columns.items()},
         )
@@ -385,18 +380,18 @@ class Posterior:
         shape = len(values), *self.cshape, *values.shape[2:]
         return values.reshape(shape).copy()
 
-    def _comment(self, how: str) -> str:
-        return commented(self._output, how, self._summary)
-
     def _draws(
         self, n_draws: int, seed: Seed, progress: bool
     ) -> Iterator[Array]:
+        """Yield draws of the shape (channel, sample), one at a time."""
         rng = generator(seed)
         for _ in with_progress(range(n_draws), progress, "draw"):
-            samples = self._output.zeros()
-            for group, estimate in self._estimates:
-                samples[group] = estimate.draw(rng, estimate.draw_decays(rng))
-            yield samples
+            yield self._result.draw(rng)
+
+
+def result_of(posterior: Posterior) -> Result:
+    """Return the internal result, from which plots and reports are made."""
+    return posterior._result
 
 
 def _numbers(value: object) -> Array:

@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 
 from pyfar_rirflow._api.arguments import Noise
 from pyfar_rirflow._api.posterior import Posterior
-from pyfar_rirflow._api.recordings import Deconvolution
-from pyfar_rirflow._api.responses import Denoising, Inpainting
-from pyfar_rirflow._api.table import Table
-from pyfar_rirflow._core.types import Seed
-from pyfar_rirflow._fast.settings import Fast
+from pyfar_rirflow._api.problem import (
+    deconvolution,
+    denoising,
+    inpainting,
+)
+from pyfar_rirflow._dsp.types import Seed
+from pyfar_rirflow._fit.settings import Fast
+from pyfar_rirflow._parameters.table import Table
 
 
 def posterior(
@@ -48,7 +51,7 @@ def posterior(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    problem = Denoising(
+    problem = denoising(
         signal, noise, joint_axis, onset=onset, measured_only=True
     )
     return Posterior(problem, method, progress)
@@ -140,7 +143,7 @@ def posterior_inpaint(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    problem = Inpainting(signal, gaps, unit, noise, joint_axis)
+    problem = inpainting(signal, gaps, unit, noise, joint_axis)
     return Posterior(problem, method, progress)
 
 
@@ -184,7 +187,7 @@ def posterior_deconvolve(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    problem = Deconvolution(
+    problem = deconvolution(
         system_output,
         system_input,
         n_samples,
@@ -236,7 +239,7 @@ def posterior_deconvolve_robust(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    problem = Deconvolution(
+    problem = deconvolution(
         system_output,
         system_input,
         n_samples,
@@ -294,7 +297,7 @@ def posterior_deconvolve_clipped(
         >>> table = posterior.parameters(n_draws=10, seed=0)
         >>> ax = rf.plot.parameters(table, "T30")
     """
-    problem = Deconvolution(
+    problem = deconvolution(
         system_output,
         system_input,
         n_samples,

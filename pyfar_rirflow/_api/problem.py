@@ -1,108 +1,292 @@
-"""What the five inverse problems have in common."""
+"""The description of a problem, and the three functions that build one.
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+They check the arguments, and compute nothing that depends on the method.
+"""
+
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyfar as pf
+from numpy.typing import ArrayLike
 
+from pyfar_rirflow import _checks
 from pyfar_rirflow._api import arguments
-from pyfar_rirflow._api.note import Note
-from pyfar_rirflow._api.output import Output
-from pyfar_rirflow._core.messages import warn
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.estimate import Estimate
-from pyfar_rirflow._fast.settings import Fast
-from pyfar_rirflow._fast.summary import ChannelSummary, Summary
-from pyfar_rirflow._fast.transform.basis import band_basis
+from pyfar_rirflow._deconvolve.excitation import without_idle_side
+from pyfar_rirflow._dsp.clipping import Clipping, find_clipping
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._findings.messages import Message
+from pyfar_rirflow._result.note import Note
 
-_Item = TypeVar("_Item")
+# A clipping level that the samples exceed by over this share of it, on
+# average, is not where the recording was clipped. The value is chosen by hand.
+_MOST_OVERSHOOT = 1 / 4
 
 
-class Problem(ABC):
+@dataclass(frozen=True, kw_only=True)
+class Playback:
+    """What is known of how the recordings of a deconvolution were made.
+
+    Attributes
+    ----------
+    excitations
+        What was played, (excitation, sample).
+    excitation_of
+        For each recorded channel, the index of its excitation.
+    frequency_range
+        The frequencies to keep in Hz, if the user gave them.
+    clipping
+        For each recorded channel, the levels at which it is clipped.
+    has_threshold
+        Whether the user gave those levels.
+    robust, clipped
+        Which of the paper's measurement models was asked for. For the default
+        method, ``robust`` insists on the full search for disturbances.
+    """
+
+    excitations: Array
+    excitation_of: Array
+    frequency_range: tuple[float, float] | None
+    clipping: list[Clipping]
+    has_threshold: bool
+    robust: bool
+    clipped: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
     """A measurement with checked arguments, ready for either method.
 
     Attributes
     ----------
     samples
-        What was measured, (channel, sample). Channels are flat indices.
+        What was measured, (channel, sample). Channels are flat indices into
+        the ``cshape``.
     groups
         The channels that are solved jointly. Silent ones are in no group.
     noise
-        What the user gave for each channel, or ``None``.
-    action
-        What the comment of the result says was done.
-    gaps
-        For inpainting: the start and the stop of each gap in seconds.
-    earlier
-        The note of an earlier restoration of the same response.
+        For each channel, the RMS amplitude (0-d) or the recording (1-d) of the
+        noise, if the user gave one.
+    onsets
+        For each channel, the sample of the direct sound, if the user gave it.
+    n_samples
+        The length of the result. It is ``None`` where a deconvolution has yet
+        to find it.
+    fft_norm, comment, action
+        For the restored signal, whose comment adds the sentence ``action``.
+    note
+        What an earlier restoration of the same response has measured.
+    measured_for
+        The seconds after the onset from which the response is taken as
+        unobserved, (channel, octave).
+    missing
+        Only for inpainting: true within the gaps, (channel, sample).
+    playback
+        Only for a deconvolution.
     """
 
+    samples: Array
+    sampling_rate: float
+    cshape: tuple[int, ...]
+    groups: list[Array]
+    noise: list[Array | None]
+    onsets: list[int | None]
+    n_samples: int | None
+    fft_norm: str
+    comment: str
     action: str
-    gaps: Array | None = None
-    earlier: Note | None = None
+    note: Note | None = None
+    measured_for: Array | None = None
+    missing: Array | None = None
+    playback: Playback | None = None
 
-    def __init__(
-        self,
-        signal: pf.Signal,
-        samples: Array,
-        noise: arguments.Noise,
-        joint_axis: int | None,
-        name: str = "signal",
-    ) -> None:
-        cshape, self.sampling_rate = samples.shape[:-1], signal.sampling_rate
-        self.output = Output(
-            cshape,
-            signal.n_samples,
-            signal.sampling_rate,
-            signal.fft_norm,
-            signal.comment,
-            self.action,
+
+def denoising(
+    signal: pf.Signal,
+    noise: arguments.Noise = None,
+    joint_axis: int | None = -1,
+    *,
+    onset: ArrayLike | None = None,
+    measured_only: bool = False,
+) -> Problem:
+    """Describe responses with a noise floor, as `denoise` takes them.
+
+    An analysis sets ``measured_only``. The synthetic tail of an earlier
+    restoration then counts as unobserved, and is drawn anew.
+    """
+    action = "denoised; the decay under the noise is synthetic."
+    samples = _checks.time_data(signal)
+    problem = _problem(signal, "signal", samples, noise, joint_axis, action)
+    note = Note.read(signal.comment, len(problem.samples))
+    return replace(
+        problem,
+        onsets=arguments.onset_per_channel(onset, signal),
+        note=note,
+        measured_for=note.measured_for if note and measured_only else None,
+    )
+
+
+def inpainting(
+    signal: pf.Signal,
+    gaps: ArrayLike,
+    unit: str,
+    noise: arguments.Noise,
+    joint_axis: int | None,
+) -> Problem:
+    """Describe responses with gaps, as `inpaint` takes them."""
+    samples = _checks.time_data(signal)
+    rate = signal.sampling_rate
+    missing = arguments.missing_mask(gaps, unit, samples.shape, rate)
+    seconds = missing.sum(axis=-1).max() / rate
+    action = f"inpainted; {seconds:.3g} s of gaps are synthetic."
+    samples = np.where(missing, 0, samples)
+    problem = _problem(signal, "signal", samples, noise, joint_axis, action)
+    return replace(
+        problem,
+        note=Note.read(signal.comment, len(problem.samples)),
+        missing=missing.reshape(problem.samples.shape),
+    )
+
+
+def deconvolution(
+    system_output: pf.Signal,
+    system_input: pf.Signal,
+    n_samples: int | None,
+    frequency_range: ArrayLike | None,
+    noise: arguments.Noise,
+    joint_axis: int | None,
+    threshold: ArrayLike | None = None,
+    *,
+    robust: bool = False,
+    clipped: bool = False,
+) -> Problem:
+    """Describe recordings of an excitation, as `deconvolve` takes them."""
+    action = "deconvolved; the decay under the noise is synthetic."
+    samples, excitations, excitation_of = _paired(system_output, system_input)
+    problem = _problem(
+        system_output, "system_output", samples, noise, joint_axis, action
+    )
+    band = arguments.excited_range(frequency_range, problem.sampling_rate)
+    if n_samples is not None:
+        n_samples = _checks.positive_integer(n_samples, "n_samples")
+        _checks.check_limits(len(problem.samples), n_samples, "n_samples")
+    playback = Playback(
+        excitations=excitations,
+        excitation_of=excitation_of,
+        frequency_range=band,
+        clipping=_clipping(problem.samples, threshold),
+        has_threshold=threshold is not None,
+        robust=robust,
+        clipped=clipped,
+    )
+    # Only the channels that recorded one excitation are solved jointly.
+    groups = [
+        group[excitation_of[group] == excitation]
+        for group in problem.groups
+        for excitation in np.unique(excitation_of[group])
+    ]
+    return replace(
+        problem,
+        groups=groups,
+        n_samples=n_samples,
+        fft_norm="none",
+        playback=playback,
+    )
+
+
+def _problem(
+    signal: pf.Signal,
+    name: str,
+    samples: Array,
+    noise: arguments.Noise,
+    joint_axis: int | None,
+    action: str,
+) -> Problem:
+    """Describe what all problems have; ``samples`` is (*cshape, sample).
+
+    ``name`` is what messages call the signal.
+    """
+    cshape = samples.shape[:-1]
+    samples = samples.reshape(-1, signal.n_samples)
+    given_noise = arguments.noise_per_channel(noise, signal, cshape, name)
+    has_sound = np.asarray(samples.any(axis=1))
+    groups = [
+        group[has_sound[group]]
+        for group in arguments.joint_groups(cshape, joint_axis)
+        if has_sound[group].any()
+    ]
+    return Problem(
+        samples=samples,
+        sampling_rate=signal.sampling_rate,
+        cshape=cshape,
+        groups=groups,
+        noise=given_noise,
+        onsets=[None] * len(samples),
+        n_samples=signal.n_samples,
+        fft_norm=signal.fft_norm,
+        comment=signal.comment,
+        action=action,
+    )
+
+
+def _paired(
+    system_output: pf.Signal, system_input: pf.Signal
+) -> tuple[Array, Array, Array]:
+    """Return the recordings, the excitations, and which each has recorded."""
+    recordings = _checks.time_data(system_output, "system_output")
+    excitations = _checks.time_data(system_input, "system_input", 0)
+    _checks.check_same_rate(
+        system_output, system_input, "system_output", "system_input"
+    )
+    excitations = without_idle_side(excitations)
+    played_shape = excitations.shape[:-1]
+    try:
+        cshape = np.broadcast_shapes(system_output.cshape, played_shape)
+    except ValueError:
+        raise ValueError(
+            Message(
+                "There are {recorded} channels in {system_output} and "
+                "{played} in {system_input}, which do not fit. Give one "
+                "excitation, or one for each recorded channel.",
+                recorded=_checks.counted(system_output.cshape),
+                played=_checks.counted(played_shape),
+            )
+        ) from None
+    n_recorded = system_output.n_samples
+    _checks.check_limits(math.prod(cshape), n_recorded, "system_output")
+    excitations = excitations.reshape(-1, system_input.n_samples)
+    if not excitations.any(axis=1).all():
+        raise ValueError(
+            Message(
+                "{system_input} is silent in at least one channel. "
+                "{pass_sounding}."
+            )
         )
-        self.samples = samples.reshape(-1, signal.n_samples)
-        self.noise = arguments.noise_per_channel(noise, signal, cshape, name)
-        has_sound = np.asarray(self.samples.any(axis=1))
-        self.groups = [
-            group[has_sound[group]]
-            for group in arguments.joint_groups(cshape, joint_axis)
-            if has_sound[group].any()
-        ]
-
-    @abstractmethod
-    def fit(self, group: Array, settings: Fast) -> Estimate:
-        """Solve a group of channels with the default method."""
-
-    @abstractmethod
-    def sample_flow(self, channel: int, **options: Any) -> Array:
-        """Solve one channel with the paper's method."""
-
-    def estimates(
-        self, settings: Fast, progress: bool
-    ) -> Iterator[tuple[Array, Estimate]]:
-        """Fit one group after the other."""
-        if not self.groups:
-            warn("The signal is silent, so it holds no decay to restore.")
-        for group in with_progress(self.groups, progress, "measurement"):
-            yield group, self.fit(group, settings)
-
-    def summary(self, channels: dict[int, ChannelSummary]) -> Summary:
-        """Join what was found in the channels, now and before."""
-        if channels:
-            edges = next(iter(channels.values())).edges
-        else:
-            edges = band_basis(self.output.n_samples, self.sampling_rate).edges
-        summary = Summary.of(channels, self.output.cshape, edges, self.gaps)
-        return self.earlier.applied_to(summary) if self.earlier else summary
+    # Copies of one excitation count as one, so their channels stay joint.
+    firsts: dict[bytes, int] = {}
+    played = [
+        firsts.setdefault(x.tobytes(), i) for i, x in enumerate(excitations)
+    ]
+    return (
+        np.broadcast_to(recordings, (*cshape, n_recorded)),
+        excitations,
+        np.broadcast_to(np.reshape(played, played_shape), cshape).ravel(),
+    )
 
 
-def with_progress(
-    items: Sequence[_Item], progress: bool, unit: str
-) -> Iterable[_Item]:
-    """Show a progress bar on request."""
-    if not progress:
-        return items
-    from tqdm.auto import tqdm  # slow to import
-
-    bar: Iterable[_Item] = tqdm(items, unit=unit, leave=False)
-    return bar
+def _clipping(
+    recordings: Array, threshold: ArrayLike | None
+) -> list[Clipping]:
+    """Find each channel's clipping."""
+    levels = arguments.clipping_levels(threshold)
+    found = [find_clipping(recording, levels) for recording in recordings]
+    if levels and any(
+        (np.array(x.blurs) > _MOST_OVERSHOOT * np.abs(levels)).any()
+        for x in found
+    ):
+        raise ValueError(
+            f"The recording goes far beyond the threshold {threshold!r}, "
+            "so it was not clipped there. Give the level in the signal's "
+            "unit, or leave it out to have it found."
+        )
+    return found

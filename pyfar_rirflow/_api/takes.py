@@ -5,15 +5,19 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pyfar as pf
 
-from pyfar_rirflow._api import checks
-from pyfar_rirflow._core.messages import Message, listed, warn
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._takes.agreement import differing_octaves
-from pyfar_rirflow._takes.alignment import Alignment, align
+from pyfar_rirflow import _checks
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._findings.messages import Message, listed, warn
+from pyfar_rirflow._takes.average import (
+    Alignment,
+    align,
+    differing_octaves,
+    gaps,
+    weighted_mean,
+)
 from pyfar_rirflow._takes.claps import find_claps
-from pyfar_rirflow._takes.piece import Piece
+from pyfar_rirflow._takes.pieces import Piece
 from pyfar_rirflow._takes.playbacks import find_playbacks, sounding_part
-from pyfar_rirflow._takes.weighting import gaps, weighted_mean
 
 # The least range for EDT (ISO 3382-1: 10 dB, and 10 dB to the noise).
 _MIN_RISE_DB = 20.0
@@ -73,14 +77,14 @@ def split(
     >>> len(rf.split(rf.synthetic.add_noise(both, 60, seed=2)))
     2
     """
-    samples = checks.time_data(recording, "recording")
+    samples = _checks.time_data(recording, "recording")
     rate = recording.sampling_rate
     channels, _ = _normalised(samples, "recording")
     if excitation is None:
         pieces = _claps(channels, rate)
     else:
-        playback = checks.time_data(excitation, "excitation")
-        checks.check_same_rate(
+        playback = _checks.time_data(excitation, "excitation")
+        _checks.check_same_rate(
             recording, excitation, "recording", "excitation"
         )
         pieces = _playbacks(channels, playback, rate)
@@ -155,7 +159,7 @@ def combine(takes: Sequence[pf.Signal]) -> pf.Signal:
     first, rate = signals[0], signals[0].sampling_rate
     arrays, peaks = zip(
         *(
-            _normalised(checks.time_data(take, f"take {n}"), f"take {n}")
+            _normalised(_checks.time_data(take, f"take {n}"), f"take {n}")
             for n, take in enumerate(signals, start=1)
         ),
         strict=True,
@@ -216,8 +220,8 @@ def _claps(channels: Array, rate: float) -> list[Piece]:
 def _playbacks(channels: Array, playback: Array, rate: float) -> list[Piece]:
     excitations, _ = _normalised(playback, "excitation")
     loudest = excitations[np.argmax(np.sum(excitations**2, axis=-1))]
-    if loudest[sounding_part(loudest)].size < checks.MIN_SECONDS * rate:
-        raise checks.refusal(
+    if loudest[sounding_part(loudest)].size < _checks.MIN_SECONDS * rate:
+        raise _checks.refusal(
             "excitation",
             "is an impulse, not a sweep or noise. Leave it out to "
             "split a recording of impulses.",
@@ -244,13 +248,13 @@ def _checked_takes(takes: Iterable[pf.Signal]) -> list[pf.Signal]:
         raise ValueError("takes is empty. Pass at least one response.")
     for number, take in enumerate(signals, start=1):
         name = f"take {number}"
-        checks.time_data(take, name)
-        checks.check_same_rate(signals[0], take, "take 1", name)
+        _checks.time_data(take, name)
+        _checks.check_same_rate(signals[0], take, "take 1", name)
         if take.cshape != signals[0].cshape:
             raise ValueError(
-                f"{name} has {checks.counted(take.cshape)} channels, but take "
-                f"1 has {checks.counted(signals[0].cshape)}. Pass the same "
-                "channels of each take."
+                f"{name} has {_checks.counted(take.cshape)} channels, but "
+                f"take 1 has {_checks.counted(signals[0].cshape)}. Pass the "
+                "same channels of each take."
             )
     return signals
 
@@ -259,7 +263,7 @@ def _normalised(samples: Array, name: str) -> tuple[Array, float]:
     """Return the samples as (channel, time) with a peak of 1, and the peak."""
     peak = float(np.abs(samples).max())
     if not peak:
-        raise checks.refusal(
+        raise _checks.refusal(
             name,
             "is silent: all its samples are zero. Check that the "
             "right file and channel were read.",

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import fft
 
-from pyfar_rirflow._core.filterbank import FilterBank
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.octaves import FilterBank
+from pyfar_rirflow._dsp.types import Array
 
 _GRID_POINTS_PER_DOUBLING = 12
 # Near t = 0 the fit of alpha sees only noise and divides it by t. A response

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pyfar_rirflow._core.operators import Mask
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._paper.operators import Mask
 
 
 class NoisyResponse:

@@ -5,8 +5,8 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from pyfar_rirflow._core.operators import SmoothClip
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._paper.operators import SmoothClip
 
 
 class Fidelity(Protocol):

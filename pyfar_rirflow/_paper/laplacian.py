@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import kurtosis
 
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._paper.likelihood import least_squares
 from pyfar_rirflow._paper.scaling import HUBER_CONSTANT, ScaledRecording
 

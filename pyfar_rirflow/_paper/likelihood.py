@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pyfar_rirflow._core.operators import SmoothClip
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._paper.fidelity import Clipped, Fidelity, Huber, Squared
+from pyfar_rirflow._paper.operators import SmoothClip
 from pyfar_rirflow._paper.scaling import HUBER_CONSTANT, ScaledRecording
 
 # The ridge is relative to the excitation's peak power. It only makes the

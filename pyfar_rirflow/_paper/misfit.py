@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pyfar_rirflow._core.filterbank import FilterBank
-from pyfar_rirflow._core.messages import Message, warn
-from pyfar_rirflow._core.onset import find_onset
-from pyfar_rirflow._core.operators import Convolution
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.octaves import FilterBank
+from pyfar_rirflow._dsp.onset import find_onset
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._findings.messages import Message, warn
+from pyfar_rirflow._paper.operators import Convolution
 from pyfar_rirflow._paper.settings import Paper
 
 _LATEST_ONSET = 0.05  # seconds

@@ -4,10 +4,9 @@ from typing import NotRequired, TypedDict, Unpack
 
 import numpy as np
 
-from pyfar_rirflow._core.filterbank import octave_bank
-from pyfar_rirflow._core.messages import Message, warn
-from pyfar_rirflow._core.operators import Mask
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.octaves import octave_bank
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._findings.messages import Message, warn
 from pyfar_rirflow._paper import laplacian
 from pyfar_rirflow._paper.denoiser import (
     WienerDenoiser,
@@ -18,6 +17,7 @@ from pyfar_rirflow._paper.direct import MaskedResponse, NoisyResponse
 from pyfar_rirflow._paper.fidelity import Clipped, Fidelity, Huber, Squared
 from pyfar_rirflow._paper.likelihood import least_squares
 from pyfar_rirflow._paper.misfit import warn_of_coverage, warn_of_misfit
+from pyfar_rirflow._paper.operators import Mask
 from pyfar_rirflow._paper.recorded import Recording
 from pyfar_rirflow._paper.sampler import Callback, Measurement, sample
 from pyfar_rirflow._paper.scaling import ScaledRecording, peak

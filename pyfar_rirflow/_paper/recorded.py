@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._paper.fidelity import Fidelity
 from pyfar_rirflow._paper.solvers import Solver
 

@@ -7,7 +7,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
 
 Denoiser: TypeAlias = Callable[[Array, float], Array]  # E[X_1 | X_t = x]
 Callback: TypeAlias = Callable[[], object] | None

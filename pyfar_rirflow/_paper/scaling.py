@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyfar_rirflow._core.operators import Convolution, SmoothClip
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._paper.operators import Convolution, SmoothClip
 from pyfar_rirflow._paper.solvers import Solver
 
 # This keeps the noise in unexcited bands from passing for the peak of the

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from pyfar_rirflow._core.numbers import number_in, positive_number, rising_pair
+from pyfar_rirflow._checks import number_in, positive_number, rising_pair
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from pyfar_rirflow._core.operators import Convolution
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._paper.fidelity import Fidelity, Squared
+from pyfar_rirflow._paper.operators import Convolution
 
 _MAX_CG_ITERATIONS = 300
 _MAX_HALVINGS = 20

@@ -11,8 +11,8 @@ import numpy as np
 import pyfar as pf
 import pyrato
 
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._parameters.response import Response
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._parameters.filters import Response
 
 # Where the regression ends on the decay curve (ISO 3382-1).
 LOWEST_DB = {"T20": -25, "T30": -35, "EDT": -10}

@@ -22,12 +22,12 @@ from functools import cached_property
 import numpy as np
 import pyfar as pf
 
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.estimate import Estimate
-from pyfar_rirflow._fast.transform.basis import sums_between
-from pyfar_rirflow._parameters.bands import Bands
-from pyfar_rirflow._parameters.response import (
+from pyfar_rirflow._draw.posterior import GroupPosterior
+from pyfar_rirflow._dsp.basis import sums_between
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._parameters.filters import (
     NEGLIGIBLE_SHARE,
+    Bands,
     Response,
     audible_length,
 )
@@ -90,7 +90,7 @@ class Blocks:
 
     def __init__(
         self,
-        estimate: Estimate,
+        estimate: GroupPosterior,
         bands: Bands,
         n_draws: int,
         rng: np.random.Generator,

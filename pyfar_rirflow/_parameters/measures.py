@@ -4,9 +4,9 @@ import numpy as np
 import pyfar as pf
 import pyrato
 
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._parameters.draws import Draws
-from pyfar_rirflow._parameters.response import Response
+from pyfar_rirflow._parameters.filters import Response
 
 EARLY_SECONDS = 0.08  # of IACC and of the lateral fraction (ISO 3382-1)
 # The direct sound lasts this long (Eaton et al., the ACE challenge, 2016).

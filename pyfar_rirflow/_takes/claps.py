@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._takes.levels import (
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._takes.pieces import (
     BLOCK_SECONDS,
+    LEAD_IN_SECONDS,
     SILENCE,
+    Piece,
     moving_mean,
     n_blocks,
 )
-from pyfar_rirflow._takes.piece import LEAD_IN_SECONDS, Piece
 
 _OCTAVES_HZ = (125, 250, 500, 1000, 2000, 4000, 8000)
 # A take with a smaller rise holds no usable decay: EDT needs 10 dB.

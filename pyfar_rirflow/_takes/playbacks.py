@@ -5,22 +5,26 @@ starts in all bands at once. It spreads every other sound: a sweep turns it
 into a chirp that visits one band after the other, and noise turns it into a
 plateau. Each band is judged against its own level just before, so the level
 of a take does not matter.
+
+Find what was played in the loopback channel of several takes.
 """
 
 import itertools
 import math
 
 import numpy as np
+import pyfar as pf
 from scipy import fft, ndimage, signal
 
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._takes.levels import (
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._takes.pieces import (
     BLOCK_SECONDS,
+    LEAD_IN_SECONDS,
     SILENCE,
+    Piece,
     moving_mean,
     n_blocks,
 )
-from pyfar_rirflow._takes.piece import LEAD_IN_SECONDS, Piece
 
 # The envelope of Gaussian noise exceeds its mean power by 12 dB in one of
 # ten million samples.
@@ -178,3 +182,24 @@ def _sudden_peaks(spectrum: Array, total: int, plateau: int) -> Array:
     sudden = peak > _RISE * around + SILENCE * peak.max()
     nearby = ndimage.maximum_filter1d(peak, 2 * span + 1)
     return np.where(sudden & (peak > _RINGING * nearby), peak, 0)
+
+
+# A loopback has no room and little noise, so a level tells where it sounds.
+_SILENT_AMPLITUDE_2 = 10 ** (-40 / 20)
+# This time is longer than half a period at 20 Hz, and shorter than the decay
+# of any room.
+_PAUSE_SECONDS = 0.1
+
+
+def one_playback(loopback: pf.Signal) -> pf.Signal:
+    """Return the playback with the most energy, without the pauses."""
+    samples = loopback.time[0] - loopback.time[0].mean()
+    magnitude = np.abs(samples)
+    if not magnitude.any():
+        raise ValueError("The loopback is silent. Name another channel.")
+    is_loud = magnitude > _SILENT_AMPLITUDE_2 * magnitude.max()
+    reach = round(_PAUSE_SECONDS * loopback.sampling_rate)
+    runs, _ = ndimage.label(ndimage.maximum_filter1d(is_loud, reach))
+    best = 1 + np.bincount(runs, samples**2)[1:].argmax()
+    first, last = np.flatnonzero(is_loud & (runs == best))[[0, -1]]
+    return pf.Signal(samples[first : last + 1], loopback.sampling_rate)

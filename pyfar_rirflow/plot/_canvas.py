@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from pyfar_rirflow._api.posterior import Posterior
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
 
 Style: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | list[Any]
 Channel: TypeAlias = int | tuple[int, ...]

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from pyfar_rirflow._api.arguments import real_array
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._parameters.bands import shared_bands
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._parameters.filters import shared_bands
 from pyfar_rirflow.plot import _canvas, _levels
 from pyfar_rirflow.plot._canvas import Style
 from pyfar_rirflow.plot._legend import add_legend

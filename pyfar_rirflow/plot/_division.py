@@ -4,14 +4,11 @@ import numpy as np
 import pyfar as pf
 from scipy import fft
 
-from pyfar_rirflow._api.checks import check_same_rate, time_data
-from pyfar_rirflow._core.delays import find_delay
-from pyfar_rirflow._fast.estimate import band_taper
-from pyfar_rirflow._fast.recording.excitation import (
-    Excitation,
-    without_idle_side,
-)
-from pyfar_rirflow._fast.summary import Summary
+from pyfar_rirflow._checks import check_same_rate, time_data
+from pyfar_rirflow._deconvolve.excitation import Excitation, without_idle_side
+from pyfar_rirflow._dsp.delay import find_delay
+from pyfar_rirflow._dsp.octaves import band_taper
+from pyfar_rirflow._result.summary import Summary
 
 
 def plain_division(

@@ -5,10 +5,9 @@ import pyfar as pf
 from matplotlib.axes import Axes
 from scipy.signal import butter, sosfiltfilt
 
-from pyfar_rirflow._api.checks import time_data
 from pyfar_rirflow._api.posterior import Posterior
-from pyfar_rirflow._core.numbers import number_in
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._checks import number_in, time_data
+from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow.plot import _canvas, _levels
 from pyfar_rirflow.plot._canvas import Channel, Style, channel_index
 from pyfar_rirflow.plot._legend import add_legend

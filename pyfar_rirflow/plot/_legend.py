@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
 
 _MAX_ROWS = 3
 # The layout may still shrink the axes, while the legend keeps its size.

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pyfar as pf
 
-from pyfar_rirflow._api.checks import check_same_rate, time_data
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._checks import check_same_rate, time_data
+from pyfar_rirflow._dsp.types import Array
 
 MAX_POINTS = 1000  # along the time axis
 _SAMPLES_AT_ONCE = 2**20

@@ -8,11 +8,11 @@ import pyfar as pf
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from pyfar_rirflow._api.posterior import Posterior
-from pyfar_rirflow._core.findings import by_kind, distinct_times
-from pyfar_rirflow._core.kinds import KINDS
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.summary import Summary
+from pyfar_rirflow._api.posterior import Posterior, result_of
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._findings.finding import by_kind, distinct_times
+from pyfar_rirflow._findings.kinds import KINDS
+from pyfar_rirflow._result.summary import Summary
 from pyfar_rirflow.plot import _canvas
 
 _MARKERS = "^osDP*X"
@@ -36,7 +36,7 @@ def checked_summary(
             f"restored has {given}, but the posterior has {fitted}. Pass the "
             "whole response, before it is trimmed or resampled."
         )
-    return posterior._summary
+    return result_of(posterior).summary
 
 
 def mark_response(ax: Axes, summary: Summary) -> None:

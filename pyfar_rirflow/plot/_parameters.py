@@ -7,10 +7,10 @@ import pyfar as pf
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pyfar_rirflow._api.table import Table
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._parameters.bands import band_centres
-from pyfar_rirflow._parameters.catalogue import NO_BAND
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._parameters.definitions import NO_BAND
+from pyfar_rirflow._parameters.filters import band_centres
+from pyfar_rirflow._parameters.table import Table
 from pyfar_rirflow.plot import _canvas
 from pyfar_rirflow.plot._canvas import Channel, Style, channel_index
 from pyfar_rirflow.plot._legend import add_legend

@@ -7,7 +7,7 @@ import pyfar as pf
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from pyfar_rirflow._core.types import Array
+from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow.plot import _canvas, _levels
 from pyfar_rirflow.plot._canvas import Panels, Style
 

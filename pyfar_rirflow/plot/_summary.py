@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pyfar_rirflow._api.posterior import Posterior
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.summary import Summary
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._result.summary import Summary
 from pyfar_rirflow.plot import _canvas, _levels, _marks
 from pyfar_rirflow.plot._canvas import Panels, Style
 from pyfar_rirflow.plot._decay_curves import decay_curves

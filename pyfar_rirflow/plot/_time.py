@@ -5,8 +5,8 @@ import pyfar as pf
 from matplotlib.axes import Axes
 
 from pyfar_rirflow._api.posterior import Posterior
-from pyfar_rirflow._core.types import Array
-from pyfar_rirflow._fast.summary import Summary
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._result.summary import Summary
 from pyfar_rirflow.plot import _canvas, _levels, _marks
 from pyfar_rirflow.plot._canvas import Style
 from pyfar_rirflow.plot._legend import add_legend

@@ -1,0 +1,5 @@
+"""The command ``pyfar-rirflow``."""
+
+from pyfar_rirflow._app.cli.run import main
+
+__all__ = ["main"]

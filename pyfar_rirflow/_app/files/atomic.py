@@ -1,0 +1,103 @@
+"""Writes that leave either the whole file or no file."""
+
+import contextlib
+import filecmp
+import hashlib
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from pyfar_rirflow._findings.messages import Message
+
+_PREFIX = ".rirflow-partial-"
+
+
+@contextlib.contextmanager
+def replacing(target: Path, *, overwrite: bool) -> Iterator[Path]:
+    """Yield a hidden path to write, which becomes ``target`` on success.
+
+    A link stays a link, and a pipe or a device is written into.
+    """
+    # pyfar forces the suffix ".far", in lower case, on the path it is given.
+    ending = f"-{secrets.token_hex(4)}{target.suffix.lower()}"
+    if overwrite and is_stream(target):
+        with tempfile.TemporaryDirectory() as folder:
+            partial = Path(folder, f"partial{ending}")
+            yield partial
+            with partial.open("rb") as file, target.open("wb") as stream:
+                shutil.copyfileobj(file, stream)
+        return
+    target.parent.mkdir(parents=True, exist_ok=True)
+    destination = _destination(target)
+    partial = destination.with_name(_partial_stem(destination) + ending)
+    try:
+        yield partial
+        # Otherwise a power cut can leave the final name on an empty file.
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        if overwrite:
+            with contextlib.suppress(OSError):  # no file yet, or no modes
+                shutil.copymode(destination, partial)
+            partial.replace(destination)
+        else:
+            _publish_if_absent(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_bytes(target: Path, content: bytes, *, overwrite: bool) -> None:
+    """Write a whole file."""
+    with replacing(target, overwrite=overwrite) as partial:
+        partial.write_bytes(content)
+
+
+def is_stream(target: Path) -> bool:
+    """Tell whether this is a pipe or a device, such as /dev/stdout."""
+    return target.is_fifo() or target.is_char_device()
+
+
+def remove_partials(targets: Iterable[Path]) -> None:
+    """Delete what killed processes left of these targets, and no more."""
+    stems: dict[Path, set[str]] = {}
+    for target in map(_destination, targets):
+        stems.setdefault(target.parent, set()).add(_partial_stem(target))
+    for folder, ours in stems.items():
+        with contextlib.suppress(OSError):
+            for partial in folder.glob(f"{_PREFIX}*"):
+                if partial.name.rpartition("-")[0] in ours:
+                    partial.unlink()
+
+
+def refuse_existing(target: Path) -> None:
+    """Raise if something has this name already."""
+    if os.path.lexists(target):
+        raise FileExistsError(
+            Message(
+                "{name} exists. Choose another name, or {allow_overwriting}.",
+                name=str(target),
+            )
+        )
+
+
+def _destination(target: Path) -> Path:
+    return Path(os.path.realpath(target)) if os.path.islink(target) else target
+
+
+def _partial_stem(target: Path) -> str:
+    # The name is hashed, since the target's own name may have the greatest
+    # length that is allowed.
+    return _PREFIX + hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]
+
+
+def _publish_if_absent(partial: Path, target: Path) -> None:
+    try:
+        os.link(partial, target)  # unlike a rename, fails if the name is taken
+    except OSError:  # which includes file systems without hard links
+        # A task that is repeated after a crash may have come this far before.
+        if target.is_file() and filecmp.cmp(partial, target, shallow=False):
+            return
+        refuse_existing(target)
+        partial.replace(target)

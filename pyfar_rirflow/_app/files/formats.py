@@ -1,0 +1,141 @@
+"""One way to read and write every kind of file."""
+
+import contextlib
+import functools
+import os
+import threading
+from pathlib import Path
+from types import ModuleType
+
+import pyfar as pf
+
+from pyfar_rirflow._app.files import atomic, audio, far, sofa
+
+_MODULES = dict.fromkeys([*audio.CONTAINERS, *audio.READ_ONLY], audio) | {
+    ".far": far,
+    ".sofa": sofa,
+}
+NAMES = "WAV, FLAC, AIFF, CAF, W64, Ogg, MP3, .far or SOFA"
+# What recorders, phones and measurement programs write and we cannot read.
+_UNREADABLE = frozenset(
+    ".3gp .aac .ac3 .amr .ape .ita .m4a .mat .mdat .mka .mov .mp4 .pcm .pir "
+    ".raw .webm .wir .wma .wv".split()
+)
+# HDF5 crashes when two threads use it, and Dask's workers have several.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def kind_of(path: Path) -> ModuleType | None:
+    """Return the module for this suffix, in any letter case."""
+    return _MODULES.get(path.suffix.lower())
+
+
+def kind_of_input(path: Path) -> ModuleType | None:
+    """Return the module for a file, by its suffix or else by its content."""
+    if kind := kind_of(path):
+        return kind
+    with contextlib.suppress(OSError):
+        if os.path.isfile(path) and audio.is_audio(path):
+            return audio
+    return None
+
+
+def may_be_sound(path: Path) -> bool:
+    """Tell whether a file that cannot be read is probably a measurement."""
+    return path.suffix.lower() in _UNREADABLE
+
+
+def is_read_only(path: Path) -> bool:
+    """Tell whether the suffix is that of a format that is never written."""
+    return path.suffix.lower() in audio.READ_ONLY
+
+
+def is_convertible(path: Path) -> bool:
+    """Tell whether a file can be converted to another audio format."""
+    return kind_of(path) not in (far, sofa)
+
+
+def output_name(name: str, file_format: str | None = None) -> str:
+    """Return the name of a file's result, in its own or another format."""
+    if file_format:
+        suffix = Path(name).suffix if kind_of(Path(name)) else ""
+        return f"{name.removesuffix(suffix)}.{file_format}"
+    # With both suffixes, since hall.wav often lies beside hall.mp3.
+    return f"{name}.wav" if is_read_only(Path(name)) else name
+
+
+def axis_names(path: Path) -> tuple[str, ...]:
+    """Return the names of the cshape's axes, if the file has any."""
+    if kind_of(path) is not sofa:
+        return ()
+    with _ONE_AT_A_TIME:
+        return sofa.axis_names(path)
+
+
+def is_ambisonic(path: Path) -> bool:
+    """Tell whether the file says that its channels are ambisonic, W first."""
+    kind = kind_of_input(path)
+    with _ONE_AT_A_TIME:
+        return kind is not far and bool(kind and kind.is_ambisonic(path))
+
+
+def read_signals(path: Path) -> dict[str, pf.Signal]:
+    """Return the signals by name, which is empty except in an archive."""
+    with path.open("rb") as file:  # the system names a missing file best
+        if not file.seekable():
+            raise ValueError(
+                "This is a pipe, which can be read only once. Save its "
+                "content as a file, and pass that."
+            )
+    with _ONE_AT_A_TIME:
+        signals: dict[str, pf.Signal] = _module(path).read(path)
+    return signals
+
+
+def read_signal(path: Path) -> pf.Signal:
+    """Return the signal of a file that holds exactly one."""
+    signals = read_signals(path)
+    if len(signals) > 1:
+        raise ValueError(
+            f"The file holds several signals ({', '.join(signals)}). Save "
+            "the one that is meant in a file of its own."
+        )
+    return next(iter(signals.values()))
+
+
+def write_signals(
+    source: Path,
+    target: Path,
+    signals: dict[str, pf.Signal],
+    *,
+    overwrite: bool,
+    subtype: str | None = None,
+) -> None:
+    """Write ``source`` to ``target`` with its signals replaced.
+
+    With the ``subtype`` of an integer format, the samples must lie on its
+    steps.
+    """
+    write = _module(source).write
+    if subtype:
+        if write is not audio.write:
+            raise ValueError(
+                "Only audio files hold 16- or 24-bit samples. Leave out "
+                "--bits for .far and SOFA files."
+            )
+        write = functools.partial(write, subtype=subtype)
+    with (
+        atomic.replacing(target, overwrite=overwrite) as partial,
+        _ONE_AT_A_TIME,
+    ):
+        write(source, partial, signals)
+
+
+def _module(path: Path) -> ModuleType:
+    kind = kind_of_input(path)
+    if kind is None:
+        raise ValueError(
+            f"The suffix '{path.suffix}' is not that of {NAMES}. Convert the "
+            "file to WAV, or correct its name."
+        )
+    return kind

@@ -1,5 +1,0 @@
-"""Many signals or files at once, on any joblib backend."""
-
-from pyfar_rirflow._batch.api import batch
-
-__all__ = ["batch"]

@@ -1,1 +1,0 @@
-"""What both methods share. Takes arrays, knows no ``Signal``."""

@@ -1,1 +1,0 @@
-"""The default method: exact draws under a fitted decay prior."""

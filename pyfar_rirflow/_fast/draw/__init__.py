@@ -1,1 +1,0 @@
-"""Responses drawn under a fitted decay model."""

@@ -1,1 +1,0 @@
-"""The decay model, and its fit to an observation."""

@@ -1,1 +1,0 @@
-"""From samples to coefficients, and what is known of their noise."""

@@ -1,1 +1,0 @@
-"""The orthonormal split into bands."""

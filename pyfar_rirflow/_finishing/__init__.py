@@ -1,1 +1,0 @@
-"""Make a restored response ready for a convolver."""

@@ -1,0 +1,84 @@
+"""The one internal result, from which signals, tables and plots are made."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pyfar as pf
+
+from pyfar_rirflow._draw.posterior import GroupPosterior
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._findings.finding import channel_name
+from pyfar_rirflow._result.note import commented
+from pyfar_rirflow._result.summary import Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What the three steps have made of a problem.
+
+    Attributes
+    ----------
+    summary
+        The fitted decays and the findings.
+    posteriors
+        One for each group of channels, from which more can be drawn. A
+        restoration draws once and keeps none, which saves their memory.
+    n_samples, sampling_rate, fft_norm
+        Of the restored signal.
+    comment
+        The comment of the measured signal.
+    action
+        The sentence that the comment of a restored signal adds to it.
+    """
+
+    summary: Summary
+    posteriors: tuple[GroupPosterior, ...] = ()
+    n_samples: int
+    sampling_rate: float
+    fft_norm: str
+    comment: str
+    action: str
+
+    @property
+    def cshape(self) -> tuple[int, ...]:
+        """The channel shape of the restored signal."""
+        return self.summary.cshape
+
+    @property
+    def n_channels(self) -> int:
+        """The number of all channels."""
+        return math.prod(self.cshape)
+
+    @property
+    def channel_names(self) -> Array:
+        """Each channel's index into the cshape, as tables write it."""
+        return np.array(list(map(channel_name, np.ndindex(self.cshape))))
+
+    def mean(self) -> Array:
+        """Return the posterior mean, (channel, sample)."""
+        samples = np.zeros((self.n_channels, self.n_samples))
+        for posterior in self.posteriors:
+            samples[posterior.indices] = posterior.draw(None)
+        return samples
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Draw decays, and a response that has them, (channel, sample)."""
+        samples = np.zeros((self.n_channels, self.n_samples))
+        for posterior in self.posteriors:
+            decays = posterior.draw_decays(rng)
+            samples[posterior.indices] = posterior.draw(rng, decays)
+        return samples
+
+    def comment_for(self, method: str) -> str:
+        """Return the comment of a signal that this ``method`` has made."""
+        return commented(self.comment, method, self.action, self.summary)
+
+    def signal(self, samples: Array, comment: str) -> pf.Signal:
+        """Wrap samples of the shape (..., channel, sample)."""
+        return pf.Signal(
+            samples.reshape(*samples.shape[:-2], *self.cshape, self.n_samples),
+            self.sampling_rate,
+            fft_norm=self.fft_norm,
+            comment=comment,
+        )
