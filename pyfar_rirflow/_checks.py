@@ -1,12 +1,8 @@
-"""The checks that every ``Signal`` passes at the door.
-
-Checks of plain numbers, for arguments and settings.
-"""
+"""Checks of the signals and the numbers that users pass."""
 
 import copy
 import math
 import numbers
-from numbers import Real
 
 import numpy as np
 import pyfar as pf
@@ -14,11 +10,12 @@ import pyfar as pf
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import Message, joined, term
 
+# The supported sizes, as the manual's page on limits states them.
 MIN_SECONDS = 0.02
 MAX_SAMPLES = 2**26  # per channel: 349 s at 192 kHz
 MAX_CHANNELS = 2**17
-MAX_TOTAL_SAMPLES = 2**31
-SAMPLING_RATES = (4000, 768000)
+MAX_TOTAL_SAMPLES = 2**31  # in all channels: 16 GiB
+SAMPLING_RATES = (4000, 768000)  # the lowest and the highest in Hz
 
 
 def time_data(
@@ -64,7 +61,9 @@ def counted(cshape: tuple[int, ...]) -> str:
 
 
 def _check_size(signal: pf.Signal, name: str, min_seconds: float) -> None:
-    rate, n_samples = signal.sampling_rate, signal.n_samples
+    """Refuse a sampling rate or a size that is not supported."""
+    rate = signal.sampling_rate
+    n_samples = signal.n_samples
     n_channels = math.prod(signal.cshape)
     if not SAMPLING_RATES[0] <= rate <= SAMPLING_RATES[1]:
         raise refusal(
@@ -138,7 +137,7 @@ def number_in(
     value: object, name: str, low: float, high: float = math.inf
 ) -> float:
     """Return a finite number from ``low`` to ``high`` as a ``float``."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
     number = float(value)
     if not (math.isfinite(number) and low <= number <= high):
@@ -162,7 +161,8 @@ def rising_pair(
             f"{name} must be a pair (lower, upper), not {value!r}."
         ) from None
     pair: list[object] = [first, second]  # type: ignore[has-type]
-    lower, upper = (number_in(limit, name, low, high) for limit in pair)
+    lower = number_in(pair[0], name, low, high)
+    upper = number_in(pair[1], name, low, high)
     if lower > upper:
         raise ValueError(f"{name} is reversed: {value}. Put the lower first.")
     return lower, upper
@@ -170,6 +170,6 @@ def rising_pair(
 
 def positive_number(value: object, name: str) -> float:
     """Return a finite number above zero as a ``float``."""
-    if isinstance(value, Real) and float(value) <= 0:
+    if isinstance(value, numbers.Real) and float(value) <= 0:
         raise ValueError(f"{name} must be positive, not {value}.")
     return number_in(value, name, 0)

@@ -1,1 +1,13 @@
-"""The outer layer: from ``Signal`` to checked arrays, and back."""
+"""The public functions: from a ``pyfar.Signal`` to arrays, and back.
+
+- ``restore``: `denoise`, `inpaint` and the three deconvolutions.
+- ``problem``: their checked input.
+- ``steps``: observe, fit and draw. The default method begins here.
+- ``paper``: the way to the paper's method.
+- ``posteriors``: `posterior`, its siblings, and `parameters`.
+- ``posterior``: the class `Posterior`.
+- ``takes``: `split` and `combine`.
+- ``finish`` and ``extent``: `finish`, and what it keeps of a response.
+- ``arguments``: the options that several functions take.
+- ``registration``: ``pyfar.dsp.rirflow``.
+"""

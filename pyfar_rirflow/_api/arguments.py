@@ -1,7 +1,4 @@
-"""Check the options, and bring each to one form.
-
-Turn the forms of ``gaps`` into one mask.
-"""
+"""Check the options of the restorations, and bring each to one form."""
 
 import math
 from typing import Any, Literal, TypeAlias
@@ -23,7 +20,11 @@ from pyfar_rirflow._paper import Paper
 
 Method: TypeAlias = Literal["fast", "paper"] | Fast | Paper
 Noise: TypeAlias = ArrayLike | pf.Signal | None
+
+# The cost of a joint draw grows with the cube of the number of channels. The
+# limit is chosen by hand, and holds ambisonics of the tenth order.
 MAX_JOINT_CHANNELS = 128
+_FORMS_OF_GAPS = "(start, stop), a sequence of such pairs, or a boolean array"
 
 
 def method_settings(method: object) -> Fast | Paper:
@@ -72,10 +73,12 @@ def noise_per_channel(
         return [None] * math.prod(cshape)
     if isinstance(noise, pf.Signal):
         check_same_rate(signal, noise, name, "noise")
-        given, time_axis = time_data(noise, "noise"), [noise.n_samples]
+        given = time_data(noise, "noise")
+        time_axis = [noise.n_samples]
     else:
         expected = "None, an RMS amplitude, one per channel, or a pyfar.Signal"
-        given, time_axis = real_array(noise, "noise", expected), []
+        given = real_array(noise, "noise", expected)
+        time_axis = []
         if (given < 0).any():
             raise ValueError(
                 "noise is negative, but it is an RMS amplitude. Convert a "
@@ -188,9 +191,6 @@ def clipping_levels(threshold: ArrayLike | None) -> tuple[float, float] | None:
     return float(levels[0]), float(levels[1])
 
 
-_FORMS = "(start, stop), a sequence of such pairs, or a boolean array"
-
-
 def missing_mask(
     gaps: ArrayLike, unit: str, shape: tuple[int, ...], sampling_rate: float
 ) -> Array:
@@ -205,7 +205,7 @@ def missing_mask(
         mask = np.asarray(gaps)
     else:
         mask = np.zeros(shape[-1], bool)
-        for start, stop in _limits(gaps, unit, shape[-1], sampling_rate):
+        for start, stop in _gap_limits(gaps, unit, shape[-1], sampling_rate):
             mask[start:stop] = True
     try:
         if mask.shape[-1:] != shape[-1:]:
@@ -226,13 +226,15 @@ def missing_mask(
     return missing
 
 
-def _limits(
+def _gap_limits(
     gaps: ArrayLike, unit: str, n_samples: int, sampling_rate: float
 ) -> Array:
-    given = real_array(gaps, "gaps", _FORMS)
+    """Return the start and the stop of each gap in samples, (gap, 2)."""
+    given = real_array(gaps, "gaps", _FORMS_OF_GAPS)
     if given.size and (given.ndim not in (1, 2) or given.shape[-1] != 2):
         raise ValueError(
-            f"gaps must be {_FORMS}, not an array of shape {given.shape}."
+            f"gaps must be {_FORMS_OF_GAPS}, not an array of shape "
+            f"{given.shape}."
         )
     given = given.reshape(-1, 2)
     per_unit = sampling_rate if unit == "s" else 1

@@ -32,7 +32,7 @@ from pyfar_rirflow._result.summary import Summary, summarise
 
 # A result that differs from its input by less than this share of the peak is
 # unchanged. It is the rounding error of a transform and its inverse.
-_ROUNDING_ERROR = 1e-12
+_UNCHANGED_SHARE = 1e-12
 
 
 def restore(
@@ -231,6 +231,6 @@ def _restore_by_paper(
 def _is_same(restored: Array, measured: Array) -> bool:
     """Tell whether two (channel, sample) arrays differ only by rounding."""
     return restored.shape == measured.shape and all(
-        np.abs(after - before).max() <= _ROUNDING_ERROR * np.abs(before).max()
+        np.abs(after - before).max() <= _UNCHANGED_SHARE * np.abs(before).max()
         for after, before in zip(restored, measured, strict=True)
     )

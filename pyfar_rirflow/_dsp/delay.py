@@ -12,13 +12,12 @@ def find_delay(
     """Return the delay in samples, and the correlation there from -1 to 1.
 
     This is the peak of the generalised cross-correlation (Knapp and Carter,
-    1976), summed over all axes but the last. The cross-spectrum is divided by
-    its magnitude to the power of ``whitening``.
+    1976) of two (..., sample) arrays, summed over all axes but the last. The
+    cross-spectrum is divided by its magnitude to the power of ``whitening``.
     """
     size = fft.next_fast_len(later.shape[-1] + earlier.shape[-1], real=True)
-    one, other = (
-        fft.rfft(x, size).reshape(-1, size // 2 + 1) for x in (later, earlier)
-    )
+    one = fft.rfft(later, size).reshape(-1, size // 2 + 1)
+    other = fft.rfft(earlier, size).reshape(-1, size // 2 + 1)
     cross = np.sum(one * other.conj(), axis=0)
     weights = (
         np.abs(cross) + 1e-15 * np.abs(cross).max() + 1e-150
@@ -26,8 +25,11 @@ def find_delay(
     cross *= weights
     correlation = fft.irfft(cross, size)
     peak = int(np.abs(correlation).argmax())
-    sign, turn = np.sign(correlation[peak]), 2j * np.pi * fft.rfftfreq(size)
-    peak -= size * (peak >= later.shape[-1])
+    sign = np.sign(correlation[peak])
+    if peak >= later.shape[-1]:  # Negative lags lie at the end.
+        peak -= size
+    # Between the samples, the correlation is the sum of its Fourier series.
+    turn = 2j * np.pi * fft.rfftfreq(size)
     found = optimize.minimize_scalar(
         lambda lag: -sign * (cross @ np.exp(turn * (peak + lag))).real,
         bounds=(-1, 1),
@@ -38,9 +40,12 @@ def find_delay(
 
 
 def delayed(samples: Array, delay: float, n_samples: int) -> Array:
-    """Return the first samples after a delay, which may be negative."""
+    """Delay (..., sample), and return its first ``n_samples``.
+
+    The ``delay`` is in samples, and may be fractional or negative.
+    """
     longest = max(samples.shape[-1], n_samples)
     size = fft.next_fast_len(longest + int(abs(delay)) + 1, real=True)
     turn = np.exp(-2j * np.pi * fft.rfftfreq(size) * delay)
     shifted = fft.irfft(fft.rfft(samples, size) * turn, size)
-    return np.asarray(shifted[..., :n_samples])
+    return shifted[..., :n_samples]

@@ -1,8 +1,7 @@
-"""Names for the bands of the model that do not depend on a signal's length.
+"""Octave bands: their nominal frequencies, and filters without a delay.
 
-The transform moves each edge by a few percent, to where it is quick.
-
-pyfar's reconstructing octave bands, without their delay.
+The bands of the model move by a few percent with a signal's length, to where
+their transform is quick. Users see nominal frequencies, which do not move.
 """
 
 import math
@@ -16,40 +15,55 @@ from scipy import fft
 
 from pyfar_rirflow._dsp.types import Array
 
-OCTAVES = 1000 * 2.0 ** np.arange(-4, 5)  # 63 Hz to 16 kHz
-# An edge between the three bands of an octave is 17 % from the octave's own.
-_EDGE_TOLERANCE = 0.1
-_LEAST_TOP_BAND = 0.15  # of its lower edge; the model has no narrower one
-_CENTRE_TOLERANCE = 0.015  # the nominal 16 Hz are exactly 15.85 Hz
+# The centres of the octaves from 63 Hz to 16 kHz, with base 2.
+OCTAVES = 1000 * 2.0 ** np.arange(-4, 5)
+# A highest band that would be narrower than this share of its lower edge joins
+# the band under it. Chosen by hand.
+LEAST_TOP_BAND_SHARE = 0.15
+# An edge within this share of an octave's edge is that edge. The edges between
+# the three bands of an octave lie at least 17 % away.
+_OCTAVE_EDGE_TOLERANCE = 0.1
+# A centre within this share of a nominal one gets its name. The nominal 16 Hz
+# are exactly 15.85 Hz, which is 1 % off.
+_NOMINAL_CENTRE_TOLERANCE = 0.015
+# Beyond a passband, the gain falls to zero within this width. Chosen by hand.
+_TAPER_OCTAVES = 1 / 3
 
 
 def nearest_octave(frequencies: Array) -> Array:
-    """Return the index in `OCTAVES` of the octave nearest each frequency."""
+    """Return the index in `OCTAVES` nearest each of (n,) values in Hz."""
     distances = np.abs(np.log(frequencies[:, None] / OCTAVES))
-    return np.asarray(distances.argmin(axis=1))
+    return distances.argmin(axis=1)
 
 
 def nominal_edges(edges: Array) -> Array:
-    """Move edges onto those of the octaves, and space the others evenly."""
+    """Move the edges of bands, (n_bands + 1,) in Hz, onto those of octaves.
+
+    The edges within an octave are spaced evenly.
+    """
     *_, octaves = pf.constants.fractional_octave_frequencies_exact(
         1, (16, 500000)
     )
-    octaves = octaves[octaves * (1 + _LEAST_TOP_BAND) <= edges[-1]]
-    is_near = np.abs(edges[:-1, None] / octaves - 1) < _EDGE_TOLERANCE
+    octaves = octaves[octaves * (1 + LEAST_TOP_BAND_SHARE) <= edges[-1]]
+    is_near = np.abs(edges[:-1, None] / octaves - 1) < _OCTAVE_EDGE_TOLERANCE
     index, octave = np.nonzero(is_near)
-    known = [0, *index, edges.size - 1], [0, *octaves[octave], edges[-1]]
-    return np.asarray(np.interp(np.arange(edges.size), *known))
+    known_indices = [0, *index, edges.size - 1]
+    known_edges = [0, *octaves[octave], edges[-1]]
+    return np.interp(np.arange(edges.size), known_indices, known_edges)
 
 
 def nominal_centres(edges: Array) -> Array:
-    """Return the middle of each band: a nominal octave, or three digits."""
+    """Return the middle of each band in Hz, given (n_bands + 1,) edges.
+
+    It is a nominal octave, or is rounded to three digits.
+    """
     centres = np.sqrt(np.maximum(edges[:-1], edges[1] / 2) * edges[1:])
     octaves = pf.constants.fractional_octave_frequencies_nominal(
         1, (16, 16000)
     )
     rounded = np.array([float(f"{centre:.3g}") for centre in centres])
     band, octave = np.nonzero(
-        np.abs(centres[:, None] / octaves - 1) < _CENTRE_TOLERANCE
+        np.abs(centres[:, None] / octaves - 1) < _NOMINAL_CENTRE_TOLERANCE
     )
     rounded[band] = octaves[octave]
     return rounded
@@ -68,7 +82,7 @@ class FilterBank:
     @property
     def energies(self) -> Array:
         """Return each band's variance for white noise of unit variance."""
-        return np.asarray(np.sum(self.taps**2, axis=-1))
+        return np.sum(self.taps**2, axis=-1)
 
     def fft_length(self, n_samples: int) -> int:
         """Return a fast length at which filtering does not wrap round."""
@@ -84,7 +98,7 @@ class FilterBank:
         return np.ascontiguousarray(fft.rfft(centred).real)
 
     def split(self, samples: Array) -> Array:
-        """Return the bands, (band, ..., sample). They sum to the input."""
+        """Split (..., sample) into (band, ..., sample), which sums to it."""
         n_samples = samples.shape[-1]
         n_fft = self.fft_length(n_samples)
         spectra = fft.rfft(samples, n_fft)[..., None, :] * self.responses(
@@ -139,11 +153,8 @@ def reconstructing_taps(
     return np.reshape(filters.coefficients, (-1, n_taps))
 
 
-_TAPER_OCTAVES = 1 / 3
-
-
 def band_taper(frequencies: Array, low: float, high: float) -> Array:
-    """Return gains that fall to zero within a third octave of a band."""
+    """Return a gain for each frequency in Hz, which is 1 from low to high."""
     taper = np.ones(frequencies.shape)
     is_outside = (frequencies < low) | (frequencies > high)
     outside = np.maximum(frequencies[is_outside], 1e-9)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pyfar_rirflow._findings.kinds import KINDS, Part
 from pyfar_rirflow._findings.messages import Message, joined, listed, warn
 
-# Channels hear one sound at most this far apart, since disturbances are
-# searched for in frames of 50 ms.
+# Findings that lie this close in time are one sound in several channels, since
+# disturbances are searched for in frames of 50 ms.
 _SAME_SOUND_SECONDS = 0.051
 # ISO 3382 reads a decay curve down to -35 dB, and wants all else 10 dB lower.
-_NEGLIGIBLE_DB = -45
+_NEGLIGIBLE_SOUND_DB = -45
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Finding:
 
 def is_negligible(share_db: float) -> bool:
     """Judge a sound by its share of the energy of the response."""
-    return bool(share_db < _NEGLIGIBLE_DB)
+    return bool(share_db < _NEGLIGIBLE_SOUND_DB)
 
 
 def doubts_everything(finding: Finding) -> bool:
@@ -75,7 +75,11 @@ def doubts_everything(finding: Finding) -> bool:
 def of_channel(
     findings: Sequence[Finding], channel: tuple[int, ...]
 ) -> list[Finding]:
-    """Give findings their channel, and drop the symptoms of a cause."""
+    """Give findings their channel, and drop the symptoms of a cause.
+
+    A finding that puts the whole result in doubt hides the kinds that stand
+    below it in `KINDS`.
+    """
     rank = list(KINDS).index
     causes = [rank(x.kind) for x in findings if doubts_everything(x)]
     return [
@@ -96,7 +100,7 @@ def by_kind(findings: Iterable[Finding]) -> dict[str, list[Finding]]:
 
 
 def distinct_times(alike: Sequence[Finding]) -> list[float]:
-    """Return the times of one kind, with one for a sound in all channels."""
+    """Return the times of one kind, counting a sound in all channels once."""
     times: list[float] = []
     for time in sorted(x.time for x in alike if math.isfinite(x.time)):
         if not times or time > times[-1] + _SAME_SOUND_SECONDS:
@@ -147,7 +151,9 @@ def channel_name(channel: Iterable[int]) -> str:
 def _sentence(
     alike: Sequence[Finding], with_done: bool = True, with_advice: bool = True
 ) -> Message:
-    first, kind = alike[0], KINDS[alike[0].kind]
+    """Say findings of one kind: what was found, what was done, what to do."""
+    first = alike[0]
+    kind = KINDS[first.kind]
     later = distinct_times(alike)[1:]
     parts = (
         kind.found,

@@ -54,8 +54,10 @@ class Kind(NamedTuple):
     is_no_response: bool = False
 
 
-_SHARE = "its share of the energy in dB"
-_SAMPLES = "the number of samples"
+# Several kinds have one of these as their size.
+_SIZE_IS_SHARE = "its share of the energy in dB"
+_SIZE_IS_SAMPLES = "the number of samples"
+
 KINDS = {
     "hum": Kind(
         "There is hum at {frequencies} Hz.",
@@ -75,26 +77,26 @@ KINDS = {
     "repaired clipping": Kind(
         "The recording is clipped in {size:.0f} samples from {time:.2f} s on.",
         "They were restored.",
-        size=_SAMPLES,
+        size=_SIZE_IS_SAMPLES,
         in_recording=True,
     ),
     "dropout": Kind(
         "The recording has a dropout of {size:.0f} samples at {time:.3f} s.",
         "It was mended.",
-        size=_SAMPLES,
+        size=_SIZE_IS_SAMPLES,
         in_recording=True,
     ),
     "stale samples": Kind(
         "At {time:.3f} s, {size:.0f} samples of the recording are a copy of "
         "earlier ones.",
         "They were mended.",
-        size=_SAMPLES,
+        size=_SIZE_IS_SAMPLES,
         in_recording=True,
     ),
     "click": Kind(
         "The recording has a click at {time:.3f} s.",
         "It was removed.",
-        size=_SHARE,
+        size=_SIZE_IS_SHARE,
         in_recording=True,
     ),
     "lost samples": Kind(
@@ -145,7 +147,7 @@ KINDS = {
         advice="Its beginning is too weak, so EDT is too long, and C50, C80 "
         "and D50 are too low. Record again with less gain.",
         doubts=Part.EARLY,
-        size=_SAMPLES,
+        size=_SIZE_IS_SAMPLES,
         of_input=True,
     ),
     "open onset": Kind(
@@ -242,7 +244,7 @@ KINDS = {
         "of the result are guesses.",
         advice="Record again with less gain.",
         doubts=Part.WHOLE,
-        size=_SAMPLES,
+        size=_SIZE_IS_SAMPLES,
         in_recording=True,
         of_input=True,
     ),
@@ -326,7 +328,7 @@ KINDS = {
     "disturbed recording": Kind(
         "The recording has a disturbance at {time:.2f} s.",
         "It was removed.",
-        size=_SHARE,
+        size=_SIZE_IS_SHARE,
         in_recording=True,
     ),
     "disturbed sweep": Kind(
@@ -350,26 +352,28 @@ KINDS = {
         doubts=Part.WHOLE,
     ),
     "echo": Kind(
-        "There is an echo at {time:.2f} s.", "It was kept.", size=_SHARE
+        "There is an echo at {time:.2f} s.",
+        "It was kept.",
+        size=_SIZE_IS_SHARE,
     ),
     "disturbance": Kind(
         "The response has a disturbance at {time:.2f} s.",
         "It was removed.",
-        size=_SHARE,
+        size=_SIZE_IS_SHARE,
     ),
     "possible echo": Kind(
         "A sound at {time:.2f} s may be an echo or a disturbance.",
         "It was kept.",
         "To remove it, pass {as_disturbance}.",
         doubts=Part.DECAY,
-        size=_SHARE,
+        size=_SIZE_IS_SHARE,
     ),
     "possible disturbance": Kind(
         "A sound at {time:.2f} s may be an echo or a disturbance.",
         "It was removed.",
         "To keep it, pass {as_echo}.",
         doubts=Part.DECAY,
-        size=_SHARE,
+        size=_SIZE_IS_SHARE,
     ),
     "wrong noise level": Kind(
         "The given noise is more than 6 dB {side} the floor of the "

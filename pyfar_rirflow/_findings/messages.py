@@ -11,8 +11,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 _PACKAGE = __name__.partition(".")[0]
-_MOST_LISTED = 5
-# In Python, any other term is spelled as it is named.
+_MOST_LISTED = 5  # names in one message, so that it stays short
+# How the terms of a `Message` read in Python. Others read as their name.
 _PYTHON_TERMS = {
     "allow_overwriting": "pass overwrite=True",
     "as_disturbance": 'method=Fast(sudden_sounds="disturbance")',
@@ -65,7 +65,8 @@ class Message(str):
     def __new__(cls, template: str, /, **values: Any) -> Self:
         """Fill in the values, and spell the terms for Python."""
         message = super().__new__(cls, _fill(template, values, _PYTHON_TERMS))
-        message.template, message.values = template, values
+        message.template = template
+        message.values = values
         return message
 
     def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, Any]]:
@@ -105,7 +106,7 @@ def listed(names: Sequence[str], separator: str = ", ") -> str:
 
 
 def printable(text: object) -> str:
-    """Escape control characters and undecodable bytes, as names may hold."""
+    """Escape control characters and undecodable bytes, as in file names."""
     return "".join(
         ascii(character)[1:-1]
         if character < " "
@@ -123,15 +124,18 @@ def printable_lines(text: str) -> str:
 
 def warn(message: str) -> None:
     """Warn at the line of the caller's code that entered the package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(RestorationWarning(message), stacklevel=level)
 
 
 def _fill(
     template: str, values: Mapping[str, Any], terms: Mapping[str, str]
 ) -> str:
+    """Put the values into a template, and the terms into its other fields."""
     fields = {
         name: spelled(values[name], terms)
         if name in values

@@ -1,1 +1,6 @@
-"""TBD."""
+"""What the three steps have found, in the form that users get.
+
+- ``result``: the internal result, which signals, tables and plots come from.
+- ``summary``: the fitted decays in seconds and dB, with the findings.
+- ``note``: the comment of a restored signal, which a later analysis reads.
+"""

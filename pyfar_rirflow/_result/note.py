@@ -1,8 +1,9 @@
 """What the comment of a restored response says, to people and to programs.
 
-A restored response seems to have any range. So its comment ends in a note of
-what was measured, which a later analysis reads. The manual's page on file
-formats describes it. Later versions may add keys, but change none.
+A restored response has no noise floor, so it looks as if all of its decay had
+been measured. Its comment therefore ends in a *note*: a line of JSON with the
+range that was really measured, which a later analysis reads. The manual's page
+on file formats describes the note. Its keys never change; more may be added.
 """
 
 import json
@@ -19,16 +20,17 @@ from pyfar_rirflow._findings.finding import Finding, by_kind
 from pyfar_rirflow._findings.kinds import KINDS
 from pyfar_rirflow._result.summary import Summary
 
-_VERSION = 1
-_NOTE = re.compile(r"^pyfar_rirflow \(note\): (.*)\n?", re.MULTILINE)
-# Releases without a note wrote only this.
-_RESTORED = re.compile(
+_NOTE_VERSION = 1
+_NOTE_LINE = re.compile(r"^pyfar_rirflow \(note\): (.*)\n?", re.MULTILINE)
+# This line marks a restored response, also one that has no note.
+_RESTORED_LINE = re.compile(
     r"pyfar_rirflow \((fast|paper|posterior \w+)\): "
     "(denoised|inpainted|deconvolved|declipped)"
 )
-# More channels share the worst values. The comment then stays under the 2 kB
-# that libsndfile reads of a tag, and the 4 kB that libmysofa reads.
-_MOST_CHANNELS = 16
+# With more channels, the note holds only their worst values. The comment then
+# stays under the 2 kB that libsndfile reads of a tag, and the 4 kB that
+# libmysofa reads.
+_MOST_NOTED_CHANNELS = 16
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Note:
     @classmethod
     def read(cls, comment: str, n_channels: int) -> "Note | None":
         """Return the note of a restored response, and else ``None``."""
-        if not _RESTORED.search(comment):
+        if not _RESTORED_LINE.search(comment):
             return None
         try:
             return cls._parsed(stored_note(comment), n_channels)
@@ -63,13 +65,14 @@ class Note:
 
     @classmethod
     def _parsed(cls, stored: dict[str, Any], n_channels: int) -> "Note":
+        """Return a stored note, or raise an error if it is damaged."""
         tables = [
             np.array(stored[key], float).reshape(-1, OCTAVES.size)
             for key in ("dynamic_range", "measured_ms")
         ]
         findings = stored_findings(stored)
         if len(tables[0]) != n_channels:
-            # Nothing tells which of the channels these are.
+            # Channels were chosen or added, and nothing tells which ones.
             tables = [_worst(x).repeat(n_channels, axis=0) for x in tables]
             findings = [
                 replace(finding, channel=(channel,))
@@ -81,10 +84,8 @@ class Note:
 
     def applied_to(self, summary: Summary) -> Summary:
         """Limit a new fit to what was measured, and repeat the warnings."""
-        ranges, measured_for = (
-            x.T[summary.octave_of_band]
-            for x in (self.dynamic_range, self.measured_for)
-        )
+        ranges = self.dynamic_range.T[summary.octave_of_band]
+        measured_for = self.measured_for.T[summary.octave_of_band]
         found = {(x.kind, x.channel) for x in summary.findings}
         repeated = (
             replace(x, channel=summary.index_of(x.channel[0]))
@@ -119,7 +120,7 @@ def commented(comment: str, method: str, action: str, summary: Summary) -> str:
 
 def without_note(comment: str) -> str:
     """Return the part of a comment that is meant for people."""
-    return _NOTE.sub("", comment).rstrip("\n")
+    return _NOTE_LINE.sub("", comment).rstrip("\n")
 
 
 def note_of(summary: Summary) -> dict[str, Any]:
@@ -128,19 +129,15 @@ def note_of(summary: Summary) -> dict[str, Any]:
         summary.per_octave(summary.dynamic_range),
         1000 * summary.per_octave(summary.measured_for),
     ]
-    is_merged = len(tables[0]) > _MOST_CHANNELS
+    is_merged = len(tables[0]) > _MOST_NOTED_CHANNELS
     if is_merged:
         has_decay = (tables[0] > 0).any(axis=1)
         tables = [_worst(table[has_decay]) for table in tables]
-    ranges, milliseconds = (
-        [[int(x) if math.isfinite(x) else None for x in row] for row in table]
-        for table in tables
-    )
     return {
-        "version": _VERSION,
+        "version": _NOTE_VERSION,
         "outcome": "unchanged" if summary.is_unchanged else "restored",
-        "dynamic_range": ranges,
-        "measured_ms": milliseconds,
+        "dynamic_range": _whole_numbers(tables[0]),
+        "measured_ms": _whole_numbers(tables[1]),
         "findings": [
             _stored_kind(alike, summary.cshape, is_merged)
             for alike in by_kind(summary.notable_findings).values()
@@ -151,7 +148,7 @@ def note_of(summary: Summary) -> dict[str, Any]:
 def stored_note(comment: str) -> dict[str, Any]:
     """Return the note of a comment as it is stored; empty if there is none."""
     try:
-        stored = json.loads(_NOTE.findall(comment)[-1])
+        stored = json.loads(_NOTE_LINE.findall(comment)[-1])
     except (IndexError, ValueError):
         return {}
     return stored if isinstance(stored, dict) else {}
@@ -190,6 +187,7 @@ def for_channels(comment: str, channels: list[int]) -> str:
 def _stored_kind(
     alike: list[Finding], cshape: tuple[int, ...], is_merged: bool
 ) -> dict[str, Any]:
+    """Return the findings of one kind as one entry of a note."""
     first = alike[0]
     channels = {int(np.ravel_multi_index(x.channel, cshape)) for x in alike}
     stored: dict[str, Any] = {
@@ -205,6 +203,13 @@ def _stored_kind(
     return stored
 
 
+def _whole_numbers(table: Array) -> list[list[int | None]]:
+    """Return (channel, octave) as JSON holds it, with null for no number."""
+    return [
+        [int(x) if math.isfinite(x) else None for x in row] for row in table
+    ]
+
+
 def _worst(table: Array) -> Array:
-    """Return the least known value of each octave, as one channel."""
+    """Reduce (channel, octave) to one channel with the least known values."""
     return np.fmin.reduce(table, axis=0, keepdims=True, initial=np.nan)

@@ -25,11 +25,18 @@ from pyfar_rirflow._fit.decay import (
     SLOW,
 )
 
-N_TERMS = 3  # of a decay: the first slope, a slower one, and the early part
-_SHOWN = 0.75  # the probability from which a slow slope is reported
-_DISTINCT = 1.35  # a lesser ratio of two decay times is only a bend
-_N_TIMES = 400
+# A decay has a first slope, a slower one, and the early reflections.
+_N_REPORTED_TERMS = 3
+
+# The other values are chosen by hand. They change only how a fit is reported.
+# A slow slope is reported from this probability on.
+_REPORTED_SLOW_PROBABILITY = 0.75
+# Two decay times with a smaller ratio are one slope with a bend.
+_DISTINCT_SLOPES_RATIO = 1.35
+# An early term that starts this far above the main slope is a slope itself.
 _EARLY_SLOPE_DB = 10
+# The intersection with the floor is searched at this many times.
+_N_INTERSECTION_TIMES = 400
 
 
 @dataclass(frozen=True)
@@ -43,13 +50,17 @@ class Summary:
     band_edges
         The nominal limits of the model's bands.
     onsets, directs
-        Of the shape (channel,): the beginning of the decay, and the direct
-        sound. A weak one may come earlier.
+        Of the shape (channel,): when the decay begins, and when the direct
+        sound arrives. A weak direct sound may come before the decay.
     passbands
         The lowest and the highest frequency that was excited, (2, channel).
     times, levels
         Of the shape (band, channel, term): the first slope, a slower one, and
         the early reflections. An absent term is NaN.
+    noise_level
+        The level of the noise floor, or NaN where none was reached.
+    dynamic_range
+        How many dB of the decay were measured.
     drawn_from
         Where the decay meets the noise floor, or was no longer observed.
     measured_for
@@ -110,8 +121,8 @@ class Summary:
             onsets=stacked("onsets", 1)[0],
             directs=stacked("directs", 1)[0],
             passbands=stacked("passbands", 2),
-            times=stacked("times", n_bands, N_TERMS),
-            levels=stacked("levels", n_bands, N_TERMS),
+            times=stacked("times", n_bands, _N_REPORTED_TERMS),
+            levels=stacked("levels", n_bands, _N_REPORTED_TERMS),
             noise_level=stacked("noise_level", n_bands),
             dynamic_range=stacked("dynamic_range", n_bands),
             drawn_from=stacked("drawn_from", n_bands),
@@ -231,10 +242,11 @@ def _slopes(channel: ChannelVariances) -> tuple[Array, Array]:
     """Return the decay times and the levels, (band, term)."""
     levels = DB_PER_NEPER * channel.decay.log_levels.T
     times = SIXTY_DB / channel.decay.rates.T
-    has_slow = channel.fit.slow_probability > _SHOWN
-    has_slow &= times[:, SLOW] > _DISTINCT * times[:, MAIN]
+    has_slow = channel.fit.slow_probability > _REPORTED_SLOW_PROBABILITY
+    has_slow &= times[:, SLOW] > _DISTINCT_SLOPES_RATIO * times[:, MAIN]
     levels[~has_slow, SLOW] = times[~has_slow, SLOW] = np.nan
-    # Where the early term lasts and rules the beginning, it is a slope.
+    # An early term that is slower than the early reflections, and much louder
+    # than the main slope, is reported as the first slope.
     shortest = max(
         EARLY_DECAY_TIME,
         SIXTY_DB / np.exp(channel.fit.gaussians[0].limits.fastest),
@@ -252,20 +264,21 @@ def _slopes(channel: ChannelVariances) -> tuple[Array, Array]:
 
 def _measured_part(channel: ChannelVariances) -> tuple[Array, Array]:
     """Return the seconds and the dB for which each band's decay was seen."""
-    observation, decay = channel.observation, channel.decay
+    observation = channel.observation
+    decay = channel.decay
     basis = observation.basis
     length = (basis.n_samples - observation.onset) / basis.sampling_rate
-    time = length * np.linspace(0, 1, _N_TIMES) ** 2
+    time = length * np.linspace(0, 1, _N_INTERSECTION_TIMES) ** 2
     variance = decay.variance(
         np.broadcast_to(time, (basis.n_bands, time.size))
     )
     indices = basis.indices(observation.onset + time * basis.sampling_rate)
-    floor = channel.steady_noise * channel.has_floor
+    floor = np.where(channel.has_floor, channel.steady_noise, 0)
     is_measured = np.isfinite(channel.noise_variance()[indices])
     is_measured &= variance > floor[:, None]
     last = np.where(is_measured, np.arange(time.size), 0).max(axis=1)
     seen = np.minimum(time[last], observation.seconds(observation.faded_from))
-    ends = decay.variance(np.stack([0 * seen, seen], axis=1))
+    ends = decay.variance(np.stack([np.zeros_like(seen), seen], axis=1))
     return (
         np.where(last < time.size - 1, time[last], np.inf),
         10 * np.log10(ends[:, 0] / ends[:, 1]).clip(0),
