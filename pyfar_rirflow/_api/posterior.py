@@ -1,6 +1,6 @@
-"""The posterior of a restored response."""
+"""The public `Posterior`, which shows the internal result to the user."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pyfar as pf
@@ -14,7 +14,11 @@ from pyfar_rirflow._dsp.types import Array, Seed
 from pyfar_rirflow._findings.finding import Finding, warn_of
 from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._parameters.curves import median_curves
-from pyfar_rirflow._parameters.evaluate import ParameterTable, chosen_bands
+from pyfar_rirflow._parameters.evaluate import (
+    parameter_table,
+    plan_evaluations,
+)
+from pyfar_rirflow._parameters.filters import chosen_bands
 from pyfar_rirflow._parameters.interval import (
     Interval,
     check_interval,
@@ -88,15 +92,18 @@ class Posterior:
     def frequencies(self) -> Array:
         """The nominal middle of each band of the model in Hz.
 
-        The bands are octaves up to 355 Hz. Above, each octave has three. They
-        do not move with the signal's length, but a short signal has fewer low
-        bands.
+        The bands are octaves up to 355 Hz and above 22 kHz. Each octave in
+        between is split into three bands that are equally wide in Hz, so they
+        are not third octaves. The lowest band starts at 0 Hz. The highest
+        octave ends at half the sampling rate, and may have fewer or more
+        bands. The frequencies do not move with the signal's length, but a
+        short signal has fewer low bands.
         """
         return self._summary.frequencies
 
     @property
     def band_edges(self) -> Array:
-        """The nominal limits of those bands in Hz; one more than bands."""
+        """The nominal limits of the bands in Hz, ``(n_bands + 1,)``."""
         return self._summary.band_edges.copy()
 
     @property
@@ -119,10 +126,10 @@ class Posterior:
 
     @property
     def noise_level(self) -> Array:
-        """The level of the floor, ``(n_bands, *cshape)``.
+        """The level of the noise floor, ``(n_bands, *cshape)``.
 
         It is NaN where the response ends before it reaches a floor. Hum and
-        an offset are not part of it.
+        a DC offset are not part of it.
         """
         return self._in_cshape(self._summary.noise_level)
 
@@ -143,7 +150,7 @@ class Posterior:
         return self._in_cshape(self._summary.drawn_from)
 
     def fitted_level(self, times: ArrayLike) -> Array:
-        """Return the level of the fitted decay, without the floor.
+        """Return the level of the fitted decay, without the noise floor.
 
         Parameters
         ----------
@@ -188,8 +195,9 @@ class Posterior:
         n_channels = self._result.n_channels
         check_limits(n_draws * n_channels, self.n_samples, "n_draws")
         samples = np.empty((n_draws, n_channels, self.n_samples))
-        for index, draw in enumerate(self._draws(n_draws, seed, False)):
-            samples[index] = draw
+        rng = generator(seed)
+        for index in range(n_draws):
+            samples[index] = self._result.draw(rng)
         return self._result.signal(
             samples, self._result.comment_for("posterior draws")
         )
@@ -226,12 +234,12 @@ class Posterior:
         """
         n_draws, level = check_interval(n_draws, level)
         comment = self._result.comment_for("posterior draw")
-
-        def evaluate(draw: Array) -> Array:
-            return _numbers(function(self._result.signal(draw, comment)))
-
-        # Unlike a loop's variable, map keeps no draw while the next is made.
-        values = list(map(evaluate, self._draws(n_draws, seed, progress)))
+        rng = generator(seed)
+        values = []
+        for _ in with_progress(range(n_draws), progress, "draw"):
+            draw = self._result.signal(self._result.draw(rng), comment)
+            values.append(_real_numbers(function(draw)))
+            del draw  # This frees its memory before the next draw is made.
         return interval_of(np.array(values), level)
 
     def parameters(
@@ -248,9 +256,8 @@ class Posterior:
         """Return T20, T30, EDT, C50, C80, D50 and Ts with their intervals.
 
         Each draw is evaluated from its onset after ISO 3382-1, with pyfar's
-        filters and pyrato's definitions. The delay and the ringing of the
-        filters are kept out of the values. :doc:`/parameters` has the
-        procedure.
+        filters. The delay and the ringing of the filters are kept out of the
+        values. :doc:`/parameters` has the procedure.
 
         Parameters
         ----------
@@ -287,8 +294,8 @@ class Posterior:
                 ``"no decay"``, ``"never excited"``, ``"signal too short"`` or
                 ``"too short for the filter"``.
             ``conventional``
-                A decay time of the untreated response, by pyrato's version of
-                Lundeby's method. It is NaN where that gives none.
+                A decay time of the untreated response, from pyrato's decay
+                curve by Lundeby's method. It is NaN where that gives none.
             ``cause``
                 The kind of finding that makes the value doubtful, or ``""``.
 
@@ -297,8 +304,13 @@ class Posterior:
         average_positions : The mean over positions, and single numbers.
         """
         n_draws, level = check_interval(n_draws, level)
-        table = ParameterTable(self._result, num_fractions, include, reference)
-        return table.of(n_draws, generator(seed), level, progress)
+        evaluations = plan_evaluations(
+            self._result, num_fractions, include, reference
+        )
+        rng = generator(seed)
+        return parameter_table(
+            self._result, evaluations, n_draws, rng, level, progress
+        )
 
     def energy_decay_curves(
         self,
@@ -339,7 +351,7 @@ class Posterior:
         """
         return median_curves(
             self._result,
-            chosen_bands(self._result, num_fractions),
+            chosen_bands(self.sampling_rate, num_fractions),
             frequency_range,
             positive_integer(n_draws, "n_draws"),
             generator(seed),
@@ -348,7 +360,9 @@ class Posterior:
     def decay_table(self) -> Table:
         """Return the fitted model, with a row for each channel and band."""
         summary = self._summary
-        channel, band = np.indices(summary.noise_level.T.shape).reshape(2, -1)
+        n_bands, n_channels = summary.noise_level.shape
+        channel = np.repeat(np.arange(n_channels), n_bands)
+        band = np.tile(np.arange(n_bands), n_channels)
         columns = {
             "decay_time": summary.times[..., 0],
             "decay_level": summary.levels[..., 0],
@@ -365,28 +379,26 @@ class Posterior:
         )
 
     def __repr__(self) -> str:
-        table, n_bands = self.decay_table(), self.frequencies.size
-        name = table["channel"][0]
-        del table["channel"], table["decay_level"], table["slow_decay_level"]
-        first = Table({k: x[:n_bands].round(2) for k, x in table.items()})
+        table = self.decay_table()
+        channel = table["channel"][0]
+        n_bands = self.frequencies.size
+        shown = Table(
+            {
+                name: column[:n_bands].round(2)
+                for name, column in table.items()
+                if name not in ("channel", "decay_level", "slow_decay_level")
+            }
+        )
         return (
             f"Posterior of cshape {self.cshape}, {self.n_samples} samples at "
             f"{self.sampling_rate:g} Hz\n"
-            f"Channel {name}, in Hz, s and dB:\n{first}"
+            f"Channel {channel}, in Hz, s and dB:\n{shown}"
         )
 
     def _in_cshape(self, values: Array) -> Array:
-        """Return a copy of (band, channel, ...) with the channels unfolded."""
-        shape = len(values), *self.cshape, *values.shape[2:]
+        """Copy (band, channel, ...) to the shape (band, *cshape, ...)."""
+        shape = (len(values), *self.cshape, *values.shape[2:])
         return values.reshape(shape).copy()
-
-    def _draws(
-        self, n_draws: int, seed: Seed, progress: bool
-    ) -> Iterator[Array]:
-        """Yield draws of the shape (channel, sample), one at a time."""
-        rng = generator(seed)
-        for _ in with_progress(range(n_draws), progress, "draw"):
-            yield self._result.draw(rng)
 
 
 def result_of(posterior: Posterior) -> Result:
@@ -394,7 +406,9 @@ def result_of(posterior: Posterior) -> Result:
     return posterior._result
 
 
-def _numbers(value: object) -> Array:
+def _real_numbers(value: object) -> Array:
+    """Return what the user's function gave as floats, or refuse it."""
+    # A pyfar signal is refused whole, so NumPy must not try to convert it.
     array = np.asarray(None if isinstance(value, pf.TimeData) else value)
     if array.dtype.kind not in "biuf":
         raise TypeError(

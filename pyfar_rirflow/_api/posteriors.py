@@ -1,4 +1,7 @@
-"""The posterior of each of the five problems, and parameters in one call."""
+"""The public functions that return a `Posterior`, or its parameters.
+
+Each restoration has one, which builds the same problem from its arguments.
+"""
 
 from collections.abc import Iterable
 from typing import Literal
@@ -8,11 +11,7 @@ from numpy.typing import ArrayLike
 
 from pyfar_rirflow._api.arguments import Noise
 from pyfar_rirflow._api.posterior import Posterior
-from pyfar_rirflow._api.problem import (
-    deconvolution,
-    denoising,
-    inpainting,
-)
+from pyfar_rirflow._api.problem import deconvolution, denoising, inpainting
 from pyfar_rirflow._dsp.types import Seed
 from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._parameters.table import Table
@@ -269,8 +268,8 @@ def posterior_deconvolve_clipped(
     The arguments are those of that function. Only the default method gives a
     posterior.
 
-    The clipped samples are filled once for all draws, so the intervals leave
-    out the uncertainty of that fill.
+    The clipped samples are estimated only once, and all draws share that
+    estimate. So the intervals leave out its uncertainty.
 
     Returns
     -------

@@ -1,7 +1,4 @@
-"""The energy decay curves of a posterior's draws, at times of one's choice.
-
-The energy decay curves of a posterior, as pyrato takes them.
-"""
+"""The energy decay curves of a posterior's draws, for users and reports."""
 
 import math
 from collections.abc import Collection, Iterable, Iterator
@@ -13,45 +10,16 @@ from scipy.interpolate import make_interp_spline
 from pyfar_rirflow._draw.posterior import GroupPosterior
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import listed, warn
-from pyfar_rirflow._parameters import status
-from pyfar_rirflow._parameters.draws import Blocks
+from pyfar_rirflow._parameters.draws import GroupEnergies
 from pyfar_rirflow._parameters.filters import Bands
-from pyfar_rirflow._parameters.status import Evidence
+from pyfar_rirflow._parameters.status import BandRange, has_decay
 from pyfar_rirflow._result.result import Result
 
-_LEAST_SHARE = 1e-20  # of the energy, so that the end of a curve has a level
-
-
-def drawn_curves(
-    estimates: Iterable[GroupPosterior],
-    channels: Collection[int],
-    bands: Bands,
-    times: Array,
-    n_draws: int,
-    rng: np.random.Generator,
-) -> Iterator[tuple[int, Array]]:
-    """Yield these channels with their curves in dB, (draw, band, time).
-
-    The times are counted from the onset. The filters ring before it, and that
-    energy belongs to the time 0, where each curve is at 0 dB.
-    """
-    for estimate in estimates:
-        group = estimate.indices
-        if not any(channel in channels for channel in group):
-            continue
-        blocks = Blocks(estimate, bands, n_draws, rng)
-        for number, channel in enumerate(group):
-            if channel in channels:
-                curves = blocks.draws(number, bands).decay_curves
-                levels = 10 * np.log10(np.maximum(curves.time, _LEAST_SHARE))
-                line = make_interp_spline(
-                    curves.times, levels, 1, axis=-1, check_finite=False
-                )
-                inside = np.minimum(times, curves.times[-1])
-                yield channel, line(inside) * (times > 0)
-
-
-_CURVE_RATE = 1000  # in Hz, so that 50 ms and 80 ms are among the times
+# At this rate, 50 ms and 80 ms are among the times of a curve.
+_DECAY_CURVE_RATE_HZ = 1000
+# A curve stops falling at this share of the energy, so that its end has a
+# level. The value is chosen by hand.
+_DECAY_CURVE_LEAST_SHARE = 1e-20
 
 
 def median_curves(
@@ -61,20 +29,25 @@ def median_curves(
     n_draws: int,
     rng: np.random.Generator,
 ) -> pf.TimeData:
-    """Return what ``Posterior.energy_decay_curves`` does."""
-    estimates, summary = result.posteriors, result.summary
-    is_chosen = _chosen_bands(bands, frequency_range)
-    length = result.n_samples / result.sampling_rate
-    durations = length - np.nan_to_num(summary.directs, nan=length)
-    n_times = max(math.ceil(durations.max() * _CURVE_RATE), 2)
-    times = np.arange(n_times) / _CURVE_RATE
+    """Return the median share of the energy that remains after each time.
+
+    The result has the cshape (band, *cshape), with the bands whose centres lie
+    within ``frequency_range`` in Hz.
+    """
+    is_chosen = _bands_in_range(bands, frequency_range)
+    seconds = result.n_samples / result.sampling_rate
+    # A silent channel has no onset, and gets the duration 0.
+    durations = seconds - np.nan_to_num(result.summary.directs, nan=seconds)
+    n_times = max(math.ceil(durations.max() * _DECAY_CURVE_RATE_HZ), 2)
+    times = np.arange(n_times) / _DECAY_CURVE_RATE_HZ
     shares = np.full((is_chosen.sum(), result.n_channels, n_times), np.nan)
     for channel, levels in drawn_curves(
-        estimates, range(result.n_channels), bands, times, n_draws, rng
+        result.posteriors, range(result.n_channels), bands, times, n_draws, rng
     ):
-        shares[:, channel] = 10 ** (np.median(levels[:, is_chosen], 0) / 10)
+        median_db = np.median(levels[:, is_chosen], axis=0)
+        shares[:, channel] = 10 ** (median_db / 10)
 
-    is_empty = ~status.has_decay(Evidence(summary, bands, durations))
+    is_empty = ~has_decay(BandRange(result.summary, bands, durations))
     is_empty = is_empty[durations > 0].any(axis=0) & is_chosen
     if is_empty.any():
         empty = listed(list(map(str, bands.centres[is_empty])))
@@ -90,11 +63,52 @@ def median_curves(
     )
 
 
-def _chosen_bands(bands: Bands, frequency_range: tuple[float, float]) -> Array:
+def drawn_curves(
+    posteriors: Iterable[GroupPosterior],
+    channels: Collection[int],
+    bands: Bands,
+    times: Array,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[int, Array]]:
+    """Yield each of these channels with its curves in dB, (draw, band, time).
+
+    ``channels`` are flat indices, and ``times`` are seconds from the onset.
+    """
+    for posterior in posteriors:
+        if not any(channel in channels for channel in posterior.indices):
+            continue
+        group = GroupEnergies(posterior, bands, n_draws, rng)
+        for number, channel in enumerate(posterior.indices):
+            if channel in channels:
+                curves = group.of_channel(number, bands).decay_curves
+                yield channel, _levels_at(curves, times)
+
+
+def _levels_at(curves: pf.TimeData, times: Array) -> Array:
+    """Interpolate decay curves in dB at times in s, (*cshape, time)."""
+    levels = 10 * np.log10(np.maximum(curves.time, _DECAY_CURVE_LEAST_SHARE))
+    line = make_interp_spline(
+        curves.times, levels, k=1, axis=-1, check_finite=False
+    )
+    levels = line(np.minimum(times, curves.times[-1]))
+    # The filters ring before the onset. That energy belongs to the time 0, so
+    # each curve is at 0 dB there. A curve that is NaN stays NaN.
+    levels[..., times <= 0] *= 0
+    return levels
+
+
+def _bands_in_range(
+    bands: Bands, frequency_range: tuple[float, float]
+) -> Array:
+    """Tell which bands lie in the user's range in Hz, (band,)."""
     try:
-        low, high = map(float, frequency_range)
+        low, high = frequency_range
+        low = float(low)
+        high = float(high)
     except (TypeError, ValueError):
-        low = high = math.nan
+        low = math.nan
+        high = math.nan
     is_chosen = (bands.centres >= low) & (bands.centres <= high)
     if not is_chosen.any():
         raise ValueError(
@@ -102,4 +116,4 @@ def _chosen_bands(bands: Bands, frequency_range: tuple[float, float]) -> Array:
             "Pass the lowest and the highest centre frequency, such as "
             f"({bands.centres[0]}, {bands.centres[-1]})."
         )
-    return np.asarray(is_chosen)
+    return is_chosen

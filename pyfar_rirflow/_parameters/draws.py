@@ -1,18 +1,21 @@
-"""The energy of many draws in the filters' bands, without their waveforms.
+"""The energy of many draws in the filter bands, without their waveforms.
 
 Draws differ only where the noise hides the response. So only the posterior
-mean m is filtered. For a draw h, the energy in the filter f is estimated from
-the coefficients, whose basis is orthonormal:
+mean m is filtered. For a draw h, the energy in the filter f is approximated
+from its coefficients h_k, whose basis is orthonormal:
 
     A_f(h) = sum_b G_fb sum_{k in b} h_k^2
 
 G_fb is the mean power gain of the filter in the band b of the model. The exact
-energy E_f(m) of the mean then corrects the estimate, as a control variate:
+energy E_f(m) of the mean then corrects A, as a control variate:
 
     E_f(h) = E_f(m) + A_f(h) - A_f(m)
 
-Where a draw has less energy than the mean, E_f(m) A_f(h) / A_f(m) takes its
-place, which cannot become negative.
+Where a draw has less energy than the mean, E_f(h) = E_f(m) A_f(h) / A_f(m) is
+used instead, which cannot become negative.
+
+The coefficients are summed in blocks of time, which grow longer with their
+distance from the onset.
 """
 
 from collections.abc import Iterator
@@ -25,139 +28,188 @@ import pyfar as pf
 from pyfar_rirflow._draw.posterior import GroupPosterior
 from pyfar_rirflow._dsp.basis import sums_between
 from pyfar_rirflow._dsp.types import Array
-from pyfar_rirflow._parameters.filters import (
-    NEGLIGIBLE_SHARE,
-    Bands,
-    Response,
-    audible_length,
-)
+from pyfar_rirflow._parameters.filters import Bands, FilteredResponse
 
-# A block lasts this share of its distance from the onset, or else one step of
-# the filters. So a decay loses about 1 dB in a block at the end of T30.
-_BLOCK_SHARE = 0.025
+# A block lasts this share of its distance from the onset, but at least one
+# step of the filters. So a decay loses about 1 dB in a block at T30's end.
+_ENERGY_BLOCK_GROWTH = 0.025
+# A tail with less than this share of the energy changes no parameter. It lets
+# a decay curve fall by 45 dB in a band that is 75 dB weaker than the whole.
+_NEGLIGIBLE_TAIL_SHARE = 10 ** (-120 / 10)
 
 
 @dataclass(frozen=True)
-class Draws:
-    """The draws of one channel. Results are (draw, band, ...).
+class ChannelEnergies:
+    """The energies of all draws of one channel, in the filter bands.
 
     Attributes
     ----------
+    mean
+        The posterior mean m, which gives the exact energies E(m).
     times
-        The limits of the blocks in seconds, counted from the onset.
-    estimates
-        The energy A after each of these times: first of the ``mean``, and
-        then of each draw.
+        The limits of the blocks in seconds from the onset, (time,).
+    A_remaining
+        The approximate energy A after each of these times, (1 + draw, band,
+        time). The first entry is that of the mean.
     """
 
-    mean: Response
+    mean: FilteredResponse
     times: Array
-    estimates: Array
+    A_remaining: Array
 
     def energy(self, start: float = 0, stop: float = np.inf) -> Array:
-        """Return the energy between two times, as `Response.energy` does."""
-        after = self._estimates_at(np.array([start or -np.inf, stop]))
-        between = after[..., 0] - after[..., 1]
-        return _corrected(self.mean.energy(start, stop), between)
+        """Return the energy between two times in seconds, (draw, band).
+
+        A part that starts at 0 includes what comes before the onset.
+        """
+        limits = np.array([start or -np.inf, stop])
+        A_remaining = self._interpolated(limits)
+        A_between = A_remaining[..., 0] - A_remaining[..., 1]
+        return _corrected(self.mean.energy(start, stop), A_between)
 
     @cached_property
     def decay_curves(self) -> pf.TimeData:
-        """The share of the energy that remains after each of the `times`."""
-        own = self.mean.energy_over_time
-        left = _remaining(own.time)[:, :-1]
-        exact = [np.interp(self.times, own.times, x, right=0) for x in left]
-        after = self._estimates_at(self.times + self.mean.advance[:, None])
-        curves = np.minimum.accumulate(_corrected(np.array(exact), after), -1)
+        """The share of the energy after each of the `times`, (draw, band)."""
+        per_step = self.mean.energy_over_time
+        E_mean = np.array(
+            [
+                np.interp(self.times, per_step.times, curve, right=0)
+                for curve in _backward_integral(per_step.time)[:, :-1]
+            ]
+        )
+        # The reversed filters make the mean early, so A must be early as well.
+        A = self._interpolated(self.times + self.mean.advance[:, None])
+        # The correction must not let a decay curve rise.
+        curves = np.minimum.accumulate(_corrected(E_mean, A), axis=-1)
         return pf.TimeData(curves / curves[..., :1], self.times)
 
-    def _estimates_at(self, times: Array) -> Array:
-        """Interpolate at (time,) or (band, time)."""
-        steps = np.interp(times, self.times, np.arange(self.times.size))
-        first = np.minimum(steps.astype(int), self.times.size - 2)
-        bands = np.arange(self.estimates.shape[1])[:, None]
-        before, after = (self.estimates[:, bands, first + x] for x in (0, 1))
-        return np.asarray(before + (steps - first) * (after - before))
+    def _interpolated(self, times: Array) -> Array:
+        """Return `A_remaining` at times in s, (time,) or (band, time)."""
+        position = np.interp(times, self.times, np.arange(self.times.size))
+        block = np.minimum(position.astype(int), self.times.size - 2)
+        band = np.arange(self.A_remaining.shape[1])[:, None]
+        before = self.A_remaining[:, band, block]
+        after = self.A_remaining[:, band, block + 1]
+        return before + (position - block) * (after - before)
 
 
-class Blocks:
-    """The energy of a group's draws, in the model's bands and in blocks.
+class GroupEnergies:
+    """The energies of all draws of a group of channels, in the model's bands.
+
+    The constructor makes the draws, and keeps only their energy in each block.
+    ``bands`` sets the limits of those blocks.
 
     Attributes
     ----------
     lengths
-        For each channel, the samples after which no measure finds anything.
+        The samples after which the energy of the mean and of every draw is
+        negligible, (channel,).
     """
 
     def __init__(
         self,
-        estimate: GroupPosterior,
+        posterior: GroupPosterior,
         bands: Bands,
         n_draws: int,
         rng: np.random.Generator,
     ) -> None:
-        self._estimate, self._mean = estimate, estimate.draw(None)
-        offsets = block_limits(estimate.n_samples, bands)
+        self._posterior = posterior
+        self._mean = posterior.draw(None)
+        offsets = block_limits(posterior.n_samples, bands)
         self._times = offsets / bands.sampling_rate
-        observations = [channel.observation for channel in estimate.channels]
+        observations = [channel.observation for channel in posterior.channels]
         limits = np.array(
             [
-                np.clip(x.direct + offsets, x.start, estimate.n_samples)
+                np.clip(x.direct + offsets, x.start, posterior.n_samples)
                 for x in observations
             ]
         )
-        self._indices = list(map(estimate.basis.indices, limits))
-        energies = [self._energies(estimate.coefficients(None))]
+        self._coefficient_limits = [posterior.basis.indices(x) for x in limits]
+
+        energies = [self._block_energies(posterior.coefficients(None))]
         for _ in range(n_draws):
-            drawn = estimate.coefficients(rng, estimate.draw_decays(rng))
-            energies.append(self._energies(drawn))
-        self._remaining = _remaining(np.array(energies))
-        left = self._remaining.sum(axis=2)
-        is_audible = (
-            left.max(axis=0) - left[0] > NEGLIGIBLE_SHARE * left[0, :, :1]
-        )
-        ends = np.where(is_audible[:, :-1], limits[:, 1:], 0).max(axis=1)
-        self.lengths = np.maximum(ends, list(map(audible_length, self._mean)))
+            decays = posterior.draw_decays(rng)
+            coefficients = posterior.coefficients(rng, decays)
+            energies.append(self._block_energies(coefficients))
+        # This is (1 + draw, channel, model band, time), with the mean first.
+        self._remaining = _backward_integral(np.array(energies))
+        self.lengths = self._lengths(limits)
 
-    def draws(self, channel: int, bands: Bands) -> Draws:
-        """Return the draws of a channel of the group in these filters."""
-        estimate, samples = self._estimate, self._mean[channel]
-        onset = estimate.channels[channel].observation.direct
-        stop = max(audible_length(samples), onset + 1)
-        gains = bands.mean_gains(estimate.basis.edges, estimate.taper)
-        return Draws(
-            Response(samples[:stop], onset, bands),
-            self._times,
-            gains @ self._remaining[:, channel],
+    def of_channel(self, number: int, bands: Bands) -> ChannelEnergies:
+        """Return the energies in these bands, by the index in the group."""
+        posterior = self._posterior
+        mean = self._mean[number]
+        onset = posterior.channels[number].observation.direct
+        stop = max(_length_without_tail(mean), onset + 1)
+        G = bands.mean_gains(posterior.basis.edges, posterior.taper)
+        return ChannelEnergies(
+            mean=FilteredResponse(mean[:stop], onset, bands),
+            times=self._times,
+            A_remaining=G @ self._remaining[:, number],
         )
 
-    def _energies(self, coefficients: Iterator[tuple[int, Array]]) -> Array:
-        """Return those of one draw, (channel, band, block)."""
-        sums = {}
-        for index, values in coefficients:
-            scale = self._estimate.channels[index].observation.scale
-            sums[index] = scale**2 * sums_between(
-                values**2, self._indices[index]
-            )
-        return np.array([sums[index] for index in sorted(sums)])
+    def _block_energies(
+        self, coefficients: Iterator[tuple[int, Array]]
+    ) -> Array:
+        """Return the energies of one draw, (channel, model band, block).
+
+        ``coefficients`` yields each channel's index in the group with its
+        array of (coefficient,). The channels may come in any order.
+        """
+        energies = {}
+        for number, h in coefficients:
+            scale = self._posterior.channels[number].observation.scale
+            limits = self._coefficient_limits[number]
+            energies[number] = scale**2 * sums_between(h**2, limits)
+        return np.array([energies[number] for number in sorted(energies)])
+
+    def _lengths(self, limits: Array) -> Array:
+        """Return `lengths`, given the blocks in samples, (channel, time)."""
+        broadband = self._remaining.sum(axis=2)
+        of_mean = broadband[0]
+        # A draw goes on after the mean has faded out.
+        excess = broadband.max(axis=0) - of_mean
+        matters = excess > _NEGLIGIBLE_TAIL_SHARE * of_mean[:, :1]
+        draw_lengths = np.where(matters[:, :-1], limits[:, 1:], 0).max(axis=1)
+        mean_lengths = [_length_without_tail(mean) for mean in self._mean]
+        return np.maximum(draw_lengths, mean_lengths)
 
 
 def block_limits(n_samples: int, bands: Bands) -> Array:
-    """Return samples on both sides of the onset, since the filters ring."""
-    longest = max(n_samples, bands.ring) / bands.step
-    growth = np.arange(0, np.log(longest) + _BLOCK_SHARE, _BLOCK_SHARE)
-    limits = bands.step * np.unique(np.ceil(np.exp(growth))).astype(int)
-    early = limits[limits < bands.ring][::-1]
-    return np.concatenate([[-bands.ring], -early, [0], limits])
+    """Return the limits of the blocks in samples from the onset, (time,).
+
+    They begin before the onset, where the reversed filters ring.
+    """
+    n_steps = max(n_samples, bands.ring) / bands.step
+    log_steps = np.arange(
+        0, np.log(n_steps) + _ENERGY_BLOCK_GROWTH, _ENERGY_BLOCK_GROWTH
+    )
+    after = bands.step * np.unique(np.ceil(np.exp(log_steps))).astype(int)
+    before = -after[after < bands.ring][::-1]
+    return np.concatenate([[-bands.ring], before, [0], after])
 
 
-def _corrected(exact: Array, estimates: Array) -> Array:
-    of_mean, of_draws = estimates[0], estimates[1:]
-    is_less = of_draws < of_mean
-    ratio = np.divide(of_draws, of_mean, np.ones(is_less.shape), where=is_less)
-    return np.asarray(ratio * exact + np.maximum(of_draws - of_mean, 0))
+def _corrected(E_mean: Array, A: Array) -> Array:
+    """Return E(h) by the formula of this module, (draw, band, ...).
+
+    ``E_mean`` is (band, ...), and ``A`` is (1 + draw, band, ...).
+    """
+    A_mean = A[0]
+    A_draws = A[1:]
+    ratio = np.ones(A_draws.shape)
+    np.divide(A_draws, A_mean, out=ratio, where=A_draws < A_mean)
+    return ratio * E_mean + np.maximum(A_draws - A_mean, 0)
 
 
-def _remaining(energies: Array) -> Array:
-    """Integrate backwards over blocks, up to the zero after the last."""
-    padded = np.pad(energies, [*[(0, 0)] * (energies.ndim - 1), (0, 1)])
+def _backward_integral(energies: Array) -> Array:
+    """Integrate (..., block) after Schroeder, and end with a further zero."""
+    no_padding = [(0, 0)] * (energies.ndim - 1)
+    padded = np.pad(energies, [*no_padding, (0, 1)])
     return np.cumsum(padded[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _length_without_tail(samples: Array) -> int:
+    """Return after how many of (sample,) the rest has negligible energy."""
+    from_the_end = np.cumsum(samples[::-1] ** 2)
+    least = from_the_end[-1] * _NEGLIGIBLE_TAIL_SHARE
+    return samples.size - int(np.searchsorted(from_the_end, least, "right"))

@@ -1,23 +1,19 @@
-"""Evaluate the chosen parameters on all channels of a posterior.
+"""From the draws of a posterior to the table of room acoustic parameters.
 
-The table of room acoustic parameters: its arguments and its rows.
+`plan_evaluations` checks what the user asks for, and `parameter_table`
+computes it. Channels are flat indices into the cshape.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow import _checks
-from pyfar_rirflow._draw.posterior import GroupPosterior
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import Finding, sentences, warn_of
-from pyfar_rirflow._parameters import measures, status
-from pyfar_rirflow._parameters.decay_times import (
-    conventional_decay_times,
-    decay_times,
-)
+from pyfar_rirflow._parameters import formulas, status
 from pyfar_rirflow._parameters.definitions import (
     BROADBAND,
     NO_BAND,
@@ -25,304 +21,335 @@ from pyfar_rirflow._parameters.definitions import (
     PARAMETERS,
     USUAL,
 )
-from pyfar_rirflow._parameters.draws import Blocks, Draws
+from pyfar_rirflow._parameters.draws import GroupEnergies
 from pyfar_rirflow._parameters.filters import (
     Bands,
     Broadband,
-    Response,
+    FilteredResponse,
+    chosen_bands,
     shared_bands,
 )
-from pyfar_rirflow._parameters.interval import interval_of
+from pyfar_rirflow._parameters.interval import Interval, interval_of
 from pyfar_rirflow._parameters.reference import free_field_energy
-from pyfar_rirflow._parameters.status import Evidence
-from pyfar_rirflow._parameters.table import Table
+from pyfar_rirflow._parameters.status import BandRange, Judgement
+from pyfar_rirflow._parameters.table import Table, concatenated
 from pyfar_rirflow._progress import with_progress
 from pyfar_rirflow._result.result import Result
+
+# The measures that need two channels, and what those channels must be.
+_MICROPHONE_PAIRS = {
+    "IACC": "the left and the right ear",
+    "JLF": "an omnidirectional and then a figure-of-eight microphone",
+}
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What is evaluated. Values are (channel, parameter, band).
+    """Which parameters are evaluated, in one set of bands.
 
-    The value of a pair is that of its first channel, and STI is the same in
-    all bands.
+    Their values are arrays of (channel, parameter, band). The value of a pair
+    is stored under its first channel, and STI is repeated in all bands.
 
     Attributes
     ----------
+    names
+        Keys of `PARAMETERS`, in the order of that list.
     onsets
-        In samples, for each channel.
+        The arrival of the direct sound in samples, (channel,).
     free_field_energy
-        The reference of G, (channel, band).
+        The reference of G, (channel, band), if the user gave one.
+    reference_findings
+        What is wrong with that reference.
     """
 
     names: tuple[str, ...]
     bands: Bands
     onsets: Array
     free_field_energy: Array | None = None
-
-    @np.errstate(divide="ignore", invalid="ignore")  # a part without energy
-    def of_posterior(
-        self,
-        estimates: Iterable[GroupPosterior],
-        n_draws: int,
-        rng: np.random.Generator,
-    ) -> tuple[Array, Array]:
-        """Return the values of each draw, and the length of each channel."""
-        values = np.full((n_draws, *self._shape), np.nan)
-        lengths, done = np.zeros_like(self.onsets), []
-        for estimate in estimates:
-            group = estimate.indices
-            blocks = Blocks(estimate, self.bands, n_draws, rng)
-            lengths[group] = blocks.lengths
-            for number, channel in enumerate(group):
-                found = self._of_channel(blocks, number, channel)
-                self._put(values[:, channel], found)
-            done.append(estimate)
-        if done and any(PARAMETERS[name].is_of_pair for name in self.names):
-            # Only these measures need the waveforms.
-            draw = np.zeros((lengths.size, done[0].n_samples))
-            for of_draw in values:
-                for estimate in done:
-                    group = estimate.indices
-                    draw[group] = estimate.draw(rng, estimate.draw_decays(rng))
-                for first, found in self._of_pairs(draw[:, : lengths.max()]):
-                    self._put(of_draw[first], found)
-        return np.where(np.isfinite(values), values, np.nan), lengths
-
-    def conventional(
-        self, estimates: Sequence[GroupPosterior], lengths: Array
-    ) -> Array:
-        """Evaluate the decay times of the noisy responses, up to lengths."""
-        values = np.full(self._shape, np.nan)
-        for estimate in estimates:
-            group = estimate.indices
-            for channel, row in zip(group, estimate.untreated(), strict=True):
-                samples = np.trim_zeros(row[: lengths[channel]], "b")
-                if response := self._response(samples, self.onsets[channel]):
-                    self._put(
-                        values[channel], conventional_decay_times(response)
-                    )
-        return values
+    reference_findings: tuple[Finding, ...] = ()
 
     @property
-    def _shape(self) -> tuple[int, int, int]:
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of channels, parameters and bands."""
         return self.onsets.size, len(self.names), self.bands.centres.size
 
-    def _put(self, values: Array, found: dict[str, Array]) -> None:
-        for name in found.keys() & self.names:
-            values[..., self.names.index(name), :] = found[name]
-
-    def _response(self, samples: Array, onset: int) -> Response | None:
-        if not samples[onset + 1 :].any():
-            return None
-        return Response(samples, onset, self.bands)
-
-    def _of_channel(
-        self, blocks: Blocks, number: int, channel: int
-    ) -> dict[str, Array]:
-        draws = blocks.draws(number, self.bands)
-        found = usual_parameters(draws)
-        if self.free_field_energy is not None:
-            reference = self.free_field_energy[channel]
-            found["G"] = measures.strength(draws, reference)
-        if "DRR" in self.names:
-            found["DRR"] = measures.direct_to_reverberant_ratio(draws)
-        if "STI" in self.names:
-            octaves = shared_bands(self.bands.sampling_rate, 1)
-            if self.bands is not octaves:
-                draws = blocks.draws(number, octaves)
-            found["STI"] = measures.speech_transmission_index(draws)[:, None]
-        return found
-
-    def _of_pairs(self, draw: Array) -> Iterator[tuple[int, dict[str, Array]]]:
-        for first in range(0, len(draw), 2):
-            # The direct sound lies in the null of a figure of eight.
-            onsets = self.onsets[first : first + 1 + ("JLF" not in self.names)]
-            one, other = (
-                self._response(x, onsets.min())
-                for x in draw[first : first + 2]
-            )
-            if one and other and "JLF" in self.names:
-                yield first, {"JLF": measures.lateral_fraction(one, other)}
-            elif one and other:
-                yield first, measures.interaural_correlations(one, other)
+    def store(self, found: dict[str, Array], values: Array) -> None:
+        """Write the wanted parameters into (..., parameter, band)."""
+        for index, name in enumerate(self.names):
+            if name in found:
+                values[..., index, :] = found[name]
 
 
-def usual_parameters(draws: Draws) -> dict[str, Array]:
-    """Return those that need nothing but one channel, (draw, band)."""
-    found = decay_times(draws.decay_curves)
-    found |= measures.clarity_and_definition(draws)
-    found["Ts"] = measures.centre_time(draws)
-    found["curvature"] = 100 * (found["T30"] / found["T20"] - 1)
-    return found
+def parameter_table(
+    result: Result,
+    evaluations: list[Evaluation],
+    n_draws: int,
+    rng: np.random.Generator,
+    level: float,
+    progress: bool,
+) -> Table:
+    """Return a row for each channel, parameter and band.
 
-
-class ParameterTable:
-    """The checked arguments of ``Posterior.parameters``."""
-
-    def __init__(
-        self,
-        result: Result,
-        num_fractions: int,
-        include: str | Iterable[str],
-        reference: pf.Signal | None,
-    ) -> None:
-        summary = result.summary
-        self._result, self._summary = result, summary
-        bands = chosen_bands(result, num_fractions)
-        asked = _requested(include, result.cshape)
-        chosen = {*USUAL, *(x for each in asked for x in ON_REQUEST[each])}
-        free_field, self._findings = None, list[Finding]()
-        if reference is not None:
-            chosen.add("G")
-            free_field, self._findings = free_field_energy(
-                reference, result, bands
-            )
-        seconds = np.nan_to_num(summary.directs)
-        onsets = np.round(seconds * result.sampling_rate).astype(int)
-        names = tuple(name for name in PARAMETERS if name in chosen)
-        self._evaluations = [Evaluation(names, bands, onsets, free_field)]
-        wanted = BROADBAND if "broadband" in asked else ("DRR",)
-        if names := tuple(name for name in names if name in wanted):
-            broadband = Broadband(result.sampling_rate)
-            self._evaluations.append(Evaluation(names, broadband, onsets))
-
-    def of(
-        self,
-        n_draws: int,
-        rng: np.random.Generator,
-        level: float,
-        progress: bool,
-    ) -> Table:
-        """Evaluate the draws, and say what each value rests on."""
-        parts = []
-        estimates = self._result.posteriors
-        for evaluation in self._evaluations:
-            groups = with_progress(estimates, progress, "measurement")
-            values, lengths = evaluation.of_posterior(groups, n_draws, rng)
-            conventional = evaluation.conventional(estimates, lengths)
-            parts.append(
-                self._rows(evaluation, values, lengths, conventional, level)
-            )
-        return Table(
-            {
-                name: np.concatenate([x[name] for x in parts])
-                for name in parts[0]
-            }
+    ``level`` is the probability of the intervals.
+    """
+    tables = []
+    for evaluation in evaluations:
+        # 1. Draw responses, and compute each parameter of each draw.
+        values, lengths = _evaluate_draws(
+            result, evaluation, n_draws, rng, progress
         )
-
-    def _rows(
-        self,
-        evaluation: Evaluation,
-        values: Array,
-        lengths: Array,
-        conventional: Array,
-        level: float,
-    ) -> Table:
-        summary, bands, names = (
-            self._summary,
-            evaluation.bands,
-            evaluation.names,
+        # 2. Take the median and the interval over the draws.
+        interval = interval_of(values, level)
+        # 3. Judge whether enough of the decay was measured for each value.
+        judgement = _judge_values(result, evaluation, interval.median, lengths)
+        # 4. For comparison, evaluate the noisy response by Lundeby's method.
+        conventional = _evaluate_noisy(result, evaluation, lengths, judgement)
+        tables.append(
+            _rows(result, evaluation, interval, level, judgement, conventional)
         )
-        is_broadband = isinstance(bands, Broadband)
-        found = interval_of(values, level)
-        durations = np.maximum(lengths - evaluation.onsets, 0)
-        evidence = Evidence(summary, bands, durations / bands.sampling_rate)
-        findings = [*self._findings, *_kept_floor(evidence)]
-        if not is_broadband:  # the bands name the frequencies
-            warn_of(sentences(findings, lengths.size))
-        ranges, statuses, causes = status.judge(
-            names, found.median, evidence, [*summary.findings, *findings]
-        )
-        # Lundeby's method extrapolates, so a short signal is no obstacle.
-        is_possible = statuses <= status.DOUBTFUL
-        is_possible |= statuses == status.SIGNAL_TOO_SHORT
-        if summary.was_restored:  # so its noise is gone, and its range unsure
-            is_possible[:] = False
-            ranges[causes == "unknown range"] = np.nan
-
-        rows = np.nonzero(_has_row(names, statuses.shape))
-        channel, parameter, band = rows
-        has_value = statuses[rows] <= status.DOUBTFUL
-        name = np.array(names)[parameter]
-        has_no_band = (name == "STI") | is_broadband
-        return Table(
-            channel=self._result.channel_names[channel],
-            frequency=np.where(has_no_band, NO_BAND, bands.centres[band]),
-            parameter=name,
-            unit=np.array([PARAMETERS[x].unit for x in names])[parameter],
-            **{
-                column: np.where(has_value, limits[rows], np.nan)
-                for column, limits in found._asdict().items()
-            },
-            probability=np.full(name.size, level),
-            dynamic_range=ranges[rows],
-            status=np.array(status.STATUSES)[statuses[rows]],
-            conventional=np.where(is_possible, conventional, np.nan)[rows],
-            cause=causes[rows],
-        )
+    return concatenated(tables)
 
 
-def chosen_bands(result: Result, num_fractions: int) -> Bands:
-    """Return the octaves or the third octaves."""
-    if _checks.positive_integer(num_fractions, "num_fractions") not in (1, 3):
-        raise ValueError(
-            f"num_fractions is {num_fractions}. Pass 1 for octaves, or 3 for "
-            "third octaves."
-        )
-    return shared_bands(result.sampling_rate, int(num_fractions))
+def plan_evaluations(
+    result: Result,
+    num_fractions: int,
+    include: str | Iterable[str],
+    reference: pf.Signal | None,
+) -> list[Evaluation]:
+    """Check these arguments of ``Posterior.parameters``, and say what to do.
+
+    The first evaluation is in octaves or third octaves. A second one follows
+    if there are broadband values.
+    """
+    bands = chosen_bands(result.sampling_rate, num_fractions)
+    included = _checked_include(include, result.cshape)
+    chosen = set(USUAL)
+    for request in included:
+        chosen.update(ON_REQUEST[request])
+    free_field = None
+    findings: tuple[Finding, ...] = ()
+    if reference is not None:
+        chosen.add("G")
+        free_field, findings = free_field_energy(reference, result, bands)
+    names = tuple(name for name in PARAMETERS if name in chosen)
+    onset_seconds = np.nan_to_num(result.summary.directs)
+    onsets = np.round(onset_seconds * result.sampling_rate).astype(int)
+    evaluations = [Evaluation(names, bands, onsets, free_field, findings)]
+
+    # DRR always comes with its broadband value.
+    wanted = BROADBAND if "broadband" in included else ("DRR",)
+    broadband_names = tuple(name for name in names if name in wanted)
+    if broadband_names:
+        broadband = Broadband(result.sampling_rate)
+        evaluations.append(Evaluation(broadband_names, broadband, onsets))
+    return evaluations
 
 
-def _kept_floor(evidence: Evidence) -> list[Finding]:
-    """Name the bands in which an inpainted response keeps a high floor."""
-    summary = evidence.summary
-    is_high = evidence.floor_db > -PARAMETERS["T30"].needed_db
-    return [
-        Finding(
-            "kept floor",
-            summary.index_of(channel),
-            frequencies=tuple(evidence.bands.centres[bands].tolist()),
-        )
-        for channel, bands in enumerate(is_high)
-        if summary.gaps is not None and bands.any()
-    ]
-
-
-def _requested(
+def _checked_include(
     include: str | Iterable[str], cshape: tuple[int, ...]
 ) -> list[str]:
-    is_many = isinstance(include, Iterable) and not isinstance(include, str)
-    asked = list(map(str, include)) if is_many else [str(include)]
-    for name in asked:
+    """Return the keys of `ON_REQUEST` that the user asks for."""
+    if isinstance(include, Iterable) and not isinstance(include, str):
+        included = [str(name) for name in include]
+    else:
+        included = [str(include)]
+    for name in included:
         if name not in ON_REQUEST:
             raise ValueError(
                 f"include has no {name!r}. Choose from "
                 f"{', '.join(ON_REQUEST)}. For G, pass a reference."
             )
-    pairs = {
-        "IACC": "the left and the right ear",
-        "JLF": "an omnidirectional and then a figure-of-eight microphone",
-    }
-    if pairs.keys() <= set(asked):
+    if "IACC" in included and "JLF" in included:
         raise ValueError(
-            f"IACC needs {pairs['IACC']}, but JLF {pairs['JLF']}. Ask for "
-            "the one that fits the measurement."
+            f"IACC needs {_MICROPHONE_PAIRS['IACC']}, but JLF "
+            f"{_MICROPHONE_PAIRS['JLF']}. Ask for the one that fits the "
+            "measurement."
         )
-    for name in pairs.keys() & asked:
-        if cshape[-1] != 2:
+    for name, microphones in _MICROPHONE_PAIRS.items():
+        if name in included and cshape[-1] != 2:
             raise ValueError(
                 f"{name} needs two channels, but there are "
-                f"{_checks.counted(cshape)}. Pass {pairs[name]}, on the last "
+                f"{_checks.counted(cshape)}. Pass {microphones}, on the last "
                 "channel axis."
             )
-    return asked
+    return included
 
 
-def _has_row(names: tuple[str, ...], shape: tuple[int, ...]) -> Array:
-    has_row = np.ones(shape, bool)
-    has_row[1::2, [PARAMETERS[name].is_of_pair for name in names]] = False
-    if "JLF" in names:  # the other parameters need an omnidirectional channel
+# An early or a late part may have no energy. Its parameters become NaN.
+@np.errstate(divide="ignore", invalid="ignore")
+def _evaluate_draws(
+    result: Result,
+    evaluation: Evaluation,
+    n_draws: int,
+    rng: np.random.Generator,
+    progress: bool,
+) -> tuple[Array, Array]:
+    """Return the values, (draw, channel, parameter, band), and the lengths.
+
+    The lengths are in samples, (channel,). After them, the energy of every
+    draw is negligible.
+    """
+    values = np.full((n_draws, *evaluation.shape), np.nan)
+    lengths = np.zeros_like(evaluation.onsets)
+    for posterior in with_progress(result.posteriors, progress, "measurement"):
+        group = GroupEnergies(posterior, evaluation.bands, n_draws, rng)
+        lengths[posterior.indices] = group.lengths
+        for number, channel in enumerate(posterior.indices):
+            found = _channel_parameters(evaluation, group, number, channel)
+            evaluation.store(found, values[:, channel])
+
+    # Only the parameters of a pair need the waveforms of the draws.
+    if any(PARAMETERS[name].is_of_pair for name in evaluation.names):
+        for draw in range(n_draws):
+            samples = result.draw(rng)[:, : lengths.max()]
+            for first in range(0, result.n_channels, 2):
+                found = _pair_parameters(evaluation, samples, first)
+                evaluation.store(found, values[draw, first])
+    return np.where(np.isfinite(values), values, np.nan), lengths
+
+
+def _channel_parameters(
+    evaluation: Evaluation, group: GroupEnergies, number: int, channel: int
+) -> dict[str, Array]:
+    """Return the parameters of one channel by name, each (draw, band).
+
+    ``number`` is the channel's index in its group, and ``channel`` its index
+    in the whole signal.
+    """
+    draws = group.of_channel(number, evaluation.bands)
+    found = formulas.usual_parameters(draws)
+    if evaluation.free_field_energy is not None:
+        reference = evaluation.free_field_energy[channel]
+        found["G"] = formulas.strength(draws, reference)
+    if "DRR" in evaluation.names:
+        found["DRR"] = formulas.direct_to_reverberant_ratio(draws)
+    if "STI" in evaluation.names:
+        octaves = shared_bands(evaluation.bands.sampling_rate, 1)
+        if evaluation.bands is not octaves:
+            draws = group.of_channel(number, octaves)
+        found["STI"] = formulas.speech_transmission_index(draws)[:, None]
+    return found
+
+
+def _pair_parameters(
+    evaluation: Evaluation, samples: Array, first: int
+) -> dict[str, Array]:
+    """Return JLF or IACC of the channel ``first`` and the next, each (band,).
+
+    ``samples`` is one draw of all channels, (channel, sample).
+    """
+    is_lateral = "JLF" in evaluation.names
+    if is_lateral:
+        # The figure of eight has its null towards the direct sound, so only
+        # the omnidirectional channel tells the onset.
+        onset = evaluation.onsets[first]
+    else:
+        onset = evaluation.onsets[first : first + 2].min()
+    if not samples[first : first + 2, onset + 1 :].any(axis=1).all():
+        return {}
+    one = FilteredResponse(samples[first], onset, evaluation.bands)
+    other = FilteredResponse(samples[first + 1], onset, evaluation.bands)
+    if is_lateral:
+        return {"JLF": formulas.lateral_fraction(one, other)}
+    return formulas.interaural_correlations(one, other)
+
+
+def _judge_values(
+    result: Result, evaluation: Evaluation, medians: Array, lengths: Array
+) -> Judgement:
+    """Give each value its status, and warn of findings that are new here.
+
+    ``medians`` is (channel, parameter, band), and ``lengths`` is (channel,)
+    in samples.
+    """
+    bands = evaluation.bands
+    durations = np.maximum(lengths - evaluation.onsets, 0)
+    band_range = BandRange(
+        result.summary, bands, durations / bands.sampling_rate
+    )
+    new_findings = [
+        *evaluation.reference_findings,
+        *status.kept_floor_findings(band_range),
+    ]
+    # These warnings name frequencies, so the evaluation in bands gives them.
+    if not isinstance(bands, Broadband):
+        warn_of(sentences(new_findings, result.n_channels))
+    findings = [*result.summary.findings, *new_findings]
+    return status.judge(evaluation.names, medians, band_range, findings)
+
+
+def _evaluate_noisy(
+    result: Result,
+    evaluation: Evaluation,
+    lengths: Array,
+    judgement: Judgement,
+) -> Array:
+    """Return the conventional decay times in s, (channel, parameter, band).
+
+    They are NaN for the other parameters, and where there is no decay to
+    evaluate. Each channel is cut to its entry of ``lengths``, in samples.
+    """
+    values = np.full(evaluation.shape, np.nan)
+    if result.summary.was_restored:  # its original noise is gone
+        return values
+    for posterior in result.posteriors:
+        noisy = posterior.untreated()
+        for number, channel in enumerate(posterior.indices):
+            samples = np.trim_zeros(noisy[number, : lengths[channel]], "b")
+            onset = evaluation.onsets[channel]
+            if samples[onset + 1 :].any():
+                response = FilteredResponse(samples, onset, evaluation.bands)
+                found = formulas.conventional_decay_times(response)
+                evaluation.store(found, values[channel])
+    # Lundeby's method extrapolates, so a short signal is no obstacle.
+    is_short = judgement.statuses == status.SIGNAL_TOO_SHORT
+    return np.where(judgement.has_value | is_short, values, np.nan)
+
+
+def _rows(
+    result: Result,
+    evaluation: Evaluation,
+    interval: Interval,
+    level: float,
+    judgement: Judgement,
+    conventional: Array,
+) -> Table:
+    """Turn arrays of (channel, parameter, band) into the table's columns."""
+    rows = np.nonzero(_has_row(evaluation))
+    channel, parameter, band = rows
+    names = np.array(evaluation.names)
+    units = np.array([PARAMETERS[name].unit for name in evaluation.names])
+    frequency = evaluation.bands.centres[band]
+    is_broadband = isinstance(evaluation.bands, Broadband)
+    has_no_band = (names[parameter] == "STI") | is_broadband
+    has_value = judgement.has_value[rows]
+    return Table(
+        channel=result.channel_names[channel],
+        frequency=np.where(has_no_band, NO_BAND, frequency),
+        parameter=names[parameter],
+        unit=units[parameter],
+        median=np.where(has_value, interval.median[rows], np.nan),
+        lower=np.where(has_value, interval.lower[rows], np.nan),
+        upper=np.where(has_value, interval.upper[rows], np.nan),
+        probability=np.full(channel.size, level),
+        dynamic_range=judgement.ranges[rows],
+        status=np.array(status.STATUSES)[judgement.statuses[rows]],
+        conventional=conventional[rows],
+        cause=judgement.causes[rows],
+    )
+
+
+def _has_row(evaluation: Evaluation) -> Array:
+    """Tell which (channel, parameter, band) the table lists."""
+    names = evaluation.names
+    has_row = np.ones(evaluation.shape, bool)
+    # The value of a pair is listed under its first channel.
+    is_of_pair = [PARAMETERS[name].is_of_pair for name in names]
+    has_row[1::2, is_of_pair] = False
+    # A figure of eight has no parameters of its own.
+    if "JLF" in names:
         has_row[1::2] = False
+    # STI is one number for all bands.
     if "STI" in names:
         has_row[:, names.index("STI"), 1:] = False
     return has_row

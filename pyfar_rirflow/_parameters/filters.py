@@ -1,9 +1,11 @@
-"""pyfar's octave and third-octave filters, applied to a spectrum.
+"""The octave and third-octave filters, and one response in their bands.
 
-A band needs only its own part of the spectrum. That makes the low bands cheap
-enough to evaluate many draws.
+The filters are pyfar's Butterworth band-passes, applied to a spectrum. A band
+needs only its own part of the spectrum, which makes the low bands cheap enough
+to evaluate many draws.
 
-One channel of a response, as the measures need it.
+For decay curves, the filters run in reversed time (Jacobsen and Rindel, 1987).
+They then ring towards earlier times, and do not lengthen the decay.
 """
 
 import math
@@ -15,35 +17,54 @@ import numpy as np
 import pyfar as pf
 from scipy import fft, signal
 
+from pyfar_rirflow._checks import positive_integer
 from pyfar_rirflow._dsp.types import Array
 
-# pyfar's default of 14 rings for longer than a dry room does.
-_ORDER = 3
-_NOMINAL_RANGE_HZ = 50.0, 20000.0  # the octaves from 63 Hz to 16 kHz
-# The slowest pole of a filter loses 13.6 dB in each period of its bandwidth.
-_RING_PERIODS = 5
-_STOPBAND_DB = -45  # what a filter attenuates more is left out
-_N_FREQUENCIES = 50  # at which a gain is averaged
-_LONGEST_STEP_SECONDS = 0.001  # a tenth of what is audible in Ts
-# A band-limited direct sound rises before the onset, and is early energy.
-RISE_SECONDS = 0.02
+# pyfar's default order of 14 rings for longer than a dry room does.
+_BUTTERWORTH_ORDER = 3
+# This range holds the octaves from 63 Hz to 16 kHz, and their thirds.
+_FILTER_RANGE_HZ = (50.0, 20000.0)
+# A filter has rung out after this many times 1 / bandwidth. Its slowest pole
+# loses 13.6 dB in each of them.
+_FILTER_RING_PERIODS = 5
+# The longest step of an energy over time: a tenth of what is audible in Ts.
+_LONGEST_ENERGY_STEP_SECONDS = 0.001
+
+# The constants from here on are chosen by hand.
+# Frequencies at which a filter has less than this gain are left out.
+_FILTER_STOPBAND_DB = -45
+# The edges of that stopband are searched among this many frequencies.
+_N_STOPBAND_FREQUENCIES = 500
+# The gain of a filter in a band of the model is the mean at this many points.
+_N_GAIN_FREQUENCIES = 50
+# A band-limited direct sound rises before the onset. What lies up to this long
+# before the onset counts as early energy.
+_DIRECT_RISE_SECONDS = 0.02
+# Reversed filters move the first reflections before the onset, where EDT
+# misses them. So each band is delayed by this share of its filter's centre
+# time, which still keeps most of the direct sound before the onset.
+_SHARE_OF_ADVANCE_UNDONE = 0.5
 
 
 class _SampledFilter(NamedTuple):
+    """One filter at those bins of an FFT that it passes."""
+
     bins: slice
-    reversed: Array  # the frequency response in reversed time
-    gain: Array  # of the power
+    reversed_response: Array  # the frequency response in reversed time
+    power_gain: Array
 
 
 class Bands:
-    """The bands from 50 Hz up that lie under half the sampling rate.
+    """The filters from 50 Hz up that lie under half the sampling rate.
 
     Attributes
     ----------
     centres
-        The nominal centres in Hz.
-    lower, upper
-        The exact edges in Hz.
+        The nominal centres in Hz, (band,).
+    lower, upper, widths
+        The exact edges and the bandwidths in Hz, (band,).
+    filters
+        pyfar's filter bank.
     step
         The samples in each step of `energy_over_time`.
     ring
@@ -52,7 +73,7 @@ class Bands:
 
     def __init__(self, sampling_rate: float, num_fractions: int = 1) -> None:
         exact, lower, upper = pf.constants.fractional_octave_frequencies_exact(
-            num_fractions, _NOMINAL_RANGE_HZ
+            num_fractions, _FILTER_RANGE_HZ
         )
         fits = upper < sampling_rate / 2
         self.sampling_rate = sampling_rate
@@ -65,28 +86,27 @@ class Bands:
             num_fractions,
             sampling_rate,
             (float(exact[0]), float(exact[fits][-1])),
-            order=_ORDER,
+            order=_BUTTERWORTH_ORDER,
         )
-        self.step = _step(sampling_rate)
-        self.ring: int = self.step * math.ceil(
-            _RING_PERIODS / self.widths[0] * sampling_rate / self.step
-        )
-        self._sampled = lru_cache(maxsize=8)(self._sample)
+        self.step = _energy_step(sampling_rate)
+        ring = _FILTER_RING_PERIODS / self.widths[0] * sampling_rate
+        self.ring: int = self.step * math.ceil(ring / self.step)
+        self._sampled_filters = lru_cache(maxsize=8)(self._sample_filters)
 
     @cached_property
     def centre_times(self) -> Array:
-        """The centre time of each filter's own response in seconds."""
+        """The centre time of each filter's own response in s, (band,)."""
         impulse = pf.signals.impulse(
             self.ring, sampling_rate=self.sampling_rate
         )
         power = self.filters.process(impulse).time.reshape(-1, self.ring) ** 2
-        return np.asarray(power @ impulse.times / power.sum(axis=1))
+        return power @ impulse.times / power.sum(axis=1)
 
     def power_gains(self, frequencies: Array) -> Array:
-        """Return the squared magnitude of the filters, (band, frequency)."""
+        """Return |H|^2 at frequencies in Hz, (band, frequency)."""
         return np.array(
             [
-                np.abs(self._response(band, frequencies)) ** 2
+                np.abs(self._frequency_response(band, frequencies)) ** 2
                 for band in range(self.centres.size)
             ]
         )
@@ -98,79 +118,97 @@ class Bands:
 
         ``taper`` gives a further gain in amplitude at each frequency.
         """
-        grid = np.linspace(edges[:-1], edges[1:], _N_FREQUENCIES, axis=1)
+        grid = np.linspace(edges[:-1], edges[1:], _N_GAIN_FREQUENCIES, axis=1)
         gains = self.power_gains(grid.ravel()).reshape(-1, *grid.shape)
-        return np.asarray(np.mean(gains * taper(grid) ** 2, axis=2))
+        return np.mean(gains * taper(grid) ** 2, axis=2)
 
     def energies(self, samples: Array) -> Array:
-        """Return the energy in each band, with the filters rung out."""
-        size = self._fft_size(samples.size)
-        spectrum, scale = _spectrum(samples, size)
+        """Return the energy of (sample,) after each filter, (band,)."""
+        n_fft = self._fft_length(samples.size)
+        spectrum, scale = _scaled_spectrum(samples, n_fft)
         power = spectrum.real**2 + spectrum.imag**2
-        sums = [power[band.bins] @ band.gain for band in self._sampled(size)]
-        return np.asarray(np.array(sums, float) * (2 * scale**2 / size))
+        sums = [
+            power[band.bins] @ band.power_gain
+            for band in self._sampled_filters(n_fft)
+        ]
+        # This is Parseval's theorem for a one-sided spectrum.
+        return np.array(sums, float) * (2 * scale**2 / n_fft)
 
     def energy_over_time(self, samples: Array, onset: int) -> Array:
-        """Return the energy in each band and step, filtered in reversed time.
+        """Filter (sample,) in reversed time; return the energy, (band, step).
 
-        The filters ring towards earlier times, so they do not lengthen the
-        decay. The onset comes after ``ring // step`` steps, and must not be
-        later than ``ring``.
+        The result starts ``ring`` samples before the sample ``onset``, which
+        must not be later than ``ring``.
         """
         samples = np.pad(samples, (self.ring - onset, 0))
-        size = self._fft_size(samples.size - self.ring)
-        n_steps = size // self.step
+        n_fft = self._fft_length(samples.size - self.ring)
+        n_steps = n_fft // self.step
         energy = np.empty((self.centres.size, n_steps))
-        spectrum, scale = _spectrum(samples, size)
-        for index, band in enumerate(self._sampled(size)):
-            n_bins = band.gain.size
+        spectrum, scale = _scaled_spectrum(samples, n_fft)
+        for index, band in enumerate(self._sampled_filters(n_fft)):
+            n_bins = band.power_gain.size
             per_step = fft.next_fast_len(math.ceil(n_bins / n_steps))
-            # The band is moved down to 0 Hz, which keeps its envelope.
-            moved = np.zeros(per_step * n_steps, np.complex64)
-            np.multiply(spectrum[band.bins], band.reversed, moved[:n_bins])
-            envelope = fft.ifft(moved, overwrite_x=True)
+            # Moving the band down to 0 Hz keeps its envelope, and lets a
+            # shorter inverse transform compute that envelope.
+            baseband = np.zeros(per_step * n_steps, np.complex64)
+            np.multiply(
+                spectrum[band.bins],
+                band.reversed_response,
+                out=baseband[:n_bins],
+            )
+            envelope = fft.ifft(baseband, overwrite_x=True)
+            # Sum the squares of the real and imaginary parts in each step.
             parts = envelope.view(np.float32).reshape(n_steps, -1)
             energy[index] = np.einsum("ij,ij->i", parts, parts)
-            energy[index] *= 2 * scale**2 * envelope.size / size
+            energy[index] *= 2 * scale**2 * envelope.size / n_fft
         return energy[:, : math.ceil(samples.size / self.step)]
 
     def correlations(self, pair: Array, longest_lag: int) -> Array:
-        """Return the cross-correlation of two channels, (band, lag)."""
-        size = self._fft_size(pair.shape[1])
-        lags = np.arange(-longest_lag, longest_lag + 1)
-        one, other = fft.rfft(pair, size)
-        cross = one.conj() * other
-        filtered = (
-            np.pad(cross[band.bins] * band.gain, (band.bins.start, 0))
-            for band in self._sampled(size)
-        )
-        return np.array([fft.irfft(x, size)[lags] for x in filtered])
+        """Return the cross-correlation of (2, sample), as (band, lag).
 
-    def _fft_size(self, n_samples: int) -> int:
-        """Leave room to ring; few sizes occur, so their filters are kept."""
+        The lags run from ``-longest_lag`` to ``longest_lag`` samples.
+        """
+        n_fft = self._fft_length(pair.shape[1])
+        lags = np.arange(-longest_lag, longest_lag + 1)
+        spectra = fft.rfft(pair, n_fft)
+        cross_spectrum = spectra[0].conj() * spectra[1]
+        correlations = []
+        for band in self._sampled_filters(n_fft):
+            passed = cross_spectrum[band.bins] * band.power_gain
+            from_zero = np.pad(passed, (band.bins.start, 0))
+            correlations.append(fft.irfft(from_zero, n_fft)[lags])
+        return np.array(correlations)
+
+    def _fft_length(self, n_samples: int) -> int:
+        """Return a fast length in whole steps, with room for the ringing."""
         least = n_samples + self.ring
+        # Rounding up to a coarse unit leaves few different lengths, so the
+        # sampled filters of a length can be used again.
         unit = max(2 ** (least.bit_length() - 5), self.step)
         return int(unit * fft.next_fast_len(math.ceil(least / unit)))
 
-    def _sample(self, size: int) -> list[_SampledFilter]:
-        frequencies = fft.rfftfreq(size, 1 / self.sampling_rate)
-        coarse = np.geomspace(frequencies[1], frequencies[-1], 500)
+    def _sample_filters(self, n_fft: int) -> list[_SampledFilter]:
+        """Return each filter at the bins of an FFT of this length."""
+        frequencies = fft.rfftfreq(n_fft, 1 / self.sampling_rate)
+        coarse = np.geomspace(
+            frequencies[1], frequencies[-1], _N_STOPBAND_FREQUENCIES
+        )
         sampled = []
         for band, gain in enumerate(self.power_gains(coarse)):
-            passed = coarse[gain > 10 ** (_STOPBAND_DB / 10)]
+            passed = coarse[gain > 10 ** (_FILTER_STOPBAND_DB / 10)]
             bins = slice(*np.searchsorted(frequencies, passed[[0, -1]]))
-            response = self._response(band, frequencies[bins])
-            response = response.conj().astype(np.complex64)
-            sampled.append(
-                _SampledFilter(bins, response, np.abs(response) ** 2)
-            )
+            forward = self._frequency_response(band, frequencies[bins])
+            backward = forward.conj().astype(np.complex64)
+            power_gain = np.abs(backward) ** 2
+            sampled.append(_SampledFilter(bins, backward, power_gain))
         return sampled
 
-    def _response(self, band: int, frequencies: Array) -> Array:
+    def _frequency_response(self, band: int, frequencies: Array) -> Array:
+        """Return H of one filter at frequencies in Hz, (frequency,)."""
         _, response = signal.sosfreqz(
             self.filters.coefficients[band], frequencies, fs=self.sampling_rate
         )
-        return np.asarray(response)
+        return response
 
 
 class Broadband(Bands):
@@ -180,12 +218,13 @@ class Broadband(Bands):
         self.sampling_rate = sampling_rate
         # Lundeby's method and the statuses need a centre frequency.
         self.centres = np.array([1000])
-        self.lower, self.upper = np.array([[0], [sampling_rate / 2]])
+        self.lower = np.zeros(1)
+        self.upper = np.array([sampling_rate / 2], float)
         self.widths = self.upper
-        self.step = _step(sampling_rate)
-        self.ring = self.step * math.ceil(
-            RISE_SECONDS * sampling_rate / self.step
-        )
+        self.step = _energy_step(sampling_rate)
+        # Nothing rings, but the direct sound needs room before the onset.
+        rise = _DIRECT_RISE_SECONDS * sampling_rate
+        self.ring = self.step * math.ceil(rise / self.step)
         self.centre_times = np.zeros(1)
 
     def power_gains(self, frequencies: Array) -> Array:
@@ -193,101 +232,108 @@ class Broadband(Bands):
         return np.ones((1, frequencies.size))
 
     def energies(self, samples: Array) -> Array:
-        """Return the energy, (1,)."""
+        """Return the energy of (sample,), as (1,)."""
         return np.array([samples @ samples])
 
     def energy_over_time(self, samples: Array, onset: int) -> Array:
-        """Return the energy in each step, (1, step)."""
+        """Return the energy of (sample,) in each step, (1, step)."""
         squares = np.pad(samples**2, (self.ring - onset, 0))
         starts = np.arange(0, squares.size, self.step)
         return np.add.reduceat(squares, starts)[None]
 
 
-def band_centres(num_fractions: int) -> Array:
-    """Return the nominal centres in Hz, whatever the sampling rate."""
-    nominal = pf.constants.fractional_octave_frequencies_nominal(
-        num_fractions, _NOMINAL_RANGE_HZ
-    )
-    return np.asarray(nominal, int)
+class FilteredResponse:
+    """One channel of an impulse response, as the band filters see it.
 
-
-@lru_cache(maxsize=2)
-def shared_bands(sampling_rate: float, num_fractions: int) -> Bands:
-    """Return the bands, which the files of a folder have in common."""
-    return Bands(sampling_rate, num_fractions)
-
-
-def _step(sampling_rate: float) -> int:
-    return 1 << int(math.log2(_LONGEST_STEP_SECONDS * sampling_rate))
-
-
-def _spectrum(samples: Array, size: int) -> tuple[Array, float]:
-    """Return it in single precision, which is quicker, and its scale."""
-    scale = float(np.abs(samples).max(initial=0)) or 1
-    padded = np.zeros(size, np.float32)
-    np.divide(samples, scale, padded[: samples.size])
-    return fft.rfft(padded, overwrite_x=True), scale
-
-
-# A decay curve to -45 dB, in a band that is 75 dB weaker than the whole.
-NEGLIGIBLE_SHARE = 10 ** (-120 / 10)
-# Reversed filters move the first reflections before the onset, where EDT
-# misses them. Undoing half of that keeps most of the direct sound out.
-_SHARE_MOVED_BACK = 0.5
-
-
-class Response:
-    """Samples with their onset, from which all times are counted."""
+    ``samples`` is (sample,), and ``onset`` the sample of the direct sound. All
+    times are in seconds from that onset.
+    """
 
     def __init__(self, samples: Array, onset: int, bands: Bands) -> None:
         self.bands = bands
-        self._onset = min(onset, round(RISE_SECONDS * bands.sampling_rate))
+        rise = round(_DIRECT_RISE_SECONDS * bands.sampling_rate)
+        self._onset = min(onset, rise)
         self._samples = samples[onset - self._onset :]
 
     def part(self, start: float = 0, stop: float = np.inf) -> Array:
-        """Return the samples between two times in seconds."""
-        first, last = np.minimum(
-            self._onset + np.array([start, stop]) * self.bands.sampling_rate,
-            self._samples.size,
-        ).round()
-        return self._samples[int(first) if start else 0 : int(last)]
+        """Return the unfiltered samples between two times.
+
+        A part that starts at 0 includes the rise of the direct sound.
+        """
+        after_onset = np.array([start, stop]) * self.bands.sampling_rate
+        limits = np.minimum(self._onset + after_onset, self._samples.size)
+        limits = limits.round().astype(int)
+        first = limits[0] if start else 0
+        return self._samples[first : limits[1]]
 
     def energy(self, start: float = 0, stop: float = np.inf) -> Array:
-        """Return the energy of each band between two times.
+        """Return the energy between two times, (band,).
 
         The part is cut out before it is filtered, so the delay of the filters
         moves no energy across the limits.
         """
         return self.bands.energies(self.part(start, stop))
 
-    @property
-    def advance(self) -> Array:
-        """The seconds by which `energy_over_time` is early, on average."""
-        step = self.bands.step / self.bands.sampling_rate
-        return np.asarray(self.bands.centre_times - self._steps_back * step)
-
-    @cached_property
-    def _steps_back(self) -> Array:
-        steps = (
-            self.bands.centre_times
-            * self.bands.sampling_rate
-            / self.bands.step
-        )
-        return np.asarray(np.round(_SHARE_MOVED_BACK * steps), int)
-
     @cached_property
     def energy_over_time(self) -> pf.TimeData:
-        """The energy of each band per step. It starts before the onset."""
+        """The energy in each band and step. It starts before the onset."""
         bands = self.bands
         energy = bands.energy_over_time(self._samples, self._onset)
-        for row, steps in zip(energy, self._steps_back, strict=True):
-            row[:] = np.concatenate([np.zeros(steps), row[: row.size - steps]])
+        for row, delay in zip(energy, self._delay_steps, strict=True):
+            row[:] = np.concatenate([np.zeros(delay), row[: row.size - delay]])
         starts = np.arange(energy.shape[1]) * bands.step - bands.ring
         return pf.TimeData(energy, starts / bands.sampling_rate)
 
+    @property
+    def advance(self) -> Array:
+        """The seconds by which `energy_over_time` is early, (band,)."""
+        step_seconds = self.bands.step / self.bands.sampling_rate
+        return self.bands.centre_times - self._delay_steps * step_seconds
 
-def audible_length(samples: Array) -> int:
-    """Return the samples after which no measure finds anything."""
-    from_the_end = np.cumsum(samples[::-1] ** 2)
-    least = from_the_end[-1] * NEGLIGIBLE_SHARE
-    return samples.size - int(np.searchsorted(from_the_end, least, "right"))
+    @cached_property
+    def _delay_steps(self) -> Array:
+        """The steps by which each band is delayed after its filter."""
+        bands = self.bands
+        advance_steps = bands.centre_times * bands.sampling_rate / bands.step
+        return np.round(_SHARE_OF_ADVANCE_UNDONE * advance_steps).astype(int)
+
+
+def band_centres(num_fractions: int) -> Array:
+    """Return the nominal centres in Hz, whatever the sampling rate."""
+    nominal = pf.constants.fractional_octave_frequencies_nominal(
+        num_fractions, _FILTER_RANGE_HZ
+    )
+    return np.asarray(nominal, int)
+
+
+def chosen_bands(sampling_rate: float, num_fractions: int) -> Bands:
+    """Check the user's ``num_fractions``, and return those bands."""
+    if positive_integer(num_fractions, "num_fractions") not in (1, 3):
+        raise ValueError(
+            f"num_fractions is {num_fractions}. Pass 1 for octaves, or 3 for "
+            "third octaves."
+        )
+    return shared_bands(sampling_rate, int(num_fractions))
+
+
+@lru_cache(maxsize=2)
+def shared_bands(sampling_rate: float, num_fractions: int) -> Bands:
+    """Return the bands from a cache, since many files need the same ones."""
+    return Bands(sampling_rate, num_fractions)
+
+
+def _energy_step(sampling_rate: float) -> int:
+    """Return the samples in a step of the energy; a power of two."""
+    return 2 ** int(math.log2(_LONGEST_ENERGY_STEP_SECONDS * sampling_rate))
+
+
+def _scaled_spectrum(samples: Array, n_fft: int) -> tuple[Array, float]:
+    """Return the spectrum of (sample,) divided by their peak, and that peak.
+
+    The spectrum has single precision, which is quicker. The division keeps
+    very large and very small samples within that precision's range.
+    """
+    scale = float(np.abs(samples).max(initial=0)) or 1
+    padded = np.zeros(n_fft, np.float32)
+    np.divide(samples, scale, out=padded[: samples.size])
+    return fft.rfft(padded, overwrite_x=True), scale

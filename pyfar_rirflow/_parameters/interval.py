@@ -1,4 +1,4 @@
-"""Credible intervals from draws."""
+"""The median of draws, and their equal-tailed credible interval."""
 
 import warnings
 from typing import NamedTuple
@@ -7,6 +7,10 @@ import numpy as np
 
 from pyfar_rirflow._checks import number_in, positive_integer
 from pyfar_rirflow._dsp.types import Array
+
+# If a greater share of the draws is NaN, the others are no fair sample, and
+# the interval is NaN. The value is chosen by hand.
+_MOST_NAN_DRAWS_SHARE = 0.1
 
 
 class Interval(NamedTuple):
@@ -21,7 +25,7 @@ class Interval(NamedTuple):
 
 
 def check_interval(n_draws: int, level: float) -> tuple[int, float]:
-    """Return the two arguments of an interval, or refuse them."""
+    """Check the number of draws and the probability of an interval."""
     level = number_in(level, "level", 0, 1)
     n_draws = positive_integer(n_draws, "n_draws")
     if n_draws < 2:
@@ -30,7 +34,7 @@ def check_interval(n_draws: int, level: float) -> tuple[int, float]:
 
 
 def interval_of(values: Array, level: float) -> Interval:
-    """Summarise (draw, ...); NaN where over a tenth of the draws are NaN."""
+    """Return the interval with the probability ``level`` of (draw, ...)."""
     tail = (1 - level) / 2
     is_missing = np.isnan(values)
     # nanquantile loops in Python, which long curves cannot afford.
@@ -38,4 +42,5 @@ def interval_of(values: Array, level: float) -> Interval:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # all NaN
         limits = quantile(values, [0.5, tail, 1 - tail], axis=0)
-    return Interval(*np.where(is_missing.mean(axis=0) <= 0.1, limits, np.nan))
+    has_enough = is_missing.mean(axis=0) <= _MOST_NAN_DRAWS_SHARE
+    return Interval(*np.where(has_enough, limits, np.nan))

@@ -1,8 +1,17 @@
-"""Room parameters over positions, and their single numbers."""
+"""The mean of room parameters over positions, and their single numbers.
+
+With n positions whose values have the standard deviation s, the interval of
+the mean reaches this far to each side:
+
+    sqrt((t s)^2 / n + u^2)
+
+t is Student's factor for n - 1 degrees of freedom, and u is how far the
+positions' own intervals reach to that side, on average.
+"""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +23,14 @@ from pyfar_rirflow._parameters.filters import band_centres
 from pyfar_rirflow._parameters.status import DOUBTFUL, EXTRAPOLATED, STATUSES
 from pyfar_rirflow._parameters.table import Table, from_records
 
-# Between the positions of one room, T20 differs by a tenth or so.
-_OUTLIER_RATIO = 2
+# A position is an outlier if its T20 differs from the median by this factor,
+# which is chosen by hand. Within one room, T20 differs by a tenth or so.
+_T20_OUTLIER_RATIO = 2
 
 
-class _Row(NamedTuple):
+class _ParameterRow(NamedTuple):
+    """The columns of a table of parameters that a mean needs."""
+
     channel: str
     frequency: int
     parameter: str
@@ -93,8 +105,9 @@ def average_positions(
         ...     tables.append(rf.posterior(noisy).parameters(n_draws=10))
         >>> ax = rf.plot.parameters(rf.average_positions(tables), "T30")
     """
-    is_one = hasattr(tables, "keys") or not isinstance(tables, Iterable)
-    given: list[Any] = [tables] if is_one else list(tables)
+    # A single table or data frame is iterable too, but it has keys.
+    is_single = hasattr(tables, "keys") or not isinstance(tables, Iterable)
+    given: list[Any] = [tables] if is_single else list(tables)
     average = mean_over_positions(given, joint_axis)
     for index, sentence in outliers(given).items():
         warn(f"Table {index}: {sentence}")
@@ -102,48 +115,46 @@ def average_positions(
 
 
 def mean_over_positions(tables: list[Table], joint_axis: int | None) -> Table:
-    """Return what `average_positions` does, without its warning."""
-    each = [_rows(table) for table in tables]
-    _check_alike(each)
+    """Return the table of `average_positions`, but warn of no outliers."""
+    rows_of_tables = [_checked_rows(table) for table in tables]
+    _check_alike(rows_of_tables)
+    # For each parameter and frequency, collect one row from each position.
     positions = defaultdict(list)
-    for rows in each:
-        channels = defaultdict(list)
-        for row in _with_single_numbers(rows):
-            position = _position(row.channel, joint_axis)
-            channels[row.parameter, row.frequency, position].append(row)
-        for (name, frequency, _), group in channels.items():
-            # A faulty channel does not take the others' value away.
-            positions[name, frequency].append(_mean(_usable(group) or group))
+    for rows in rows_of_tables:
+        for row in _joined_channels(rows, joint_axis):
+            positions[row.parameter, row.frequency].append(row)
+    # A single number has the frequency 0, but comes after the bands.
     order = list(PARAMETERS)
     keys = sorted(
         positions, key=lambda key: (order.index(key[0]), key[1] or math.inf)
     )
-    return from_records([_over_positions(positions[key]) for key in keys])
+    return from_records([_average_row(positions[key]) for key in keys])
 
 
 def outliers(tables: list[Table]) -> dict[int, str]:
-    """Describe the tables whose reverberation is unlike that of the rest."""
-    times = [
+    """Return a sentence for each table whose T20 is unlike the others'."""
+    t20s = [
         (index, row.median)
         for index, table in enumerate(tables)
-        for row in _trusted(_with_single_numbers(_rows(table)))
-        if (row.parameter, row.frequency) == ("T20", NO_BAND)
+        for row in _trusted(_rows_and_single_numbers(_checked_rows(table)))
+        if row.parameter == "T20" and row.frequency == NO_BAND
     ]
-    usual = np.median([time for _, time in times] or 0)
+    if not t20s:
+        return {}
+    median = np.median([t20 for _, t20 in t20s])
     return {
-        index: f"Its T20 is {time:.2f} s as a single number, but the median "
-        f"of all positions is {usual:.2f} s. If it is faulty or from another "
+        index: f"Its T20 is {t20:.2f} s as a single number, but the median "
+        f"of all positions is {median:.2f} s. If it is faulty or from another "
         "room, leave it out of the mean."
-        for index, time in times
-        if max(time / usual, usual / time) > _OUTLIER_RATIO
+        for index, t20 in t20s
+        if max(t20 / median, median / t20) > _T20_OUTLIER_RATIO
     }
 
 
 def with_single_numbers(table: Table) -> Table:
     """Return the values of a table, and each channel's single numbers."""
-    return from_records(
-        [x._asdict() for x in _with_single_numbers(_rows(table))]
-    )
+    rows = _rows_and_single_numbers(_checked_rows(table))
+    return from_records([row._asdict() for row in rows])
 
 
 def count_positions(table: Table, joint_axis: int | None) -> int:
@@ -151,21 +162,28 @@ def count_positions(table: Table, joint_axis: int | None) -> int:
     return len({_position(name, joint_axis) for name in set(table["channel"])})
 
 
-def _rows(table: Any) -> list[_Row]:
+def _checked_rows(table: Any) -> list[_ParameterRow]:
+    """Return the rows of the user's table or data frame, or refuse it."""
+    names = _ParameterRow._fields
     try:
-        columns = [np.asarray(table[name]).tolist() for name in _Row._fields]
+        columns = [np.asarray(table[name]).tolist() for name in names]
     except (KeyError, IndexError, TypeError):
         raise TypeError(
-            f"Each table must have the columns {', '.join(_Row._fields)}. "
+            f"Each table must have the columns {', '.join(names)}. "
             "Pass the results of Posterior.parameters()."
         ) from None
-    rows = [_Row(str(x), *rest) for x, *rest in zip(*columns, strict=True)]
+    # A table that was read from a file may have numbers as its channels.
+    rows = [
+        _ParameterRow(str(channel), *cells)
+        for channel, *cells in zip(*columns, strict=True)
+    ]
     if unknown := {row.parameter for row in rows} - PARAMETERS.keys():
         raise ValueError(
             f"{unknown.pop()!r} is no parameter of Posterior.parameters(). "
             "Leave its rows out."
         )
-    if len({row[:3] for row in rows}) < len(rows):
+    keys = {(row.channel, row.frequency, row.parameter) for row in rows}
+    if len(keys) < len(rows):
         raise ValueError(
             "A table has several rows for one channel, frequency and "
             "parameter. Pass a list with one table for each measurement."
@@ -173,25 +191,40 @@ def _rows(table: Any) -> list[_Row]:
     return rows
 
 
-def _check_alike(each: list[list[_Row]]) -> None:
-    if not any(each):
+def _check_alike(tables: list[list[_ParameterRow]]) -> None:
+    """Refuse tables that cannot be averaged with each other."""
+    if not any(tables):
         raise ValueError("There is nothing to average. Pass at least one row.")
-    if len({_num_fractions(rows) for rows in each if rows}) > 1:
+    if len({_num_fractions(rows) for rows in tables if rows}) > 1:
         raise ValueError(
             "The tables mix octaves and third octaves. Use one num_fractions."
         )
-    if len({row.probability for rows in each for row in rows}) > 1:
+    if len({row.probability for rows in tables for row in rows}) > 1:
         raise ValueError(
             "The tables' intervals differ in probability. Use one level."
         )
 
 
-def _num_fractions(rows: list[_Row]) -> int:
+def _num_fractions(rows: list[_ParameterRow]) -> int:
+    """Return 1 for rows in octaves, and 3 for rows in third octaves."""
     frequencies = {row.frequency for row in rows}
     return 1 if frequencies <= {NO_BAND, *band_centres(1)} else 3
 
 
+def _joined_channels(
+    rows: list[_ParameterRow], joint_axis: int | None
+) -> list[_ParameterRow]:
+    """Average the channels of each position in the rows of one table."""
+    channels = defaultdict(list)
+    for row in _rows_and_single_numbers(rows):
+        position = _position(row.channel, joint_axis)
+        channels[row.parameter, row.frequency, position].append(row)
+    # If one channel is faulty, the position gets the value of the others.
+    return [_mean(_usable(group) or group) for group in channels.values()]
+
+
 def _position(channel: str, joint_axis: int | None) -> tuple[str, ...]:
+    """Return the index in a channel's name, without the joint axis."""
     index = channel.split(",")
     if joint_axis is not None:
         if joint_axis not in range(-len(index), len(index)):
@@ -203,19 +236,24 @@ def _position(channel: str, joint_axis: int | None) -> tuple[str, ...]:
     return tuple(index)
 
 
-def _with_single_numbers(rows: list[_Row]) -> Iterator[_Row]:
-    yield from rows
+def _rows_and_single_numbers(rows: list[_ParameterRow]) -> list[_ParameterRow]:
+    """Add the mean of the middle bands, where there is no broadband value."""
     centres = band_centres(_num_fractions(rows))
-    curves: dict[tuple[str, str], dict[int, _Row]] = defaultdict(dict)
+    spectra: dict[tuple[str, str], dict[int, _ParameterRow]]
+    spectra = defaultdict(dict)
     for row in rows:
-        curves[row.channel, row.parameter][row.frequency] = row
-    for (_, name), curve in curves.items():
+        spectra[row.channel, row.parameter][row.frequency] = row
+    single_numbers = []
+    for (_, name), by_frequency in spectra.items():
         mid = centres[PARAMETERS[name].is_mid(centres)]
-        if NO_BAND not in curve and curve.keys() >= set(mid):
-            yield _mean([curve[x] for x in mid])._replace(frequency=NO_BAND)
+        if NO_BAND not in by_frequency and by_frequency.keys() >= set(mid):
+            mean = _mean([by_frequency[frequency] for frequency in mid])
+            single_numbers.append(mean._replace(frequency=NO_BAND))
+    return rows + single_numbers
 
 
-def _trusted(rows: Iterable[_Row]) -> list[_Row]:
+def _trusted(rows: list[_ParameterRow]) -> list[_ParameterRow]:
+    """Return the rows that have a value which is not doubtful."""
     return [
         row
         for row in rows
@@ -223,13 +261,16 @@ def _trusted(rows: Iterable[_Row]) -> list[_Row]:
     ]
 
 
-def _usable(rows: Sequence[_Row]) -> list[_Row]:
+def _usable(rows: list[_ParameterRow]) -> list[_ParameterRow]:
     """Return the rows of a mean: doubtful ones only if there are no others."""
     return _trusted(rows) or [x for x in rows if not math.isnan(x.median)]
 
 
-def _mean(rows: Sequence[_Row]) -> _Row:
-    """Average values whose errors are taken to move together."""
+def _mean(rows: list[_ParameterRow]) -> _ParameterRow:
+    """Average the values and their limits, and keep the worst status.
+
+    The errors are taken as fully correlated, so the interval does not shrink.
+    """
     return rows[0]._replace(
         median=sum(row.median for row in rows) / len(rows),
         lower=sum(row.lower for row in rows) / len(rows),
@@ -238,18 +279,22 @@ def _mean(rows: Sequence[_Row]) -> _Row:
     )
 
 
-def _over_positions(rows: list[_Row]) -> dict[str, object]:
-    valued = _usable(rows)
+def _average_row(rows: list[_ParameterRow]) -> dict[str, object]:
+    """Return a row of `average_positions`, from one row of each position."""
+    usable = _usable(rows)
     statuses = Counter(row.status for row in rows)
-    mean, count = _mean(valued or rows), len(valued)
-    deviation, reach = math.nan, 0.0
-    if count > 1:
-        deviation = float(np.std([row.median for row in valued], ddof=1))
-        factor = special.stdtrit(count - 1, (1 + mean.probability) / 2)
-        reach = factor * deviation / math.sqrt(count)
-    below = math.hypot(reach, mean.median - mean.lower)
-    above = math.hypot(reach, mean.upper - mean.median)
-    # Few positions must not widen the interval beyond what has a meaning.
+    mean = _mean(usable or rows)
+    n = len(usable)
+    s = math.nan
+    student_reach = 0.0
+    if n > 1:
+        s = float(np.std([row.median for row in usable], ddof=1))
+        t = special.stdtrit(n - 1, (1 + mean.probability) / 2)
+        student_reach = t * s / math.sqrt(n)
+    below = math.hypot(student_reach, mean.median - mean.lower)
+    above = math.hypot(student_reach, mean.upper - mean.median)
+    # With few positions t is large. It must not carry a limit to values
+    # without a meaning, such as a negative time.
     least, greatest = PARAMETERS[mean.parameter].limits
     lower = max(mean.median - below, min(mean.lower, least))
     upper = min(mean.median + above, max(mean.upper, greatest))
@@ -261,9 +306,9 @@ def _over_positions(rows: list[_Row]) -> dict[str, object]:
         "lower": lower,
         "upper": upper,
         "probability": mean.probability,
-        "deviation": deviation,
-        "n_positions": count,
+        "deviation": s,
+        "n_positions": n,
         "n_extrapolated": statuses[STATUSES[EXTRAPOLATED]],
-        "status": mean.status if valued else statuses.most_common(1)[0][0],
-        "n_left_out": len(rows) - count,
+        "status": mean.status if usable else statuses.most_common(1)[0][0],
+        "n_left_out": len(rows) - n,
     }

@@ -1,4 +1,4 @@
-"""A table of results."""
+"""The public table of results, and its forms as text, CSV and records."""
 
 import csv
 import io
@@ -13,9 +13,10 @@ import pyfar as pf
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._parameters.definitions import NO_BAND
 
-# What makes a spreadsheet read a cell as a formula.
+# A spreadsheet reads a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_REPR_ROWS = 70
+# The repr of a table is cut after this many lines, which is chosen by hand.
+_TABLE_REPR_LINES = 70
 
 
 class Table(dict[str, Array]):
@@ -59,37 +60,37 @@ class Table(dict[str, Array]):
             frequencies. It is NaN where there is no value.
         """
         column = column or ("mean" if "mean" in self else "median")
-        numeric = [
-            k for k, x in self.items() if np.asarray(x).dtype.kind in "iuf"
-        ]
         if "parameter" not in self:
             raise ValueError(
                 "This table holds no room parameters. Use the result of "
                 "parameters or of average_positions."
             )
         _check_choice("parameter", parameter, self["parameter"].tolist())
-        _check_choice("column", column, numeric)
-        is_own = self["parameter"] == parameter
-        has_band = is_own & (self["frequency"] != NO_BAND)
-        rows = (
-            is_own & ~has_band
-            if single_number or not has_band.any()
-            else has_band
-        )
+        numeric_columns = [
+            name
+            for name, cells in self.items()
+            if np.asarray(cells).dtype.kind in "iuf"
+        ]
+        _check_choice("column", column, numeric_columns)
+        is_parameter = self["parameter"] == parameter
+        rows = is_parameter & (self["frequency"] != NO_BAND)
+        if single_number or not rows.any():
+            rows = is_parameter & (self["frequency"] == NO_BAND)
         if not rows.any():
             raise ValueError(
                 f"The table has no single number of {parameter}. Pass "
                 'include="broadband" to parameters, or use average_positions '
                 "for the mean of the middle octaves."
             )
+        # A channel's name is its index into the cshape, such as "0,1". A mean
+        # over positions has no channels.
         names = self.get("channel", np.zeros(rows.size, int))
         channels = np.array([str(x).split(",") for x in names], int)
         frequencies, bands = np.unique(
             self["frequency"][rows], return_inverse=True
         )
-        values = np.full(
-            (*(channels.max(axis=0) + 1), frequencies.size), np.nan
-        )
+        cshape = channels.max(axis=0) + 1
+        values = np.full((*cshape, frequencies.size), np.nan)
         values[*channels[rows].T, bands] = self[column][rows]
         return pf.FrequencyData(
             values, frequencies, comment=f"{parameter}, {column}"
@@ -133,19 +134,40 @@ class Table(dict[str, Array]):
 
     def __repr__(self) -> str:
         lines = str(self).split("\n")
-        if len(lines) > _REPR_ROWS:
-            lines[_REPR_ROWS:] = [f"... {len(lines) - 1} rows in all"]
+        if len(lines) > _TABLE_REPR_LINES:
+            lines[_TABLE_REPR_LINES:] = [f"... {len(lines) - 1} rows in all"]
         return "\n".join(lines)
 
     def _rows(self) -> list[tuple[object, ...]]:
+        """Return the names of the columns, and then the rows."""
         columns = (np.asarray(column).tolist() for column in self.values())
         return [tuple(self), *zip(*columns, strict=True)]
 
 
-def _check_choice(name: str, value: object, known: list[str]) -> None:
-    if value not in known:
-        choices = ", ".join(dict.fromkeys(known))
-        raise ValueError(f"{name} is {value!r}. Choose from {choices}.")
+def records(table: Table) -> list[dict[str, Any]]:
+    """Return each row as a ``dict`` that holds Python's own numbers."""
+    return [dict(zip(table, row, strict=True)) for row in table._rows()[1:]]
+
+
+def from_records(rows: Sequence[Mapping[str, object]]) -> Table:
+    """Return the table of rows; a cell that a row lacks is ``None``."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return Table({x: np.array([row.get(x) for row in rows]) for x in names})
+
+
+def concatenated(tables: Sequence[Table]) -> Table:
+    """Return the rows of tables that have the same columns, in one table."""
+    return Table(
+        {
+            name: np.concatenate([table[name] for table in tables])
+            for name in tables[0]
+        }
+    )
+
+
+def unguarded(cell: str) -> str:
+    """Remove the apostrophe that `Table.to_csv` puts before a formula."""
+    return cell[1:] if cell == _csv_cell(cell[1:]) else cell
 
 
 def _csv_text(rows: list[tuple[object, ...]]) -> str:
@@ -155,24 +177,14 @@ def _csv_text(rows: list[tuple[object, ...]]) -> str:
     return text.getvalue()
 
 
-def unguarded(cell: str) -> str:
-    """Return a cell of a CSV file without the apostrophe of `Table.to_csv`."""
-    return cell[1:] if cell == _csv_cell(cell[1:]) else cell
-
-
-def records(table: Table) -> list[dict[str, Any]]:
-    """Return the rows of a table, with Python's own numbers."""
-    _, *rows = table._rows()
-    return [dict(zip(table, row, strict=True)) for row in rows]
-
-
-def from_records(rows: Sequence[Mapping[str, object]]) -> Table:
-    """Return the table of rows; a cell that a row lacks is ``None``."""
-    names = dict.fromkeys(name for row in rows for name in row)
-    return Table({x: np.array([row.get(x) for row in rows]) for x in names})
-
-
 def _csv_cell(cell: object) -> object:
+    """Leave NaN empty, and keep text from being read as a formula."""
     if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS):
         return f"'{cell}"
     return "" if isinstance(cell, float) and np.isnan(cell) else cell
+
+
+def _check_choice(name: str, value: object, known: list[str]) -> None:
+    if value not in known:
+        choices = ", ".join(dict.fromkeys(known))
+        raise ValueError(f"{name} is {value!r}. Choose from {choices}.")
