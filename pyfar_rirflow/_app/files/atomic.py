@@ -1,4 +1,8 @@
-"""Writes that leave either the whole file or no file."""
+"""Write either the whole file or no file.
+
+The content goes into a hidden "partial" file beside the target, which gets
+the target's name only when it is complete.
+"""
 
 import contextlib
 import filecmp
@@ -12,14 +16,15 @@ from pathlib import Path
 
 from pyfar_rirflow._findings.messages import Message
 
-_PREFIX = ".rirflow-partial-"
+_PARTIAL_PREFIX = ".rirflow-partial-"
 
 
 @contextlib.contextmanager
 def replacing(target: Path, *, overwrite: bool) -> Iterator[Path]:
     """Yield a hidden path to write, which becomes ``target`` on success.
 
-    A link stays a link, and a pipe or a device is written into.
+    A symbolic link stays a link, and the file behind it is replaced. A pipe or
+    a device is not replaced, but receives the content.
     """
     # pyfar forces the suffix ".far", in lower case, on the path it is given.
     ending = f"-{secrets.token_hex(4)}{target.suffix.lower()}"
@@ -39,7 +44,8 @@ def replacing(target: Path, *, overwrite: bool) -> Iterator[Path]:
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
         if overwrite:
-            with contextlib.suppress(OSError):  # no file yet, or no modes
+            # There may be no old file, or no permissions on this file system.
+            with contextlib.suppress(OSError):
                 shutil.copymode(destination, partial)
             partial.replace(destination)
         else:
@@ -60,14 +66,14 @@ def is_stream(target: Path) -> bool:
 
 
 def remove_partials(targets: Iterable[Path]) -> None:
-    """Delete what killed processes left of these targets, and no more."""
+    """Delete the partial files of these targets that killed processes left."""
     stems: dict[Path, set[str]] = {}
     for target in map(_destination, targets):
         stems.setdefault(target.parent, set()).add(_partial_stem(target))
-    for folder, ours in stems.items():
+    for folder, own_stems in stems.items():
         with contextlib.suppress(OSError):
-            for partial in folder.glob(f"{_PREFIX}*"):
-                if partial.name.rpartition("-")[0] in ours:
+            for partial in folder.glob(f"{_PARTIAL_PREFIX}*"):
+                if partial.name.rpartition("-")[0] in own_stems:
                     partial.unlink()
 
 
@@ -83,20 +89,26 @@ def refuse_existing(target: Path) -> None:
 
 
 def _destination(target: Path) -> Path:
+    """Return the file behind a symbolic link, or else the target itself."""
     return Path(os.path.realpath(target)) if os.path.islink(target) else target
 
 
 def _partial_stem(target: Path) -> str:
+    """Return how the names of all partial files of a target begin."""
     # The name is hashed, since the target's own name may have the greatest
     # length that is allowed.
-    return _PREFIX + hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]
+    digest = hashlib.sha256(os.fsencode(target.name)).hexdigest()
+    return _PARTIAL_PREFIX + digest[:16]
 
 
 def _publish_if_absent(partial: Path, target: Path) -> None:
+    """Give the partial file the target's name, unless that name is taken."""
     try:
-        os.link(partial, target)  # unlike a rename, fails if the name is taken
-    except OSError:  # which includes file systems without hard links
-        # A task that is repeated after a crash may have come this far before.
+        # Unlike a rename, a hard link fails if the name is taken.
+        os.link(partial, target)
+    except OSError:
+        # The name is taken, or the file system has no hard links. A task that
+        # is repeated after a crash may find its own result under the name.
         if target.is_file() and filecmp.cmp(partial, target, shallow=False):
             return
         refuse_existing(target)

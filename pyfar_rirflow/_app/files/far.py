@@ -1,4 +1,4 @@
-"""pyfar's own archives, which may hold several objects."""
+"""Read and write pyfar's .far archives, which may hold several objects."""
 
 import contextlib
 import math
@@ -34,24 +34,26 @@ def write(source: Path, target: Path, signals: dict[str, pf.Signal]) -> None:
     """Write the objects of ``source``, with these signals replaced."""
     with zipfile.ZipFile(source) as archive:
         compress = any(entry.compress_type for entry in archive.infolist())
-    pf.io.write(target, compress=compress, **_read_objects(source) | signals)
+    objects = _read_objects(source) | signals
+    pf.io.write(target, compress=compress, **objects)
 
 
 def _read_objects(path: Path) -> dict[str, Any]:
-    with _naming_damage():
+    """Return all objects by name; a signal that is too large is not loaded."""
+    with _reporting_damage():
         shapes = _signal_shapes(path)
     for name, shape in shapes.items():
         check_limits(math.prod(shape[:-1]), shape[-1], f"'{name}'")
     with tempfile.TemporaryDirectory() as folder:
-        if path.suffix != ".far":  # pyfar looks for it in lower case
+        if path.suffix != ".far":  # pyfar needs the suffix in lower case.
             path = shutil.copyfile(path, Path(folder, "copy.far"))
-        with _naming_damage():
+        with _reporting_damage():
             return dict(pf.io.read(path))
 
 
 @contextlib.contextmanager
-def _naming_damage() -> Iterator[None]:
-    """Name the cause; zipfile, zlib, json and NumPy each fail in their way."""
+def _reporting_damage() -> Iterator[None]:
+    """Turn the many errors of zipfile, zlib, json and NumPy into one."""
     try:
         yield
     except (MemoryError, PermissionError):
@@ -64,7 +66,7 @@ def _naming_damage() -> Iterator[None]:
 
 
 def _signal_shapes(path: Path) -> dict[str, tuple[int, ...]]:
-    """Read them from the headers of the arrays, to refuse large ones early."""
+    """Return the shape of each signal, without reading its samples."""
     shapes = {}
     with zipfile.ZipFile(path) as archive:
         for entry in archive.namelist():
@@ -72,7 +74,6 @@ def _signal_shapes(path: Path) -> dict[str, tuple[int, ...]]:
             if kind == "$Signal":
                 with archive.open(f"{name}/_data") as array:
                     np.lib.format.read_magic(array)
-                    shapes[name], _, _ = np.lib.format.read_array_header_1_0(
-                        array
-                    )
+                    shape, _, _ = np.lib.format.read_array_header_1_0(array)
+                shapes[name] = shape
     return shapes

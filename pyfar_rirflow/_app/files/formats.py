@@ -1,7 +1,11 @@
-"""One way to read and write every kind of file."""
+"""Read and write signals in any kind of file.
+
+The "kind" of a file is the module that handles it: `audio`, `far` or `sofa`.
+Each has ``read(path)``, which returns the signals by name, and
+``write(source, target, signals)``, which copies all else from the source.
+"""
 
 import contextlib
-import functools
 import os
 import threading
 from pathlib import Path
@@ -11,23 +15,26 @@ import pyfar as pf
 
 from pyfar_rirflow._app.files import atomic, audio, far, sofa
 
-_MODULES = dict.fromkeys([*audio.CONTAINERS, *audio.READ_ONLY], audio) | {
+_KIND_OF_SUFFIX = {
+    **dict.fromkeys(audio.CONTAINERS, audio),
+    **dict.fromkeys(audio.READ_ONLY_SUFFIXES, audio),
     ".far": far,
     ".sofa": sofa,
 }
+# Messages list the readable formats with these words.
 NAMES = "WAV, FLAC, AIFF, CAF, W64, Ogg, MP3, .far or SOFA"
-# What recorders, phones and measurement programs write and we cannot read.
-_UNREADABLE = frozenset(
+# Recorders, phones and measurement programs write these unreadable formats.
+_UNREADABLE_SUFFIXES = frozenset(
     ".3gp .aac .ac3 .amr .ape .ita .m4a .mat .mdat .mka .mov .mp4 .pcm .pir "
     ".raw .webm .wir .wma .wv".split()
 )
 # HDF5 crashes when two threads use it, and Dask's workers have several.
-_ONE_AT_A_TIME = threading.Lock()
+_HDF5_LOCK = threading.Lock()
 
 
 def kind_of(path: Path) -> ModuleType | None:
     """Return the module for this suffix, in any letter case."""
-    return _MODULES.get(path.suffix.lower())
+    return _KIND_OF_SUFFIX.get(path.suffix.lower())
 
 
 def kind_of_input(path: Path) -> ModuleType | None:
@@ -42,12 +49,12 @@ def kind_of_input(path: Path) -> ModuleType | None:
 
 def may_be_sound(path: Path) -> bool:
     """Tell whether a file that cannot be read is probably a measurement."""
-    return path.suffix.lower() in _UNREADABLE
+    return path.suffix.lower() in _UNREADABLE_SUFFIXES
 
 
 def is_read_only(path: Path) -> bool:
     """Tell whether the suffix is that of a format that is never written."""
-    return path.suffix.lower() in audio.READ_ONLY
+    return path.suffix.lower() in audio.READ_ONLY_SUFFIXES
 
 
 def is_convertible(path: Path) -> bool:
@@ -60,7 +67,7 @@ def output_name(name: str, file_format: str | None = None) -> str:
     if file_format:
         suffix = Path(name).suffix if kind_of(Path(name)) else ""
         return f"{name.removesuffix(suffix)}.{file_format}"
-    # With both suffixes, since hall.wav often lies beside hall.mp3.
+    # hall.mp3 becomes hall.mp3.wav, since a hall.wav often lies beside it.
     return f"{name}.wav" if is_read_only(Path(name)) else name
 
 
@@ -68,28 +75,30 @@ def axis_names(path: Path) -> tuple[str, ...]:
     """Return the names of the cshape's axes, if the file has any."""
     if kind_of(path) is not sofa:
         return ()
-    with _ONE_AT_A_TIME:
+    with _HDF5_LOCK:
         return sofa.axis_names(path)
 
 
 def is_ambisonic(path: Path) -> bool:
     """Tell whether the file says that its channels are ambisonic, W first."""
     kind = kind_of_input(path)
-    with _ONE_AT_A_TIME:
-        return kind is not far and bool(kind and kind.is_ambisonic(path))
+    if kind is None or kind is far:
+        return False
+    with _HDF5_LOCK:
+        return kind.is_ambisonic(path)
 
 
 def read_signals(path: Path) -> dict[str, pf.Signal]:
-    """Return the signals by name, which is empty except in an archive."""
-    with path.open("rb") as file:  # the system names a missing file best
+    """Return the signals by name. The name is "" except in a .far archive."""
+    # For a missing file, the system's message is clearer than a library's.
+    with path.open("rb") as file:
         if not file.seekable():
             raise ValueError(
                 "This is a pipe, which can be read only once. Save its "
                 "content as a file, and pass that."
             )
-    with _ONE_AT_A_TIME:
-        signals: dict[str, pf.Signal] = _module(path).read(path)
-    return signals
+    with _HDF5_LOCK:
+        return _required_kind(path).read(path)
 
 
 def read_signal(path: Path) -> pf.Signal:
@@ -116,22 +125,24 @@ def write_signals(
     With the ``subtype`` of an integer format, the samples must lie on its
     steps.
     """
-    write = _module(source).write
-    if subtype:
-        if write is not audio.write:
-            raise ValueError(
-                "Only audio files hold 16- or 24-bit samples. Leave out "
-                "--bits for .far and SOFA files."
-            )
-        write = functools.partial(write, subtype=subtype)
+    kind = _required_kind(source)
+    if subtype and kind is not audio:
+        raise ValueError(
+            "Only audio files hold 16- or 24-bit samples. Leave out "
+            "--bits for .far and SOFA files."
+        )
     with (
         atomic.replacing(target, overwrite=overwrite) as partial,
-        _ONE_AT_A_TIME,
+        _HDF5_LOCK,
     ):
-        write(source, partial, signals)
+        if subtype:
+            audio.write(source, partial, signals, subtype)
+        else:
+            kind.write(source, partial, signals)
 
 
-def _module(path: Path) -> ModuleType:
+def _required_kind(path: Path) -> ModuleType:
+    """Return the module for a file, or refuse the file."""
     kind = kind_of_input(path)
     if kind is None:
         raise ValueError(

@@ -1,153 +1,185 @@
-"""What an audio file says about itself, carried to the result.
+"""Carry the metadata of an audio file over to its result.
 
-libsndfile drops most of this, and invents a channel mask of its own.
+These are the tags, the channel layout, and chunks such as the broadcast
+description. libsndfile drops most of them, and invents a channel mask of its
+own.
 """
 
-import contextlib
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
-from pyfar_rirflow._app.files import chunks, flac_tags, tags
+from pyfar_rirflow._app.files import chunks, tags
 from pyfar_rirflow._findings.messages import warn
 
-# Broadcast description, track names, ADM objects, channel layouts, AmbiX's
-# adaptor matrix, and tags that are not plain text.
-_CARRIED = {
+# These chunks are copied as they are. They hold the broadcast description,
+# track names, ADM objects, channel layouts, AmbiX's adaptor matrix, and tags
+# that are not plain text.
+_COPIED_CHUNKS = {
     "WAV": (b"bext", b"iXML", b"axml", b"chna", b"id3 ", b"ID3 "),
     "AIFF": (b"CHAN", b"COMT", b"ID3 "),
     "CAF": (b"chan", b"uuid"),
 }
-EXTENSIBLE = b"\xfe\xff"
-SUB_FORMAT = slice(24, 26)  # tells PCM from float
-_MASK = slice(20, 24)
-_GUID_TAIL = slice(28, 40)
-_AMBISONIC = bytes.fromhex("2107d3118644c8c1ca000000")
-_MASK_TAG = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
-# Mono and stereo, which a file without a layout is taken for anyway.
-_PLAIN_MASKS = (None, 0, 0x4, 0x3)
+# These are fields of the "fmt " chunk of WAVE_FORMAT_EXTENSIBLE.
+_CHANNEL_MASK_BYTES = slice(20, 24)
+_GUID_TAIL_BYTES = slice(28, 40)
+# The GUID of the sample format ends in these bytes in a B-format file.
+_AMBISONIC_GUID_TAIL = bytes.fromhex("2107d3118644c8c1ca000000")
+# FLAC stores the channel mask as a tag with this key.
+_FLAC_MASK_KEY = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
+# These layouts are absent, mono or stereo. Their loss needs no warning, since
+# a file without a layout is taken for mono or stereo anyway.
+_PLAIN_CHANNEL_MASKS = (None, 0, 0x4, 0x3)
 _PLAIN_APPLE_LAYOUTS = (b"\0\x64\0\1", b"\0\x65\0\2")
-# B-format, and higher orders in ACN order with SN3D or N3D
+# These layouts are B-format, and higher orders in ACN order with SN3D or N3D.
 _AMBISONIC_APPLE_LAYOUTS = (b"\0\x6b", b"\0\xbe", b"\0\xbf")
-_TRACK_NAME = re.compile(rb"<NAME>\s*([^<]*?)\s*</NAME>")
+# The first four tracks have these names in FuMa order and in ACN order.
+_AMBISONIC_TRACK_NAMES = ([b"W", b"X", b"Y", b"Z"], [b"W", b"Y", b"Z", b"X"])
+_IXML_TRACK_NAME = re.compile(rb"<NAME>\s*([^<]*?)\s*</NAME>")
 
 
 @dataclass(frozen=True)
-class Header:
-    """A file's tags, and the meaning of its channels."""
+class AudioHeader:
+    """The metadata of an audio file.
+
+    Attributes
+    ----------
+    family
+        The family of formats, from `family_of`.
+    texts
+        The text tags.
+    channel_mask
+        The loudspeaker positions, as the bits of WAVE_FORMAT_EXTENSIBLE.
+    has_ambisonic_guid
+        Whether the sample format is marked as B-format.
+    copied_chunks
+        The content of the chunks that are copied as they are, by name.
+    """
 
     family: str
     texts: tags.Tags
     channel_mask: int | None = None
-    ambisonic: bool = False
-    carried: dict[bytes, bytes] = field(default_factory=dict)
+    has_ambisonic_guid: bool = False
+    copied_chunks: dict[bytes, bytes] = field(default_factory=dict)
 
     @property
     def is_ambisonic(self) -> bool:
-        """Whether the format, Apple's layout or the track names say so."""
-        layout = self.carried.get(b"chan") or self.carried.get(b"CHAN", b"")
-        tracks = _TRACK_NAME.findall(self.carried.get(b"iXML", b""))
+        """Whether the GUID, Apple's layout or the track names say so."""
+        copied = self.copied_chunks
+        apple_layout = copied.get(b"chan") or copied.get(b"CHAN", b"")
+        track_names = _IXML_TRACK_NAME.findall(copied.get(b"iXML", b""))
         return (
-            self.ambisonic
-            or layout.startswith(_AMBISONIC_APPLE_LAYOUTS)
-            or tracks[:4]
-            in ([b"W", b"X", b"Y", b"Z"], [b"W", b"Y", b"Z", b"X"])
+            self.has_ambisonic_guid
+            or apple_layout.startswith(_AMBISONIC_APPLE_LAYOUTS)
+            or track_names[:4] in _AMBISONIC_TRACK_NAMES
         )
 
 
 def family_of(file: BinaryIO) -> str:
-    """Return WAV, W64, AIFF, CAF, FLAC, or nothing, by the first bytes."""
+    """Return "WAV", "W64", "AIFF", "CAF", "FLAC" or "", by the first bytes."""
     container = chunks.signature(file)
-    kind = file.read(8)[4:]
+    form_type = file.read(8)[4:]
     if container == b"fLaC":
         return "FLAC"
-    family = getattr(chunks.LAYOUTS.get(container), "family", "")
-    # Video and images have these containers too.
-    needed = {"WAV": b"WAVE", "AIFF": b"AIF"}.get(family, b"")
-    return family if kind.startswith(needed) else ""
+    if container not in chunks.CHUNK_LAYOUTS:
+        return ""
+    family = chunks.CHUNK_LAYOUTS[container].family
+    # Video and images use the containers of WAV and AIFF too.
+    audio_type = {"WAV": b"WAVE", "AIFF": b"AIF"}.get(family, b"")
+    return family if form_type.startswith(audio_type) else ""
 
 
-def read_header(path: Path) -> Header:
-    """Read the header, and refuse a file that is truncated."""
+def read_header(path: Path) -> AudioHeader:
+    """Read the metadata, and refuse a file that is truncated."""
     with path.open("rb") as file:
         family = family_of(file)
         texts = tags.read(file, family)
         if family == "FLAC":
-            others = [tag for tag in texts if tag[0] != _MASK_TAG]
-            return Header(family, others, _flac_mask(file))
+            texts = [tag for tag in texts if tag[0] != _FLAC_MASK_KEY]
+            return AudioHeader(family, texts, _flac_channel_mask(file))
         found = chunks.index(file)
-        carried = {
+        copied = {
             chunk.name: chunk.read(file)
             for chunk in found
-            if chunk.name in _CARRIED.get(family, ())
+            if chunk.name in _COPIED_CHUNKS.get(family, ())
         }
-        chunk = chunks.first(found, b"fmt ")
-        layout = chunk.read(file) if chunk else b""
-    if not layout.startswith(EXTENSIBLE):
-        return Header(family, texts, carried=carried)
-    mask = int.from_bytes(layout[_MASK], "little")
-    ambisonic = layout[_GUID_TAIL] == _AMBISONIC
-    return Header(family, texts, mask, ambisonic, carried)
+        fmt_chunk = chunks.first(found, b"fmt ")
+        fmt = fmt_chunk.read(file) if fmt_chunk else b""
+    if not fmt.startswith(chunks.EXTENSIBLE_TAG):
+        return AudioHeader(family, texts, copied_chunks=copied)
+    return AudioHeader(
+        family,
+        texts,
+        channel_mask=int.from_bytes(fmt[_CHANNEL_MASK_BYTES], "little"),
+        has_ambisonic_guid=fmt[_GUID_TAIL_BYTES] == _AMBISONIC_GUID_TAIL,
+        copied_chunks=copied,
+    )
 
 
-def write_header(path: Path, header: Header) -> None:
-    """Give the header to a file that libsndfile has just written."""
+def write_header(path: Path, header: AudioHeader) -> None:
+    """Add the metadata to a file that libsndfile has just written."""
     with path.open("r+b") as file:
         family = family_of(file)
         _warn_of_losses(header, family)
         if family != header.family:
+            # Only the common tags have a meaning in another family.
             common = [tag for tag in header.texts if isinstance(tag[0], str)]
-            header = replace(header, texts=common, carried={})
+            header = replace(header, texts=common, copied_chunks={})
         texts = header.texts
         if family == "FLAC" and header.channel_mask is not None:
-            texts = [*texts, (_MASK_TAG, b"0x%04X" % header.channel_mask)]
+            texts = [*texts, (_FLAC_MASK_KEY, b"0x%04X" % header.channel_mask)]
         for chunk in chunks.index(file):
             if chunk.name == b"PEAK":
-                # Without its time stamp, the same seed gives the same bytes.
+                # Clear the time stamp, so that one seed gives the same bytes.
                 file.seek(chunk.start + 4)
                 file.write(bytes(4))
             elif chunk.name == b"fmt ":
-                _write_layout(file, chunk, header)
+                _write_channel_layout(file, chunk, header)
         tags.write(file, family, texts)
-        if header.carried:
-            chunks.add(file, header.carried.items())
+        if header.copied_chunks:
+            chunks.add(file, header.copied_chunks.items())
 
 
-def _flac_mask(file: BinaryIO) -> int | None:
-    text = dict(flac_tags.read(file)).get(_MASK_TAG, b"")
-    with contextlib.suppress(ValueError):
+def _flac_channel_mask(file: BinaryIO) -> int | None:
+    text = dict(tags.read_flac(file)).get(_FLAC_MASK_KEY, b"")
+    try:
         return int(text, 16) & 0xFFFFFFFF
-    return None
+    except ValueError:
+        return None
 
 
-def _write_layout(file: BinaryIO, chunk: chunks.Chunk, header: Header) -> None:
-    layout = bytearray(chunk.read(file))
-    if layout.startswith(EXTENSIBLE):
-        layout[_MASK] = (header.channel_mask or 0).to_bytes(4, "little")
-        if header.ambisonic:
-            layout[_GUID_TAIL] = _AMBISONIC
-        file.seek(chunk.start)
-        file.write(layout)
+def _write_channel_layout(
+    file: BinaryIO, fmt_chunk: chunks.Chunk, header: AudioHeader
+) -> None:
+    """Replace the channel mask that libsndfile invents, and mark B-format."""
+    fmt = bytearray(fmt_chunk.read(file))
+    if fmt.startswith(chunks.EXTENSIBLE_TAG):
+        mask = header.channel_mask or 0
+        fmt[_CHANNEL_MASK_BYTES] = mask.to_bytes(4, "little")
+        if header.has_ambisonic_guid:
+            fmt[_GUID_TAIL_BYTES] = _AMBISONIC_GUID_TAIL
+        file.seek(fmt_chunk.start)
+        file.write(fmt)
 
 
-def _warn_of_losses(header: Header, family: str) -> None:
-    lost = [
-        f"{name.decode().strip()} chunk"
-        for name, content in header.carried.items()
-        if family != header.family
-        and not content.startswith(_PLAIN_APPLE_LAYOUTS)
-    ]
-    keeper = header.family if lost else "WAV"
-    if header.ambisonic and family != "WAV":
+def _warn_of_losses(header: AudioHeader, family: str) -> None:
+    """Name the metadata that an output of this family cannot hold."""
+    lost = []
+    if family != header.family:
+        lost = [
+            f"{name.decode().strip()} chunk"
+            for name, content in header.copied_chunks.items()
+            if not content.startswith(_PLAIN_APPLE_LAYOUTS)
+        ]
+    better_family = header.family if lost else "WAV"
+    if header.has_ambisonic_guid and family != "WAV":
         lost.append("ambisonic header")
-    if header.channel_mask not in _PLAIN_MASKS and family not in (
-        "WAV",
-        "FLAC",
-    ):
+    needs_mask = header.channel_mask not in _PLAIN_CHANNEL_MASKS
+    if needs_mask and family not in ("WAV", "FLAC"):
         lost.append("channel mask")
     if lost:
         warn(
             f"The {family} output lacks the input's {', '.join(lost)}. "
-            f"Write {keeper} to keep it."
+            f"Write {better_family} to keep it."
         )

@@ -1,4 +1,9 @@
-"""Gaps from the label files that Audacity exports."""
+"""Read the gaps to inpaint from a label file that Audacity exports.
+
+Each line holds a start and an end in seconds, and may end with a text. Files
+that were saved again by a spreadsheet or an editor are read as well, with
+their other separators, decimal commas, quotes and encodings.
+"""
 
 import codecs
 import re
@@ -6,20 +11,27 @@ from pathlib import Path
 
 from pyfar_rirflow._findings.messages import warn
 
-_MAX_BYTES = 2**24
-_TIME = r"[+-]?(?:\d+(?:{0}\d*)?|{0}\d+)(?:[eE][+-]?\d+)?"
-_LABELS = tuple(
-    re.compile(rf'{guard}"?({time})"?{gap}"?({time})"?(?:{gap}.*)?', re.DOTALL)
-    for guard, time, gap in (
-        ("", _TIME.format("[.,]"), " *\t *"),
-        ("", _TIME.format("[.,]"), " *; *"),
-        ("", _TIME.format("[.,]"), " +"),
-        # Commas separate only where a decimal point shows that they do.
-        (r"(?=[^,]*,?[^,]*\.)", _TIME.format(r"\."), " *, *"),
+_MAX_LABEL_FILE_BYTES = 2**24  # chosen by hand
+# This pattern is a number; {0} is the place for its decimal separator.
+_LABEL_NUMBER = r"[+-]?(?:\d+(?:{0}\d*)?|{0}\d+)(?:[eE][+-]?\d+)?"
+_LABEL_PATTERNS = tuple(
+    re.compile(
+        rf'{condition}"?({time})"?{separator}"?({time})"?(?:{separator}.*)?',
+        re.DOTALL,
+    )
+    for condition, time, separator in (
+        ("", _LABEL_NUMBER.format("[.,]"), " *\t *"),
+        ("", _LABEL_NUMBER.format("[.,]"), " *; *"),
+        ("", _LABEL_NUMBER.format("[.,]"), " +"),
+        # Commas separate only if one of the two times has a decimal point.
+        (r"(?=[^,]*,?[^,]*\.)", _LABEL_NUMBER.format(r"\."), " *, *"),
     )
 )
-_HEADING = re.compile(r'"?(start|begin)\b[^\t;,]*[\t;, ]+"?(end|stop)', re.I)
-_ENCODINGS = (
+_LABEL_HEADING = re.compile(
+    r'"?(start|begin)\b[^\t;,]*[\t;, ]+"?(end|stop)', re.IGNORECASE
+)
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -29,40 +41,43 @@ _ENCODINGS = (
 
 def read_gaps(path: Path) -> list[tuple[float, float]]:
     """Return (start, stop) in seconds of each label that marks a region."""
-    gaps, points = [], []
+    gaps = []
+    lines_with_points = []
     for number, line in enumerate(_lines(path), start=1):
+        is_empty = not line.strip(';," \t')
         # A backslash starts the frequencies of a spectral selection.
-        if (
-            not line.strip(';," \t')
-            or line.lstrip('"').startswith(("\\", "# "))
-            or _HEADING.match(line)
-        ):
+        is_remark = line.lstrip('"').startswith(("\\", "# "))
+        if is_empty or is_remark or _LABEL_HEADING.match(line):
             continue
         start, stop = _times(line, number)
         if start == stop:
-            points.append(str(number))
+            lines_with_points.append(str(number))
         else:
             gaps.append((start, stop))
     fix = "Select each damaged stretch in Audacity before you label it."
     if not gaps:
         raise ValueError(f"The file has no label that marks a region. {fix}")
-    if points:
+    if lines_with_points:
         warn(
             f"Point labels have no length and were ignored (line "
-            f"{', '.join(points)}). {fix}"
+            f"{', '.join(lines_with_points)}). {fix}"
         )
     return gaps
 
 
 def _times(line: str, number: int) -> tuple[float, float]:
-    match = next(filter(None, (p.fullmatch(line) for p in _LABELS)), None)
-    if match is None:
+    """Return the start and the stop in seconds of the label in a line."""
+    for pattern in _LABEL_PATTERNS:
+        if match := pattern.fullmatch(line):
+            break
+    else:
         raise ValueError(
             f"Line {number} is not a label: {line[:60]!r}. Each line needs "
             "a start and an end in seconds, separated by a tab, as Audacity "
             "exports them."
         )
-    start, stop = (float(time.replace(",", ".")) for time in match.groups())
+    start = float(match[1].replace(",", "."))
+    stop = float(match[2].replace(",", "."))
     if not 0 <= start <= stop:
         raise ValueError(
             f"The label in line {number} runs from {start:g} to {stop:g} s. "
@@ -72,9 +87,10 @@ def _times(line: str, number: int) -> tuple[float, float]:
 
 
 def _lines(path: Path) -> list[str]:
+    """Return the lines, without marks of byte order or of the file's end."""
     with path.open("rb") as file:
-        content = file.read(_MAX_BYTES + 1)
-    if len(content) > _MAX_BYTES:
+        content = file.read(_MAX_LABEL_FILE_BYTES + 1)
+    if len(content) > _MAX_LABEL_FILE_BYTES:
         raise ValueError(
             "The file is too large for a label file. Pass the text file that "
             "Audacity exports, not the project."
@@ -88,9 +104,11 @@ def _lines(path: Path) -> list[str]:
 
 
 def _encoding(content: bytes) -> str:
-    for mark, encoding in _ENCODINGS:
+    """Guess the encoding from the first bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
+    # In UTF-16, one of the two bytes of an ASCII character is zero.
     if 0 in content[:2]:
         return "utf-16-le" if content[0] else "utf-16-be"
     return "utf-8"

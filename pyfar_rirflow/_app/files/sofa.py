@@ -1,4 +1,4 @@
-"""SOFA files.
+"""Read and write the impulse responses of SOFA files.
 
 They are copied with netCDF4: sofar would add attributes, and refuses to write
 the many sets that fail verification.
@@ -17,17 +17,27 @@ import netCDF4
 import numpy as np
 import pyfar as pf
 
-from pyfar_rirflow._app.files import netcdf
 from pyfar_rirflow._checks import check_limits
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import Message
 from pyfar_rirflow._result.note import without_note
 
-_RESPONSES, _RATE = "Data.IR", "Data.SamplingRate"
-_OWN = "pyfar_rirflow"
-_AXES = {"M": "measurement", "E": "emitter", "R": "receiver"}
-_COARSEST_STEP = 2.0**-7  # of the peak: that of 8-bit audio
-_LEAST_BITS = 11  # per sample, as in half precision: an error under -66 dB
+# These names are those of SOFA (AES69).
+_SOFA_IR = "Data.IR"
+_SOFA_RATE = "Data.SamplingRate"
+_SOFA_AXES = {"M": "measurement", "E": "emitter", "R": "receiver"}
+# Each line that this package adds to the attribute History starts like this.
+_HISTORY_PREFIX = "pyfar_rirflow"
+# A copied variable keeps these settings of its compression and checksum.
+_NETCDF_FILTERS = ("zlib", "complevel", "shuffle", "fletcher32")
+# This encoding turns any bytes into text, and back into the same bytes.
+_LOSSLESS_ENCODING = "latin-1"
+# Samples count as scaled integers only if their step is at most this share of
+# the peak. It is the step of 8-bit audio.
+_COARSEST_INTEGER_STEP = 2.0**-7
+# A rounded sample keeps at least the significant bits of half precision, so
+# its error is at least 66 dB below it.
+_MIN_SIGNIFICANT_BITS = 11
 
 
 def read(path: Path) -> dict[str, pf.Signal]:
@@ -37,11 +47,12 @@ def read(path: Path) -> dict[str, pf.Signal]:
         order = _axis_order(variable)
         *cshape, n_samples = (variable.shape[axis] for axis in order)
         check_limits(math.prod(cshape), n_samples, "The file")
-        stored, comment = variable[:], _own_history(dataset)
-        rates = np.unique(np.ma.filled(dataset[_RATE][:], 0))
+        stored = variable[:]
+        comment = _own_history(dataset)
+        rates = np.unique(np.ma.filled(dataset[_SOFA_RATE][:], 0))
     if np.ma.is_masked(stored) or not np.isfinite(stored).all():
         raise ValueError(
-            f"{_RESPONSES} has missing, infinite or NaN samples. Set them to "
+            f"{_SOFA_IR} has missing, infinite or NaN samples. Set them to "
             "zero, or remove those measurements."
         )
     if len(rates) != 1:
@@ -58,41 +69,44 @@ def axis_names(path: Path) -> tuple[str, ...]:
     with _open(path, "r") as dataset:
         variable = _responses(dataset)
         names = [variable.dimensions[axis] for axis in _axis_order(variable)]
-    return tuple(_AXES.get(name.upper(), name) for name in names[:-1])
+    return tuple(_SOFA_AXES.get(name.upper(), name) for name in names[:-1])
 
 
 def is_ambisonic(path: Path) -> bool:
     """Tell whether the receivers are spherical harmonics."""
     with _open(path, "r") as dataset:
         receivers = dataset.variables.get("ReceiverPosition")
-        kind = b"" if receivers is None else netcdf.text(receivers, "Type")
+        if receivers is None:
+            return False
+        kind = _text_attribute(receivers, "Type")
     return kind.lower() == b"spherical harmonics"
 
 
 def write(source: Path, target: Path, signals: dict[str, pf.Signal]) -> None:
-    """Write a copy of ``source`` that holds this signal, and says so."""
+    """Write a copy of ``source`` with this signal, and extend its history."""
     (signal,) = signals.values()
     with _open(source, "r") as original:
         variable = _responses(original)
-        if np.any(original[_RATE][:] != signal.sampling_rate):
+        if np.any(original[_SOFA_RATE][:] != signal.sampling_rate):
             raise ValueError(
                 "A SOFA file keeps its sampling rate, because its delays are "
                 "counted in samples. Do not resample it."
             )
         samples = _as_stored(signal, variable)
-        if netcdf.is_compressed(variable) and netcdf.is_plain(original):
-            # In a copy, the space of the old samples would stay in the file.
+        if _is_compressed(variable) and _is_plain(original):
+            # A copy of the bytes would keep the space of the old samples.
             with _open(target, "w") as dataset:
-                netcdf.copy(original, dataset, leave_empty=_RESPONSES)
+                _copy_without_responses(original, dataset)
         else:
             shutil.copyfile(source, target)
     with _open(target, "r+") as dataset:
-        dataset[_RESPONSES][:] = samples
-        _note_change(dataset, signal.comment)
+        dataset[_SOFA_IR][:] = samples
+        _extend_history(dataset, signal.comment)
 
 
 def _as_stored(signal: pf.Signal, variable: Any) -> Array:
-    samples: Array = signal.time.transpose(np.argsort(_axis_order(variable)))
+    """Return the samples with the axes and the precision of the variable."""
+    samples = signal.time.transpose(np.argsort(_axis_order(variable)))
     if samples.shape != variable.shape:
         raise ValueError(
             Message(
@@ -105,47 +119,55 @@ def _as_stored(signal: pf.Signal, variable: Any) -> Array:
         )
     if variable.dtype.kind != "f":
         raise ValueError(
-            f"{_RESPONSES} is stored as {variable.dtype}, which cannot "
+            f"{_SOFA_IR} is stored as {variable.dtype}, which cannot "
             "hold the result. Store it as double, as SOFA requires."
         )
-    if netcdf.is_compressed(variable):
+    if _is_compressed(variable):
         return _no_finer_than(np.asarray(variable[:]), samples)
     return samples
 
 
 def _no_finer_than(stored: Array, samples: Array) -> Array:
-    """Drop digits that the input never had, as they cannot be compressed."""
+    """Drop digits that the input never had, as they cannot be compressed.
+
+    ``stored`` is the input and ``samples`` is the result. Both have the shape
+    and the unit of the file's responses.
+    """
     if not np.array_equal(stored, stored.astype(np.float32)):
         return samples
     step = np.abs(stored).min(where=stored != 0, initial=np.inf)
-    if step <= _COARSEST_STEP * np.abs(stored).max() and not np.any(
-        stored % step
-    ):
-        # From integers. Quiet samples get finer steps, so the tail survives.
+    is_fine = step <= _COARSEST_INTEGER_STEP * np.abs(stored).max()
+    if is_fine and not np.any(stored % step):
+        # The input came from integers, so the result is rounded to their step.
+        # Quiet samples get finer steps, so that the tail survives.
         _, exponents = np.frexp(samples)
-        bits = np.maximum(exponents - np.frexp(step)[1] + 1, _LEAST_BITS)
-        steps = np.round(np.ldexp(samples, bits - exponents))
-        samples = np.ldexp(steps, exponents - bits)
+        _, step_exponent = np.frexp(step)
+        bits = np.maximum(exponents - step_exponent + 1, _MIN_SIGNIFICANT_BITS)
+        mantissas = np.round(np.ldexp(samples, bits - exponents))
+        samples = np.ldexp(mantissas, exponents - bits)
     return samples.astype(np.float32)
 
 
 def _own_history(dataset: netCDF4.Dataset) -> str:
     """Return the lines of ``History`` that this package wrote."""
-    lines = netcdf.text(dataset, "History").decode(errors="replace")
-    return "\n".join(x for x in lines.splitlines() if x.startswith(_OWN))
+    lines = _text_attribute(dataset, "History").decode(errors="replace")
+    return "\n".join(
+        x for x in lines.splitlines() if x.startswith(_HISTORY_PREFIX)
+    )
 
 
-def _note_change(dataset: netCDF4.Dataset, comment: str) -> None:
+def _extend_history(dataset: netCDF4.Dataset, comment: str) -> None:
+    """Add to ``History`` what is new in the comment, and set the date."""
     earlier = without_note(_own_history(dataset))
     added = comment.removeprefix(earlier).strip()
-    if _OWN not in without_note(added):  # the user's own function was run
-        added = f"{_OWN}: {_RESPONSES} was replaced.\n{added}".strip()
-    # Latin-1 keeps the bytes of the old text, whatever their code page.
-    history = without_note(netcdf.text(dataset, "History").decode("latin-1"))
-    lines = filter(
-        None, (history.encode("latin-1"), added.encode(errors="replace"))
-    )
-    dataset.setncattr("History", b"\n".join(lines))
+    # A function of the user's may have changed the signal without a comment.
+    if _HISTORY_PREFIX not in without_note(added):
+        added = f"{_HISTORY_PREFIX}: {_SOFA_IR} was replaced.\n{added}".strip()
+    # The old text keeps its bytes, whatever their code page.
+    history = _text_attribute(dataset, "History").decode(_LOSSLESS_ENCODING)
+    old = without_note(history).encode(_LOSSLESS_ENCODING)
+    new = added.encode(errors="replace")
+    dataset.setncattr("History", b"\n".join(filter(None, (old, new))))
     dataset.setncattr("DateModified", time.strftime("%Y-%m-%d %H:%M:%S"))
 
 
@@ -153,6 +175,7 @@ def _note_change(dataset: netCDF4.Dataset, comment: str) -> None:
 def _open(
     path: Path, mode: Literal["r", "r+", "w"]
 ) -> Iterator[netCDF4.Dataset]:
+    """Yield the dataset, and explain a failure to read or write it."""
     try:
         with (
             _plainly_named(path.absolute(), mode) as plain,
@@ -161,17 +184,20 @@ def _open(
             yield dataset
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", error)
+        if mode == "r":
+            raise ValueError(
+                f"The file is damaged, or is not SOFA ({cause}). Copy it "
+                "again."
+            ) from error
         raise ValueError(
-            f"The file is damaged, or is not SOFA ({cause}). Copy it again."
-            if mode == "r"
-            else f"The output cannot be written ({cause}). Check that the "
-            "disk has room; else save the input again with sofar."
+            f"The output cannot be written ({cause}). Check that the disk has "
+            "room; else save the input again with sofar."
         ) from error
 
 
 @contextlib.contextmanager
 def _plainly_named(path: Path, mode: str) -> Iterator[Path]:
-    """Work on a copy where netCDF could misread the path."""
+    """Yield the path, or that of a copy if netCDF could misread the path."""
     if path.as_posix().isascii() and "\\" not in path.as_posix():
         yield path
         return
@@ -185,22 +211,97 @@ def _plainly_named(path: Path, mode: str) -> Iterator[Path]:
 
 
 def _responses(dataset: netCDF4.Dataset) -> Any:
-    for name in (_RESPONSES, _RATE):
+    """Return the variable of the responses, or refuse the file."""
+    for name in (_SOFA_IR, _SOFA_RATE):
         if name not in dataset.variables:
             raise ValueError(
                 f"The file has no {name}. Pass a SOFA file of impulse "
                 "responses (data type FIR or FIR-E)."
             )
-    return dataset[_RESPONSES]
+    return dataset[_SOFA_IR]
 
 
 def _axis_order(variable: Any) -> list[int]:
-    """Put receivers and time last; with emitters, conventions differ."""
+    """Return the order of the axes that puts the receivers and time last.
+
+    The SOFA conventions that have emitters differ in the order that they use.
+    """
     names = [name.upper() for name in variable.dimensions]
     if "N" not in names:
         raise ValueError(
-            f"{_RESPONSES} has the dimensions {', '.join(names)}. Name the "
+            f"{_SOFA_IR} has the dimensions {', '.join(names)}. Name the "
             "one of time N, as SOFA requires."
         )
     rank = {"R": 1, "N": 2}
     return sorted(range(len(names)), key=lambda axis: rank.get(names[axis], 0))
+
+
+def _is_compressed(variable: Any) -> bool:
+    """Tell whether a variable is compressed with zlib, as SOFA files are."""
+    filters = variable.filters() or {}
+    return bool(filters.get("zlib") and filters["complevel"])
+
+
+def _is_plain(dataset: netCDF4.Dataset) -> bool:
+    """Tell whether there are no groups or custom types, as SOFA requires."""
+    parts = ("groups", "cmptypes", "vltypes", "enumtypes")
+    return not any(getattr(dataset, part) for part in parts)
+
+
+def _copy_without_responses(
+    source: netCDF4.Dataset, target: netCDF4.Dataset
+) -> None:
+    """Copy a plain file, with its types and compression, except Data.IR."""
+    _copy_attributes(source, target)
+    for name, axis in source.dimensions.items():
+        target.createDimension(name, None if axis.isunlimited() else len(axis))
+    old: Any
+    for name, old in source.variables.items():
+        filters = old.filters()
+        chunking = old.chunking()
+        options = {key: filters[key] for key in _NETCDF_FILTERS}
+        # netCDF4 drops the filter at level 0, and libmysofa then fails.
+        options["complevel"] = max(options["complevel"], 1)
+        new = target.createVariable(
+            name,
+            old.dtype,
+            old.dimensions,
+            chunksizes=chunking if isinstance(chunking, list) else None,
+            endian=old.endian(),
+            fill_value=getattr(old, "_FillValue", None),
+            **options,
+        )
+        _copy_attributes(old, new)
+        if name != _SOFA_IR and old.size:
+            for variable in (old, new):
+                variable.set_auto_maskandscale(False)
+                variable.set_auto_chartostring(False)
+            new[...] = old[...]
+
+
+def _copy_attributes(source: Any, target: Any) -> None:
+    for name in source.ncattrs():
+        # The fill value can only be set when a variable is created.
+        if name != "_FillValue":
+            target.setncattr(name, _attribute(source, name))
+
+
+def _text_attribute(owner: Any, name: str) -> bytes:
+    """Return a text attribute of a dataset or a variable; empty if absent."""
+    value = _attribute(owner, name) if name in owner.ncattrs() else b""
+    if isinstance(value, list):
+        return "\n".join(value).encode()
+    return value if isinstance(value, bytes) else b""
+
+
+def _attribute(owner: Any, name: str) -> Any:
+    """Return an attribute, with a single text as the bytes that are stored.
+
+    netCDF4 writes bytes as an array of characters, which SOFA requires.
+    """
+    value = owner.getncattr(name, encoding=_LOSSLESS_ENCODING)
+    if isinstance(value, list):
+        return owner.getncattr(name)
+    if isinstance(value, str):
+        return value.encode(_LOSSLESS_ENCODING)
+    return value
