@@ -6,12 +6,18 @@ of all channels, and their titles say so. To see one channel, index the
 signals, as in ``rf.plot.time(measured[0], restored[0])``.
 """
 
-from pyfar_rirflow.plot._decay_curves import decay_curves
-from pyfar_rirflow.plot._fit import fit
+# The docstring above is part of the manual. The files in reading order:
+#
+# _axes.py        levels to draw, axes, labels and the legend of all plots
+# _decay.py       decay_curves and fit
+# _summary.py     time, spectrograms and summary
+# _marks.py       marks for findings, gaps and the synthetic part
+# _division.py    the plain spectral division, to compare a deconvolution with
+# _parameters.py  parameters
+
+from pyfar_rirflow.plot._decay import decay_curves, fit
 from pyfar_rirflow.plot._parameters import parameters
-from pyfar_rirflow.plot._spectrograms import spectrograms
-from pyfar_rirflow.plot._summary import summary
-from pyfar_rirflow.plot._time import time
+from pyfar_rirflow.plot._summary import spectrograms, summary, time
 
 __all__ = [
     "decay_curves",

@@ -1,4 +1,9 @@
-"""The "before" of a deconvolution: plain spectral division."""
+"""Plain spectral division, which plots show beside a deconvolution.
+
+The response is H = Y / X, for the spectra Y of the recording and X of the
+excitation, within the excited band. No fault is corrected, and no noise is
+removed.
+"""
 
 import numpy as np
 import pyfar as pf
@@ -26,24 +31,28 @@ def plain_division(
     excitations = time_data(excitation, "excitation", min_seconds=0)
     check_same_rate(recording, excitation, "measured", "excitation")
     excitations = without_idle_side(excitations)
+    cshape = restored.cshape
+    n_recorded = recordings.shape[-1]
+    n_played = excitations.shape[-1]
     try:
-        recordings, excitations = (
-            np.broadcast_to(x, (*restored.cshape, x.shape[-1]))
-            for x in (recordings, excitations)
-        )
+        recordings = np.broadcast_to(recordings, (*cshape, n_recorded))
+        excitations = np.broadcast_to(excitations, (*cshape, n_played))
     except ValueError:
         raise ValueError(
             "measured and excitation do not have the channels of restored. "
             "Pass the signals that were deconvolved."
         ) from None
-    rate, n_samples = recording.sampling_rate, restored.n_samples
+    rate = recording.sampling_rate
+    n_samples = restored.n_samples
+    # The band in Hz covers all channels. Silent ones have NaN and are ignored.
     low = np.fmin.reduce(summary.passbands[0], initial=rate)
     high = np.fmax.reduce(summary.passbands[1], initial=1)
-    wanted = time_data(restored, "restored", min_seconds=0)
-    divided, start = np.zeros(wanted.shape), None
-    n_lags = max(recordings.shape[-1], n_samples)
-    for channel in np.ndindex(restored.cshape):
-        if not (wanted[channel].any() and excitations[channel].any()):
+    responses = time_data(restored, "restored", min_seconds=0)
+    divided = np.zeros(responses.shape)
+    start = None
+    n_lags = max(n_recorded, n_samples)
+    for channel in np.ndindex(cshape):
+        if not (responses[channel].any() and excitations[channel].any()):
             continue
         known = Excitation(excitations[channel], rate, n_lags, n_lags, None)
         taper = band_taper(fft.rfftfreq(known.n_fft, 1 / rate), low, high)
@@ -51,8 +60,8 @@ def plain_division(
         lags = fft.irfft(spectrum, known.n_fft)
         if start is None:
             # A recorder that started late has put the response before zero.
-            n_early = excitations.shape[-1]
-            delay, _ = find_delay(np.roll(lags, n_early), wanted[channel])
-            start = min(round(delay) - n_early, 0)
+            # All channels get one shift, which keeps the delays between them.
+            delay, _ = find_delay(np.roll(lags, n_played), responses[channel])
+            start = min(round(delay) - n_played, 0)
         divided[channel] = np.roll(lags, -start)[:n_samples]
     return pf.Signal(divided, rate)

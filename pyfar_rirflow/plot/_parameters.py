@@ -1,4 +1,4 @@
-"""A room acoustic parameter over frequency, with its intervals."""
+"""The plot of a room acoustic parameter over frequency."""
 
 from typing import Any
 
@@ -11,21 +11,26 @@ from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._parameters.definitions import NO_BAND
 from pyfar_rirflow._parameters.filters import band_centres
 from pyfar_rirflow._parameters.table import Table
-from pyfar_rirflow.plot import _canvas
-from pyfar_rirflow.plot._canvas import Channel, Style, channel_index
-from pyfar_rirflow.plot._legend import add_legend
+from pyfar_rirflow.plot import _axes
+from pyfar_rirflow.plot._axes import Channel, Style
 
-_TEXTS = ("channel", "parameter", "unit")
-_NUMBERS = ("frequency", "median", "lower", "upper")
+_PLOTTED_TEXT_COLUMNS = ("channel", "parameter", "unit")
+_PLOTTED_NUMBER_COLUMNS = ("frequency", "median", "lower", "upper")
 STATUS_MARKERS: dict[str, dict[str, Any]] = {
     "measured": {"marker": "o"},
     "extrapolated": {"marker": "o", "markerfacecolor": "none"},
     "doubtful": {"marker": "x"},
 }
-_MARKED = "extrapolated", "doubtful"
-_MAX_COLORS = 8  # in pyfar's styles
-_MAX_LABELS = 10  # more would overlap, so only the octaves get one
-_SPREAD_OCTAVES = 0.3  # keeps the channels' intervals apart
+_MARKED_STATUSES = ("extrapolated", "doubtful")
+_MAX_COLORED_CHANNELS = 8  # the number of colours in pyfar's styles
+
+# All of the following values are chosen by hand.
+# More labels than these would overlap, so then only the octaves get one.
+_MAX_BAND_LABELS = 10
+# The channels are spread over this width, which keeps their intervals apart.
+_CHANNEL_SPREAD_OCTAVES = 0.3
+_BAND_AXIS_MARGIN = 1.4  # a ratio of frequencies, about half an octave
+_MAX_LISTED_CHOICES = 10  # in an error message
 
 
 def parameters(
@@ -38,9 +43,9 @@ def parameters(
 ) -> Axes:
     """Plot a room acoustic parameter over frequency, with its intervals.
 
-    Up to eight channels get a colour each, and more share one. A band in
-    which the parameter is undefined is left empty. An extrapolated value is
-    an open circle, and a doubtful one is a cross.
+    Up to eight channels get a colour each. If there are more, all share one
+    colour. A band in which the parameter is undefined is left empty. An
+    extrapolated value is an open circle, and a doubtful one is a cross.
 
     Parameters
     ----------
@@ -78,47 +83,66 @@ def parameters(
         )
     rows = {key: column[has_band] for key, column in rows.items()}
     if channel is not None:
-        name = ",".join(map(str, channel_index(channel)))
+        name = ",".join(map(str, _axes.channel_index(channel)))
         rows = _rows_with(rows, "channel", name)
     names = list(dict.fromkeys(rows["channel"].tolist()))
-    curves = [_curve(_rows_with(rows, "channel", name)) for name in names]
-    is_crowd = len(names) > _MAX_COLORS
-    shifts = np.linspace(-0.5, 0.5, len(names) + 2)[1:-1] * _SPREAD_OCTAVES
+    curves = [_by_frequency(_rows_with(rows, "channel", x)) for x in names]
+    offsets = np.linspace(-0.5, 0.5, len(names) + 2)[1:-1]
+    shifts = offsets * _CHANNEL_SPREAD_OCTAVES
+    look: dict[str, Any]
+    if len(names) > _MAX_COLORED_CHANNELS:
+        look = {
+            "color": pf.plot.color("b"),
+            "alpha": 0.3,
+            "linewidth": 0.8,
+            "markersize": 2,
+            "capsize": 0,
+        }
+    else:
+        look = {"alpha": 1, "markersize": 4, "capsize": 3}
     with pf.plot.context(style):
-        ax = _canvas.one_panel(ax)
+        ax = _axes.one_panel(ax)
         for name, curve, shift in zip(names, curves, shifts, strict=True):
-            frequencies, median, lower, upper, statuses = curve
+            median = curve["median"]
             bars = ax.errorbar(
-                frequencies * 2**shift,
+                curve["frequency"] * 2**shift,
                 median,
-                np.abs([median - lower, upper - median]),
+                np.abs([median - curve["lower"], curve["upper"] - median]),
                 marker="o",
-                label=_plain(f"Channel {name}"),
-                color=pf.plot.color("b") if is_crowd else None,
-                alpha=0.3 if is_crowd else 1,
-                linewidth=0.8 if is_crowd else None,
-                markersize=2 if is_crowd else 4,
-                capsize=0 if is_crowd else 3,
+                label=_without_math(f"Channel {name}"),
+                **look,
             )
-            _mark_statuses(ax, bars.lines[0], statuses)
-        centres = np.unique(rows["frequency"])
-        ax.set(xscale="log", xlim=(centres[0] / 1.4, centres[-1] * 1.4))
-        if centres.size > _MAX_LABELS:
-            centres = centres[np.isin(centres, band_centres(1))]
-        _canvas.label_octaves(ax.xaxis, centres)
+            _mark_statuses(ax, bars.lines[0], curve["status"])
+        _label_bands(ax, np.unique(rows["frequency"]))
         unit = rows["unit"][0]
-        ax.set_ylabel(_plain(parameter + f" in {unit}" * (unit != "1")))
-        _legend(ax, len(names), set(rows["status"]))
+        label = parameter if unit == "1" else f"{parameter} in {unit}"
+        ax.set_ylabel(_without_math(label))
+        _add_legend(ax, len(names), set(rows["status"]))
     return ax
 
 
+def _label_bands(ax: Axes, centres: Array) -> None:
+    """Make the frequency axis for rising ``centres``, (band,) in Hz."""
+    limits = (centres[0] / _BAND_AXIS_MARGIN, centres[-1] * _BAND_AXIS_MARGIN)
+    ax.set(xscale="log", xlim=limits)
+    if centres.size > _MAX_BAND_LABELS:
+        centres = centres[np.isin(centres, band_centres(1))]
+    _axes.label_octaves(ax.xaxis, centres)
+
+
 def _mark_statuses(ax: Axes, line: Line2D, statuses: Array) -> None:
-    """Give the values that are not measurements their own markers."""
-    line.set_markevery(list(~np.isin(statuses, _MARKED)))
-    for status in _MARKED:
-        if (is_chosen := statuses == status).any():
+    """Give the values that are not measurements their own markers.
+
+    ``statuses`` holds the status of each point of the line, (band,).
+    """
+    line.set_markevery(list(~np.isin(statuses, _MARKED_STATUSES)))
+    for status in _MARKED_STATUSES:
+        has_status = statuses == status
+        if has_status.any():
+            frequencies, values = np.asarray(line.get_xydata())[has_status].T
             ax.plot(
-                *np.asarray(line.get_xydata())[is_chosen].T,
+                frequencies,
+                values,
                 STATUS_MARKERS[status]["marker"],
                 color=line.get_color(),
                 alpha=line.get_alpha(),
@@ -128,62 +152,75 @@ def _mark_statuses(ax: Axes, line: Line2D, statuses: Array) -> None:
             )
 
 
-def _legend(ax: Axes, n_channels: int, statuses: set[str]) -> None:
+def _add_legend(ax: Axes, n_channels: int, statuses: set[str]) -> None:
+    """Name the channels if there are several, and the markers that occur."""
     handles, labels = ax.get_legend_handles_labels()
-    if n_channels > _MAX_COLORS:
-        handles, labels = handles[-1:], [f"{n_channels} channels"]
+    if n_channels > _MAX_COLORED_CHANNELS:
+        handles = handles[-1:]
+        labels = [f"{n_channels} channels"]
     elif n_channels == 1:
-        handles, labels = [], []
-    for status in filter(statuses.__contains__, _MARKED):
-        marker = STATUS_MARKERS[status]
-        handles.append(Line2D([], [], color="gray", ls="none", **marker))
-        labels.append(status)
+        handles = []
+        labels = []
+    for status in _MARKED_STATUSES:
+        if status in statuses:
+            marker = STATUS_MARKERS[status]
+            handles.append(Line2D([], [], color="gray", ls="none", **marker))
+            labels.append(status)
     if handles:
-        add_legend(ax, handles, labels)
+        _axes.add_legend(ax, handles, labels)
 
 
 def _columns(table: Table) -> dict[str, Array]:
+    """Return the columns to plot, each (row,), of a table or a data frame."""
+    columns: dict[str, Array] = {}
     try:
         given = {name: table[name] for name in table.keys()}
         if "mean" in given:
-            channel = np.full(len(given["mean"]), "mean")
-            given |= {"median": given["mean"], "channel": channel}
-        texts = {name: np.asarray(given[name], str) for name in _TEXTS}
-        numbers = {name: np.asarray(given[name], float) for name in _NUMBERS}
+            # The average over positions is plotted as one channel.
+            given["median"] = given["mean"]
+            given["channel"] = np.full(len(given["mean"]), "mean")
+        for name in _PLOTTED_TEXT_COLUMNS:
+            columns[name] = np.asarray(given[name], str)
+        for name in _PLOTTED_NUMBER_COLUMNS:
+            columns[name] = np.asarray(given[name], float)
     except (AttributeError, KeyError, TypeError):
+        needed = ", ".join(_PLOTTED_TEXT_COLUMNS + _PLOTTED_NUMBER_COLUMNS)
         raise TypeError(
-            f"table must have the columns {', '.join(_TEXTS + _NUMBERS)}. "
-            "Pass the result of Posterior.parameters()."
+            f"table must have the columns {needed}. Pass the result of "
+            "Posterior.parameters()."
         ) from None
-    status = np.asarray(given.get("status", [""] * texts["unit"].size), str)
-    return texts | numbers | {"status": status}
+    no_status = [""] * columns["unit"].size
+    columns["status"] = np.asarray(given.get("status", no_status), str)
+    return columns
 
 
 def _rows_with(
     columns: dict[str, Array], name: str, value: str
 ) -> dict[str, Array]:
+    """Cut the columns, each (row,), to where ``name`` has this ``value``."""
     is_chosen = columns[name] == str(value)
     if not is_chosen.any():
         known = list(dict.fromkeys(columns[name].tolist()))
-        more = " ..." if len(known) > 10 else ""
+        listed = "; ".join(known[:_MAX_LISTED_CHOICES])
+        if len(known) > _MAX_LISTED_CHOICES:
+            listed += " ..."
         raise ValueError(
-            f"The table has no {name} {value!r}. Choose from "
-            f"{'; '.join(known[:10])}{more}."
+            f"The table has no {name} {value!r}. Choose from {listed}."
         )
     return {key: column[is_chosen] for key, column in columns.items()}
 
 
-def _curve(rows: dict[str, Array]) -> list[Array]:
-    """Return the numbers of one channel, by rising frequency."""
+def _by_frequency(rows: dict[str, Array]) -> dict[str, Array]:
+    """Sort the columns of one channel, each (band,), by rising frequency."""
     frequencies, order = np.unique(rows["frequency"], return_index=True)
     if frequencies.size < rows["frequency"].size:
         raise ValueError(
             "The table has several rows for one channel and frequency. Pass "
             "the rows of one measurement."
         )
-    return [rows[name][order] for name in (*_NUMBERS, "status")]
+    return {key: column[order] for key, column in rows.items()}
 
 
-def _plain(text: str) -> str:
+def _without_math(text: str) -> str:
     """Keep matplotlib from reading a table's text as a formula."""
     return text.replace("$", r"\$")
