@@ -13,17 +13,26 @@ import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow import _checks
-from pyfar_rirflow._checks import positive_number
-from pyfar_rirflow._dsp.lundeby import replace_tail
+from pyfar_rirflow._dsp.lundeby import lundeby_intersection
 from pyfar_rirflow._dsp.octaves import octave_bank
 from pyfar_rirflow._dsp.types import Array, Seed
 from pyfar_rirflow._findings.messages import warn
-from pyfar_rirflow._paper import Paper, likelihood
-from pyfar_rirflow._paper.scaling import ScaledRecording, peak
+from pyfar_rirflow._paper import Paper
+from pyfar_rirflow._paper.likelihood import (
+    ScaledRecording,
+    least_clipped_squares,
+    least_huber,
+    least_squares,
+    peak,
+)
 
 __all__ = ["huber", "l2", "l2_declip", "truncshape"]
 
-_Fit: TypeAlias = Callable[[ScaledRecording], tuple[Array, bool]]
+# A warning names at most this many failed bands. It is chosen by hand.
+_MOST_LISTED_FAILURES = 8
+
+# A fit returns the scaled response, and whether its solver converged.
+_ChannelFit: TypeAlias = Callable[[ScaledRecording], tuple[Array, bool]]
 
 
 def truncshape(
@@ -73,37 +82,34 @@ def truncshape(
         >>> ax = pf.plot.time(restored, dB=True, label="TruncShape")
         >>> legend = ax.legend()
     """
-    samples, rate = _checks.time_data(signal), signal.sampling_rate
+    samples = _checks.time_data(signal)
+    rate = signal.sampling_rate
     if not isinstance(bands, bool | np.bool_):
         raise TypeError(f"bands must be True or False, not {bands!r}.")
     rng = np.random.default_rng(seed)
-    restored, failures = np.zeros_like(samples), []
+    restored = np.zeros_like(samples)
+    failures = []
     for channel in np.ndindex(signal.cshape):
         if not samples[channel].any():
             continue
         unit = peak(samples[channel])
-        pair = np.array(
-            [samples[channel] / unit, rng.standard_normal(signal.n_samples)]
-        )
+        white_noise = rng.standard_normal(signal.n_samples)
+        # The response and the noise for its tail pass the same filters.
+        pair = np.array([samples[channel] / unit, white_noise])
         if bands:
             bank = octave_bank(rate)
             parts = list(zip(bank.centres, bank.split(pair), strict=True))
         else:
             parts = [("broadband", pair)]
-        for smoothing, (band, carrier) in parts:
-            continued = replace_tail(band, carrier, rate, smoothing)
+        for centre, (band, noise) in parts:
+            continued = _with_new_tail(band, noise, rate, centre)
             if continued is None:
-                where = f" at {smoothing:.0f} Hz" if bands else ""
+                where = f" at {centre:.0f} Hz" if bands else ""
                 failures.append(f"channel {list(channel)}{where}")
-            restored[channel] += unit * (
-                band if continued is None else continued
-            )
+                continued = band
+            restored[channel] += unit * continued
     if failures:
-        more = f" and {len(failures) - 8} more" if len(failures) > 8 else ""
-        warn(
-            f"Lundeby's method failed for {', '.join(failures[:8])}{more}. "
-            "These stay as measured; denoise does not need Lundeby's method."
-        )
+        _warn_of_failures(failures)
     return pf.Signal(
         restored, rate, fft_norm=signal.fft_norm, comment=signal.comment
     )
@@ -149,8 +155,8 @@ def l2(
         >>> recording = rf.synthetic.add_noise(recording, 30, seed=1)
         >>> ax = pf.plot.time(rf.baselines.l2(recording, sweep), dB=True)
     """
-    return _fit(
-        likelihood.least_squares, system_output, system_input, n_samples
+    return _deconvolve_channels(
+        least_squares, system_output, system_input, n_samples
     )
 
 
@@ -200,9 +206,9 @@ def huber(
         >>> legend = ax.legend()
     """
     if delta is not None:
-        delta = positive_number(delta, "delta")
-    return _fit(
-        lambda scaled: likelihood.least_huber(scaled, delta),
+        delta = _checks.positive_number(delta, "delta")
+    return _deconvolve_channels(
+        lambda scaled: least_huber(scaled, delta),
         system_output,
         system_input,
         n_samples,
@@ -252,18 +258,46 @@ def l2_declip(
         >>> legend = ax.legend()
     """
     if threshold is not None:
-        threshold = positive_number(threshold, "threshold")
+        threshold = _checks.positive_number(threshold, "threshold")
 
     def fit(scaled: ScaledRecording) -> tuple[Array, bool]:
         level = threshold or scaled.recording_unit
         clip = scaled.clip((-level, level), Paper().zeta)
-        return likelihood.least_clipped_squares(scaled, clip)
+        return least_clipped_squares(scaled, clip)
 
-    return _fit(fit, system_output, system_input, n_samples)
+    return _deconvolve_channels(fit, system_output, system_input, n_samples)
 
 
-def _fit(
-    fit: _Fit,
+def _with_new_tail(
+    band: Array, noise: Array, sampling_rate: float, centre: float | str
+) -> Array | None:
+    """Replace the noise floor of a band with decaying ``noise``.
+
+    Both arrays have the shape (sample,), and ``centre`` is in Hz or
+    ``"broadband"``. The result is ``None`` if Lundeby's method fails.
+    """
+    estimate = lundeby_intersection(band, sampling_rate, centre)
+    if estimate is None:
+        return None
+    intersection, reverberation_time, floor_power = estimate
+    seconds_after = np.arange(band.size) / sampling_rate - intersection
+    decay = 10 ** (-3 * np.maximum(seconds_after, 0) / reverberation_time)
+    tail = noise * decay * np.sqrt(floor_power / np.mean(noise**2))
+    return np.where(seconds_after < 0, band, tail)
+
+
+def _warn_of_failures(failures: list[str]) -> None:
+    named = ", ".join(failures[:_MOST_LISTED_FAILURES])
+    n_more = len(failures) - _MOST_LISTED_FAILURES
+    more = f" and {n_more} more" if n_more > 0 else ""
+    warn(
+        f"Lundeby's method failed for {named}{more}. "
+        "These stay as measured; denoise does not need Lundeby's method."
+    )
+
+
+def _deconvolve_channels(
+    fit: _ChannelFit,
     system_output: pf.Signal,
     system_input: pf.Signal,
     n_samples: int | None,
@@ -288,14 +322,16 @@ def _fit(
             "or one per channel."
         ) from None
     n_samples = _response_length(system_output, system_input, n_samples)
-    responses, n_unconverged = np.zeros((*cshape, n_samples)), 0
+    responses = np.zeros((*cshape, n_samples))
+    n_unconverged = 0
     for channel in np.ndindex(cshape):
         scaled = ScaledRecording.of(
             recordings[channel], excitations[channel], n_samples
         )
         response, converged = fit(scaled)
         responses[channel] = scaled.response_unit * response
-        n_unconverged += not converged
+        if not converged:
+            n_unconverged += 1
     if n_unconverged:
         warn(
             f"The solver did not converge in {n_unconverged} channel(s): the "
@@ -308,6 +344,7 @@ def _fit(
 def _response_length(
     system_output: pf.Signal, system_input: pf.Signal, n_samples: int | None
 ) -> int:
+    """Check ``n_samples``, or find it for a full convolution."""
     if n_samples is None:
         n_samples = system_output.n_samples - system_input.n_samples + 1
         if n_samples < _checks.MIN_SECONDS * system_output.sampling_rate:
