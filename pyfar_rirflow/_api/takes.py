@@ -1,4 +1,8 @@
-"""Cut a recording into its takes, and join the takes of one position."""
+"""`split` cuts a recording into its takes, and `combine` averages takes.
+
+This file checks the arguments and words the messages. The methods are in the
+folder ``_takes``.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,15 +16,19 @@ from pyfar_rirflow._takes.average import (
     Alignment,
     align,
     differing_octaves,
-    gaps,
     weighted_mean,
 )
 from pyfar_rirflow._takes.claps import find_claps
 from pyfar_rirflow._takes.pieces import Piece
-from pyfar_rirflow._takes.playbacks import find_playbacks, sounding_part
+from pyfar_rirflow._takes.playbacks import (
+    SILENT_EXCITATION_SHARE,
+    find_playbacks,
+    sounding_part,
+)
 
-# The least range for EDT (ISO 3382-1: 10 dB, and 10 dB to the noise).
-_MIN_RISE_DB = 20.0
+# A clap that rises less above the noise is faint. EDT needs 10 dB of decay,
+# and 10 dB more to the noise (ISO 3382-1).
+_FAINT_CLAP_DB = 20.0
 
 
 def split(
@@ -81,16 +89,17 @@ def split(
     rate = recording.sampling_rate
     channels, _ = _normalised(samples, "recording")
     if excitation is None:
-        pieces = _claps(channels, rate)
+        pieces = _clap_pieces(channels, rate)
     else:
-        playback = _checks.time_data(excitation, "excitation")
+        played = _checks.time_data(excitation, "excitation")
         _checks.check_same_rate(
             recording, excitation, "recording", "excitation"
         )
-        pieces = _playbacks(channels, playback, rate)
-    if short := [n for n, p in enumerate(pieces, 1) if not p.complete]:
+        pieces = _playback_pieces(channels, played, rate)
+    short = [n for n, piece in enumerate(pieces, 1) if not piece.is_complete]
+    if short:
         warn(
-            f"Cut short: take {', '.join(map(str, short))} of {len(pieces)}. "
+            f"Cut short: take {_with_commas(short)} of {len(pieces)}. "
             "The next take, or an end of the recording, leaves no room for "
             "the whole take with its decay. Leave it out, or record with "
             "longer pauses."
@@ -156,42 +165,49 @@ def combine(takes: Sequence[pf.Signal]) -> pf.Signal:
         >>> legend = ax.legend()
     """
     signals = _checked_takes(takes)
-    first, rate = signals[0], signals[0].sampling_rate
-    arrays, peaks = zip(
-        *(
-            _normalised(_checks.time_data(take, f"take {n}"), f"take {n}")
-            for n, take in enumerate(signals, start=1)
-        ),
-        strict=True,
-    )
+    first = signals[0]
+    rate = first.sampling_rate
+    normalised = []
+    peaks = []
+    for number, signal in enumerate(signals, start=1):
+        name = f"take {number}"
+        channels, peak = _normalised(_checks.time_data(signal, name), name)
+        normalised.append(channels)
+        peaks.append(peak)
     if len(signals) == 1:
         return first.copy()
-    alignments, notes = [Alignment(0, 1)], []
-    for index, take in enumerate(arrays[1:], start=1):
-        found = align(take, arrays[0], rate)
-        alignments.append(found)
-        aligned = found.undo(take, first.n_samples)
-        if octaves := differing_octaves(aligned, arrays[0], rate):
+
+    reference = normalised[0]
+    alignments = [Alignment(delay=0, gain=1)]
+    descriptions = []
+    for index, take in enumerate(normalised[1:], start=1):
+        alignment = align(take, reference, rate)
+        alignments.append(alignment)
+        aligned = alignment.undo(take, first.n_samples)
+        if octaves := differing_octaves(aligned, reference, rate):
             _warn_of_difference(index + 1, octaves)
-        gain = 20 * np.log10(abs(found.gain) * peaks[index] / peaks[0])
-        notes.append(
-            f"take {index + 1}: {found.delay:+.2f} samples, {gain:+.2f} dB"
-            + (", inverted" if found.gain < 0 else "")
+        gain_db = 20 * np.log10(abs(alignment.gain) * peaks[index] / peaks[0])
+        polarity = ", inverted" if alignment.gain < 0 else ""
+        descriptions.append(
+            f"take {index + 1}: {alignment.delay:+.2f} samples, "
+            f"{gain_db:+.2f} dB{polarity}"
         )
-    joined = [
-        _joined_channel(channels, alignments, rate)
-        for channels in zip(*arrays, strict=True)
+
+    means = [
+        _mean_of_channel(channel_of_each_take, alignments, rate)
+        for channel_of_each_take in zip(*normalised, strict=True)
     ]
     return _signal_like(
         first,
-        peaks[0] * np.reshape(joined, (*first.cshape, -1)),
-        f"combined from {len(signals)} takes ({'; '.join(notes)}).",
+        peaks[0] * np.reshape(means, (*first.cshape, -1)),
+        f"combined from {len(signals)} takes ({'; '.join(descriptions)}).",
     )
 
 
-def _claps(channels: Array, rate: float) -> list[Piece]:
-    pieces, _, others, rises = find_claps(channels, rate)
-    if not pieces:
+def _clap_pieces(recording: Array, rate: float) -> list[Piece]:
+    """Find the claps in a recording, (channel, sample), and warn of doubts."""
+    claps = find_claps(recording, rate)
+    if not claps.pieces:
         raise ValueError(
             Message(
                 "No clap or other impulse stands out from the noise of the "
@@ -199,34 +215,47 @@ def _claps(channels: Array, rate: float) -> list[Piece]:
                 "{as_excitation}."
             )
         )
-    if faint := [n for n, rise in enumerate(rises, 1) if rise < _MIN_RISE_DB]:
+    faint = [
+        number
+        for number, rise_db in enumerate(claps.rises_db, start=1)
+        if rise_db < _FAINT_CLAP_DB
+    ]
+    if faint:
         warn(
-            f"Faint: take {', '.join(map(str, faint))} of {len(pieces)}. Less "
-            f"than {_MIN_RISE_DB:g} dB above the noise, an impulse may be "
+            f"Faint: take {_with_commas(faint)} of {len(claps.pieces)}. Less "
+            f"than {_FAINT_CLAP_DB:g} dB above the noise, an impulse may be "
             "part of the background. Listen to it before you use it."
         )
-    if others:
+    if claps.other_onsets:
+        times = [f"{onset / rate:.2f}" for onset in claps.other_onsets]
         warn(
             Message(
                 "The impulses at {times} s do not sound like the takes, and "
                 "were left out. If one is a take, cut it out with "
                 "{crop_tool}.",
-                times=listed([f"{sample / rate:.2f}" for sample in others]),
+                times=listed(times),
             )
         )
-    return pieces
+    return claps.pieces
 
 
-def _playbacks(channels: Array, playback: Array, rate: float) -> list[Piece]:
-    excitations, _ = _normalised(playback, "excitation")
+def _playback_pieces(
+    recording: Array, played: Array, rate: float
+) -> list[Piece]:
+    """Find the loudest channel of ``played``, (..., sample), in a recording.
+
+    The recording has the shape (channel, sample).
+    """
+    excitations, _ = _normalised(played, "excitation")
     loudest = excitations[np.argmax(np.sum(excitations**2, axis=-1))]
-    if loudest[sounding_part(loudest)].size < _checks.MIN_SECONDS * rate:
+    sound = loudest[sounding_part(loudest, SILENT_EXCITATION_SHARE)]
+    if sound.size < _checks.MIN_SECONDS * rate:
         raise _checks.refusal(
             "excitation",
             "is an impulse, not a sweep or noise. Leave it out to "
             "split a recording of impulses.",
         )
-    if pieces := find_playbacks(channels, loudest, rate):
+    if pieces := find_playbacks(recording, loudest, rate):
         return pieces
     raise ValueError(
         Message(
@@ -237,6 +266,7 @@ def _playbacks(channels: Array, playback: Array, rate: float) -> list[Piece]:
 
 
 def _checked_takes(takes: Iterable[pf.Signal]) -> list[pf.Signal]:
+    """Return the takes as a list, if they have one rate and one cshape."""
     if isinstance(takes, pf.Signal | str) or not isinstance(takes, Iterable):
         raise TypeError(
             f"takes must be a list of pyfar.Signals, not one "
@@ -260,7 +290,10 @@ def _checked_takes(takes: Iterable[pf.Signal]) -> list[pf.Signal]:
 
 
 def _normalised(samples: Array, name: str) -> tuple[Array, float]:
-    """Return the samples as (channel, time) with a peak of 1, and the peak."""
+    """Return (..., sample) as (channel, sample) at a peak of 1, and the peak.
+
+    ``name`` is the argument's name in the message about silence.
+    """
     peak = float(np.abs(samples).max())
     if not peak:
         raise _checks.refusal(
@@ -271,20 +304,23 @@ def _normalised(samples: Array, name: str) -> tuple[Array, float]:
     return samples.reshape(-1, samples.shape[-1]) / peak, peak
 
 
-def _joined_channel(
+def _mean_of_channel(
     takes: Sequence[Array], alignments: Sequence[Alignment], rate: float
 ) -> Array:
+    """Align and average one channel, given as (sample,) for each take."""
     n_samples = takes[0].size
-    pairs = list(zip(takes, alignments, strict=True))
-    aligned = [found.undo(take, n_samples) for take, found in pairs]
-    missing = [gaps(take, found, n_samples, rate) for take, found in pairs]
+    aligned = []
+    missing = []
+    for take, alignment in zip(takes, alignments, strict=True):
+        aligned.append(alignment.undo(take, n_samples))
+        missing.append(alignment.gaps(take, n_samples, rate))
     return weighted_mean(np.array(aligned), np.array(missing), rate)
 
 
 def _warn_of_difference(number: int, octaves: Sequence[int]) -> None:
     warn(
         f"Take {number} and take 1 do not seem to be of one position: their "
-        f"waveforms differ in the octaves at {', '.join(map(str, octaves))} "
+        f"waveforms differ in the octaves at {_with_commas(octaves)} "
         "Hz, where the result may lose reverberation. The source or the "
         "microphone moved, the air changed, or the source does not repeat, "
         "as with claps. Analyse such takes one by one, and average their "
@@ -292,11 +328,16 @@ def _warn_of_difference(number: int, octaves: Sequence[int]) -> None:
     )
 
 
+def _with_commas(numbers: Sequence[int]) -> str:
+    return ", ".join(map(str, numbers))
+
+
 def _signal_like(source: pf.Signal, samples: Array, action: str) -> pf.Signal:
-    note = f"pyfar_rirflow: {action}"
+    """Wrap samples, (..., sample), and add the action to the comment."""
+    line = f"pyfar_rirflow: {action}"
     return pf.Signal(
         samples,
         source.sampling_rate,
         fft_norm=source.fft_norm,
-        comment=f"{source.comment}\n{note}" if source.comment else note,
+        comment=f"{source.comment}\n{line}" if source.comment else line,
     )

@@ -1,108 +1,90 @@
-"""The short-time spectra in which a recording is searched for disturbances.
+"""The short-time Fourier transform (STFT), with a Hann window.
 
-The short-time spectra in which takes are compared and weighted.
+`stft` and `istft` are the transform. `Frames` fixes its frame size and its
+scale for the search for disturbances in a recording.
 """
 
+import math
+
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, signal
 
 from pyfar_rirflow._dsp.types import Array
 
-_FRAME_SECONDS = 0.032
-_OVERLAP = 4
+# The frames of a recording are chosen by hand. They overlap by 75 %.
+_RECORDING_FRAME_SECONDS = 0.032
+_RECORDING_HOPS_PER_FRAME = 4
+
+
+def stft(samples: Array, size: int, hops_per_frame: int) -> Array:
+    """Transform samples, (..., sample), to spectra, (..., bin, frame).
+
+    A frame has an even ``size`` in samples, and the first frame is centred on
+    the first sample. The bin at 0 Hz is the weighted mean of its frame.
+    """
+    # SciPy's ShortTimeFFT is too slow, since it loops over the frames in
+    # Python.
+    overlap = size - size // hops_per_frame
+    _, _, spectra = signal.stft(samples, nperseg=size, noverlap=overlap)
+    return spectra
+
+
+def istft(spectra: Array, n_samples: int, hops_per_frame: int) -> Array:
+    """Transform spectra, (..., bin, frame), back to (..., n_samples)."""
+    size = 2 * (spectra.shape[-2] - 1)
+    overlap = size - size // hops_per_frame
+    _, samples = signal.istft(spectra, noverlap=overlap)
+    return samples[..., :n_samples]
 
 
 class Frames:
-    """Spectra are (frequency, frame), and white noise keeps its variance.
+    """The STFT of a recording, scaled so that white noise keeps its variance.
 
     Attributes
     ----------
     size, hop
-        Of the frames, in samples.
-    frequencies, centres
-        Of the bins in Hz, and of the frames in samples.
+        The length of the frames and their distance, in samples.
+    frequencies
+        The frequencies of the bins in Hz, (bin,).
+    centres
+        The centres of the frames in samples, (frame,).
     """
 
     def __init__(self, n_samples: int, sampling_rate: float) -> None:
-        self.n_samples, self.sampling_rate = n_samples, sampling_rate
-        size = min(round(_FRAME_SECONDS * sampling_rate), n_samples // 2)
-        self.hop: int = fft.next_fast_len(size // _OVERLAP, real=True)
-        self.size = _OVERLAP * self.hop
+        self.n_samples = n_samples
+        self.sampling_rate = sampling_rate
+        nominal_size = round(_RECORDING_FRAME_SECONDS * sampling_rate)
+        nominal_size = min(nominal_size, n_samples // 2)
+        nominal_hop = nominal_size // _RECORDING_HOPS_PER_FRAME
+        self.hop: int = fft.next_fast_len(nominal_hop, real=True)
+        self.size = _RECORDING_HOPS_PER_FRAME * self.hop
         self.frequencies = fft.rfftfreq(self.size, 1 / sampling_rate)
-        self.centres = self.hop * np.arange(-(-n_samples // self.hop) + 1)
+        n_frames = math.ceil(n_samples / self.hop) + 1
+        self.centres = self.hop * np.arange(n_frames)
         window = signal.get_window("hann", self.size)
         self._gain = float(window.sum() / np.linalg.norm(window))
 
     def spectra(self, samples: Array) -> Array:
-        """Transform, in single precision."""
-        # SciPy's ShortTimeFFT is too slow, since it loops over the frames in
-        # Python.
+        """Transform (sample,) to (bin, frame), in single precision."""
         padded = np.zeros(self.centres[-1], np.float32)
         padded[: samples.size] = self._gain * samples[: padded.size]
-        overlap = self.size - self.hop
-        return np.asarray(
-            signal.stft(padded, nperseg=self.size, noverlap=overlap)[2]
-        )
-
-    def touching(self, runs: Array) -> Array:
-        """Tell which frames hold a sample of these runs, (run, 2)."""
-        starts, stops = runs.T[..., None] - self.centres
-        overlap = (starts < self.size / 2) & (stops > -self.size / 2)
-        return np.asarray(overlap.any(axis=0))
+        return stft(padded, self.size, _RECORDING_HOPS_PER_FRAME)
 
     def power(self, samples: Array) -> Array:
-        """Return the spectrogram."""
-        return np.asarray(np.abs(self.spectra(samples)) ** 2)
+        """Return the spectrogram, (bin, frame), of samples, (sample,)."""
+        return np.abs(self.spectra(samples)) ** 2
 
     def samples(self, spectra: Array) -> Array:
-        """Transform back."""
-        samples = signal.istft(spectra, noverlap=self.size - self.hop)[1]
-        return np.asarray(samples[: self.n_samples] / self._gain, float)
+        """Transform (bin, frame) back to (sample,), in double precision."""
+        samples = istft(spectra, self.n_samples, _RECORDING_HOPS_PER_FRAME)
+        return (samples / self._gain).astype(float)
 
+    def touching(self, runs: Array) -> Array:
+        """Mark the frames, (frame,), that hold a sample of any run.
 
-FRAME_SECONDS = 0.016
-# Local means span five frames and five bins, or about 40 ms and 300 Hz.
-_KERNEL = np.array([2, 3, 3, 3, 2]) / 13
-# This keeps ratios finite in digital silence, for takes with a peak near 1.
-TINY = 1e-30
-
-
-def _frame_length(rate: float, seconds: float = FRAME_SECONDS) -> int:
-    return 2 * int(fft.next_fast_len(round(seconds * rate / 2), True))
-
-
-def frequencies(rate: float) -> Array:
-    """Return the frequencies of the bins in Hz."""
-    return np.fft.rfftfreq(_frame_length(rate), 1 / rate)
-
-
-def stft(samples: Array, rate: float, seconds: float = FRAME_SECONDS) -> Array:
-    """Return spectra of the shape (..., bin, frame)."""
-    # SciPy's ShortTimeFFT is too slow, since it loops over the frames in
-    # Python.
-    length = min(_frame_length(rate, seconds), samples.shape[-1] // 2 * 2)
-    return np.asarray(signal.stft(samples, nperseg=length)[2])
-
-
-def istft(spectra: Array, n_samples: int) -> Array:
-    """Return the samples of such spectra."""
-    return np.asarray(signal.istft(spectra)[1][..., :n_samples])
-
-
-def local_mean(values: Array) -> Array:
-    """Return the mean over the neighbouring bins and frames."""
-    for axis in (-1, -2):
-        values = ndimage.correlate1d(values, _KERNEL, axis)
-    return values
-
-
-def local_power(spectra: Array) -> Array:
-    """Return the local mean of the power, which is never zero."""
-    return local_mean(spectra.real**2 + spectra.imag**2) + TINY
-
-
-def noise_floor(power: Array) -> Array:
-    """Return the power per bin in the quiet frames, without silent ones."""
-    total = power.sum(axis=0)
-    sounding = total >= 1e-14 * total.max()
-    return np.quantile(power[:, sounding], 0.2, axis=1, keepdims=True)
+        ``runs`` has the start and the stop of each run in samples, (run, 2).
+        """
+        starts = runs[:, :1] - self.centres
+        stops = runs[:, 1:] - self.centres
+        overlaps = (starts < self.size / 2) & (stops > -self.size / 2)
+        return overlaps.any(axis=0)

@@ -1,6 +1,7 @@
-"""Where a take lies in a recording.
+"""Where a take lies in a recording, and the blocks in which it is sought.
 
-Power over time, in blocks.
+The searches for claps and for playbacks both work on the power in short
+blocks, and both return pieces.
 """
 
 from dataclasses import dataclass
@@ -9,40 +10,45 @@ import numpy as np
 
 from pyfar_rirflow._dsp.types import Array
 
+# These constants are chosen by hand.
+# The length of a block, which is the resolution of the searches.
+TAKE_BLOCK_SECONDS = 0.005
 # This time is kept before each take, so that a weak direct sound is not cut
 # off. Sound travels 17 m in it.
-LEAD_IN_SECONDS = 0.05
+TAKE_LEAD_IN_SECONDS = 0.05
+# A block under this share of the peak power (-120 dB) counts as silence.
+SILENT_BLOCK_SHARE = 1e-12
 
 
 @dataclass(frozen=True)
 class Piece:
-    """The samples from ``start`` up to ``stop``.
+    """The samples of a recording from ``start`` up to ``stop``.
 
-    ``complete`` tells whether they hold the take with its decay.
+    ``is_complete`` tells whether they hold the whole take with its decay.
     """
 
     start: int
     stop: int
-    complete: bool
-
-
-BLOCK_SECONDS = 0.005
-# Power under this share of the peak (-120 dB) counts as silence.
-SILENCE = 1e-12
+    is_complete: bool
 
 
 def n_blocks(seconds: float) -> int:
     """Return the number of blocks in a time span, at least one."""
-    return max(round(seconds / BLOCK_SECONDS), 1)
+    return max(round(seconds / TAKE_BLOCK_SECONDS), 1)
 
 
 def moving_mean(
     power: Array, first: int, last: int, outside: float = 0.0
 ) -> Array:
-    """Return the mean from block ``i + first`` to ``i + last``, for all i."""
+    """Return the mean from block ``i + first`` to ``i + last``, for all i.
+
+    ``power`` and the result have the shape (block,). Beyond its ends, the
+    power counts as ``outside``.
+    """
     reach = max(abs(first), abs(last))
+    width = last - first + 1
     padded = np.pad(power, reach, constant_values=outside)
     # Each window is summed anew, since a running sum would lose a quiet floor
     # after a peak to rounding.
-    sums = np.convolve(padded, np.ones(last - first + 1), "valid")
-    return sums[reach + first :][: power.size] / (last - first + 1)
+    sums = np.convolve(padded, np.ones(width), "valid")
+    return sums[reach + first :][: power.size] / width
