@@ -1,4 +1,4 @@
-"""Change the sampling rate."""
+"""Change the sampling rate of a signal, and keep its other properties."""
 
 from typing import Literal
 
@@ -10,10 +10,15 @@ def resample(
     sampling_rate: float,
     match_amplitude: Literal["time", "freq"],
 ) -> pf.Signal:
-    """Keep the waveform ("time"), or the frequency response ("freq")."""
+    """Return the signal at a sampling rate in Hz.
+
+    ``match_amplitude`` tells what keeps its level: the waveform ("time"), or
+    the frequency response ("freq").
+    """
     if sampling_rate == signal.sampling_rate:
         return signal
-    # Only the ratio counts, and pyfar warns of rates such as 11025 Hz.
+    # pyfar warns of rates that are not a multiple of 10 Hz, such as 11025 Hz.
+    # Only the ratio of the rates counts, so both are multiplied by ten.
     tenfold = pf.Signal(signal.time, 10 * signal.sampling_rate)
     resampled = pf.dsp.resample(tenfold, 10 * sampling_rate, match_amplitude)
     return pf.Signal(
