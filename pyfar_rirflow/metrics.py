@@ -1,17 +1,25 @@
-"""Measures of how far a restored response is from the true one."""
+"""Measures of how far a restored response is from the true one.
+
+The short-time normalised mean squared error compares waveforms, and the error
+of the energy decay curve compares decays.
+"""
 
 import numpy as np
 import pyfar as pf
 import pyrato
 
 from pyfar_rirflow import _checks
-from pyfar_rirflow._checks import positive_number, rising_pair
-from pyfar_rirflow._dsp.octaves import octave_bank
+from pyfar_rirflow._dsp.octaves import FilterBank, octave_bank
 from pyfar_rirflow._dsp.types import Array
 
 __all__ = ["edc_error", "st_nmse", "st_nmse_bands"]
 
-_HOP = 0.01  # seconds; a frame is two hops
+# A frame lasts two hops. The paper cited in `st_nmse` has these frames.
+_NMSE_HOP_SECONDS = 0.01
+# The order of the Butterworth octave filters is chosen by hand.
+_EDC_ERROR_FILTER_ORDER = 6
+# This energy, near the least of float64, keeps the level of silence finite.
+_LEAST_EDC_ENERGY = 1e-300
 
 
 def st_nmse(estimate: pf.Signal, reference: pf.Signal) -> pf.TimeData:
@@ -52,7 +60,7 @@ def st_nmse(estimate: pf.Signal, reference: pf.Signal) -> pf.TimeData:
         >>> error = rf.metrics.st_nmse(noisy, clean)
         >>> ax = pf.plot.time(error, dB=True, log_prefix=10)
     """
-    estimated, true = _pair(estimate, reference)
+    estimated, true = _checked_samples(estimate, reference)
     return _frame_ratios(estimated - true, true, true, reference.sampling_rate)
 
 
@@ -96,9 +104,9 @@ def st_nmse_bands(
         >>> error = rf.metrics.st_nmse_bands(noisy, clean)
         >>> ax = pf.plot.freq(error, log_prefix=10, marker="o")
     """
-    estimated, true = _pair(estimate, reference)
+    estimated, true = _checked_samples(estimate, reference)
     rate = reference.sampling_rate
-    bank = octave_bank(rate, _band_limits(frequency_range))
+    bank = _octave_bank(rate, frequency_range)
     ratios = _frame_ratios(
         bank.split(estimated - true), bank.split(true), true, rate
     )
@@ -152,10 +160,12 @@ def edc_error(
         >>> ax = pf.plot.freq(error, dB=False, marker="o")
         >>> label = ax.set_ylabel("EDC error in dB")
     """
-    pair, rate = np.array(_pair(estimate, reference)), reference.sampling_rate
-    dynamic_range = positive_number(dynamic_range, "dynamic_range")
-    centres = octave_bank(rate, _band_limits(frequency_range)).centres
-    centres = centres[centres * 2**0.5 < rate / 2]  # no high-pass at the top
+    pair = np.array(_checked_samples(estimate, reference))
+    rate = reference.sampling_rate
+    dynamic_range = _checks.positive_number(dynamic_range, "dynamic_range")
+    centres = _octave_bank(rate, frequency_range).centres
+    # A band-pass filter needs its upper edge under half the sampling rate.
+    centres = centres[centres * 2**0.5 < rate / 2]
     if centres.size == 0:
         raise ValueError(
             "No whole octave of frequency_range lies under half the sampling "
@@ -163,26 +173,41 @@ def edc_error(
         )
     errors = []
     for centre in centres:
-        edges = (centre / 2**0.5, centre * 2**0.5)
-        band = pf.dsp.filter.butterworth(
-            pf.Signal(pair, rate), 6, edges, "bandpass"
-        )
-        energy = pyrato.edc.schroeder_integration(band).time.reshape(
-            pair.shape
-        )
-        estimated, true = 10 * np.log10(np.maximum(energy, 1e-300))
-        distance = np.minimum(np.abs(estimated - true), dynamic_range)
-        compared = true >= true[..., :1] - dynamic_range
-        errors.append(np.mean(distance, axis=-1, where=compared))
+        estimated_db, true_db = _decay_curves_db(pair, rate, centre)
+        distance = np.minimum(np.abs(estimated_db - true_db), dynamic_range)
+        is_compared = true_db >= true_db[..., :1] - dynamic_range
+        errors.append(np.mean(distance, axis=-1, where=is_compared))
     return pf.FrequencyData(np.stack(errors, axis=-1), centres)
 
 
-def _band_limits(frequency_range: object) -> tuple[float, float]:
-    return rising_pair(frequency_range, "frequency_range", 10, 1e6)
+def _octave_bank(sampling_rate: float, frequency_range: object) -> FilterBank:
+    """Check the range in Hz, and return its reconstructing octave filters."""
+    limits = _checks.rising_pair(frequency_range, "frequency_range", 10, 1e6)
+    return octave_bank(sampling_rate, limits)
 
 
-def _pair(estimate: pf.Signal, reference: pf.Signal) -> tuple[Array, Array]:
-    """Return both signals' samples in one shape, the reference at peak 1."""
+def _decay_curves_db(
+    samples: Array, sampling_rate: float, centre_hz: float
+) -> Array:
+    """Return the Schroeder integrals of (..., sample) in one octave, in dB."""
+    edges = (centre_hz / 2**0.5, centre_hz * 2**0.5)
+    band = pf.dsp.filter.butterworth(
+        pf.Signal(samples, sampling_rate),
+        _EDC_ERROR_FILTER_ORDER,
+        edges,
+        "bandpass",
+    )
+    energy = pyrato.edc.schroeder_integration(band).time.reshape(samples.shape)
+    return 10 * np.log10(np.maximum(energy, _LEAST_EDC_ENERGY))
+
+
+def _checked_samples(
+    estimate: pf.Signal, reference: pf.Signal
+) -> tuple[Array, Array]:
+    """Return the samples of both signals in one shape, (..., sample).
+
+    Their unit is the peak of the reference in each channel.
+    """
     estimated = _checks.time_data(estimate, "estimate")
     true = _checks.time_data(reference, "reference")
     _checks.check_same_rate(estimate, reference, "estimate", "reference")
@@ -207,23 +232,26 @@ def _pair(estimate: pf.Signal, reference: pf.Signal) -> tuple[Array, Array]:
 def _frame_ratios(
     error: Array, true: Array, broadband: Array, sampling_rate: float
 ) -> pf.TimeData:
-    """Divide frame energies, wherever the ``broadband`` reference sounds."""
-    hop = int(_HOP * sampling_rate)
+    """Divide the energy of ``error`` by that of ``true``, frame by frame.
+
+    All arrays have the shape (..., sample). Frames are left out where any
+    channel of the unfiltered reference, ``broadband``, is silent.
+    """
+    hop = int(_NMSE_HOP_SECONDS * sampling_rate)
     n_hops = true.shape[-1] // hop
 
     def energies(samples: Array) -> Array:
-        hops = samples[..., : n_hops * hop].reshape(
-            *samples.shape[:-1], -1, hop
-        )
+        whole_hops = samples[..., : n_hops * hop]
+        hops = whole_hops.reshape(*samples.shape[:-1], -1, hop)
         halves = np.sum(hops**2, axis=-1)
-        return np.asarray(halves[..., :-1] + halves[..., 1:])
+        return halves[..., :-1] + halves[..., 1:]
 
-    sounding = energies(broadband).reshape(-1, n_hops - 1).all(axis=0)
-    if not sounding.any():
+    is_sound = energies(broadband).reshape(-1, n_hops - 1).all(axis=0)
+    if not is_sound.any():
         raise ValueError(
             "reference has no frame with sound in all channels. Score the "
             "channels one by one."
         )
     times = np.arange(1, n_hops) * hop / sampling_rate
-    ratios = energies(error)[..., sounding] / energies(true)[..., sounding]
-    return pf.TimeData(ratios, times[sounding])
+    ratios = energies(error)[..., is_sound] / energies(true)[..., is_sound]
+    return pf.TimeData(ratios, times[is_sound])
