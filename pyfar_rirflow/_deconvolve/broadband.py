@@ -1,143 +1,279 @@
-"""Explain the recording of noise, an MLS or music.
+"""Fit the recording of noise, an MLS or music, by iteration.
 
-Their spectra have notches, so division leaves errors that look like a floor.
-So do unusable samples. Each round explains what stands above that floor, which
-then sinks, down to the real noise.
+The spectra of these excitations have notches, so the inverse filter D leaves
+errors that look like a noise floor. Clipped and missing samples do so too.
+Each round fits the decay above the present floor, which gives a Wiener filter
+G, and solves for the posterior mean h of the response:
+
+    h = G (h + D (y - x * h))
+
+Here y is the recording and x is the excitation. The argument of G is the next
+noisy response. Its floor sinks from round to round, down to the real noise.
 
 Such an excitation sounds all the time. So the response cannot explain a
 disturbance, which stays in the residual and is turned down there.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.signal import fftconvolve
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from pyfar_rirflow._deconvolve.cells import Cells
-from pyfar_rirflow._deconvolve.explanation import Explanation
-from pyfar_rirflow._deconvolve.measurement import Measurement, smoother
-from pyfar_rirflow._deconvolve.residual import (
-    distortion,
-    disturbances,
-    floor_gains,
-    loud_moments,
-)
-from pyfar_rirflow._deconvolve.track import Track
+from pyfar_rirflow._deconvolve.deconvolution_setup import DeconvolutionSetup
+from pyfar_rirflow._deconvolve.faults.cost import WhittleCells
+from pyfar_rirflow._deconvolve.recording import RecordedChannel
+from pyfar_rirflow._deconvolve.recording_fit import RecordingFit, wiener_filter
+from pyfar_rirflow._deconvolve.spectrogram import Excess
+from pyfar_rirflow._dsp.basis import BandBasis
+from pyfar_rirflow._dsp.onset import frame_powers
 from pyfar_rirflow._dsp.stft import Frames
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import Finding, is_negligible
 from pyfar_rirflow._observe.hum import Hum, find_hum
 from pyfar_rirflow._observe.observation import GivenNoise
 
-_MAX_ROUNDS, _ROUND_ITERATIONS = 10, 12
-_SETTLED = 0.3  # the fall of the log floor in a round, at which solving ends
-_ROUNDING_NOISE = 1e-12  # of the peak power; no round gets under it
+# The constants are chosen by hand.
+
+# The most rounds, and the iterations of GMRES in each of them.
+_MOST_BROADBAND_ROUNDS = 10
+_GMRES_ITERATIONS_PER_ROUND = 12
+# The rounds end when the natural logarithm of the floor's power falls by less
+# than this (1.3 dB) in three quarters of the bands.
+_CONVERGED_FLOOR_FALL = 0.3
+# No round gets the floor under this share of the peak power.
+_LOWEST_SOLVED_FLOOR = 1e-12
+# The floor of a late lag is raised as if it had at least this share of the
+# first lag's noise. Lags with less count as unobserved.
+_LEAST_LAG_NOISE_SHARE = 0.2
+# Distortion is judged in frames of this length.
+_DISTORTION_FRAME_SECONDS = 0.1
+# A loud frame has more, and a pause has less, than these shares of the
+# greatest power that the response explains.
+_LOUD_FRAME_SHARE = 0.2
+_PAUSE_FRAME_SHARE = 0.01
+# A residual is distortion if it has this share of the recording's power (10 %
+# of its amplitude), and this many times the power that it has in the pauses.
+_DISTORTION_POWER_SHARE = 0.01
+_DISTORTION_OVER_PAUSES = 10
 
 
-class NoiseExplanation(Explanation):
-    """The explanation of an excitation with notches in its spectrum."""
+class BroadbandFit(RecordingFit):
+    """The fit of a recording whose excitation has notches in its spectrum."""
 
     def __init__(
-        self, measurement: Measurement, track: Track, noise: GivenNoise | None
+        self,
+        setup: DeconvolutionSetup,
+        channel: RecordedChannel,
+        noise: GivenNoise | None,
     ) -> None:
-        super().__init__(measurement, track, noise)
-        self.response, self._residual, self.has_settled, found = _solve(
-            measurement, track
-        )
-        observation = measurement.observe(self.response, noise)
-        self.observation = observation.with_findings(*found)
-        self.is_recorded &= ~track.unusable
+        super().__init__(setup, channel, noise)
+        self._is_usable = ~channel.unusable
+        self.is_recorded &= self._is_usable
+        findings = self._solve()
+        observation = setup.observe(self.response, noise)
+        self.observation = observation.with_findings(*findings)
 
-    def of(self, track: Track) -> "NoiseExplanation":
-        """Explain a corrected track in the same way."""
-        return NoiseExplanation(self.measurement, track, self.noise)
+    def refit(self, channel: RecordedChannel) -> "BroadbandFit":
+        """Fit a corrected version of the channel in the same way."""
+        return BroadbandFit(self.setup, channel, self.noise)
 
-    def unexplained(self, samples: Array) -> Array:
-        """Take out the fit first, which a division does not undo exactly."""
+    def residual_of(self, samples: Array) -> Array:
+        """Return what further samples would add to the residual.
+
+        The map is linear, from (sample,) to (sample,).
+        """
+        # The inverse filter does not undo the room's sound exactly, so that
+        # sound is projected out first.
         fitted = self.fitted
         rest = samples - fitted * (samples @ fitted) / (fitted @ fitted)
-        rest = super().unexplained(rest)
-        return np.asarray(rest * ~self.track.unusable)
+        return self._usable(super().residual_of(rest))
 
     @property
     def residual(self) -> Array:
-        """What no response of this room explains."""
+        """What no response of this room explains, (sample,)."""
         return self._residual
 
     @cached_property
-    def cells(self) -> Cells:
-        """The residual; a response is too short to hide much of it."""
-        power, counts = self.powers(self.residual)
-        share = self.recorded_share(self.edges[:-1], self.edges[1:])
-        return Cells.of_noise(
-            power / share.clip(1 / 2), counts * share * (share > 1 / 2)
-        )
+    def cells(self) -> WhittleCells:
+        """The residual in (octave, frame), as a steady floor."""
+        power, counts = self.octave_powers(self.residual)
+        edges = self.frame_edges
+        share = self.recorded_share(edges[:-1], edges[1:])
+        counts = np.where(share > 1 / 2, counts * share, 0)
+        return WhittleCells.of_noise(power / share.clip(1 / 2), counts)
 
     @property
-    def residual_cells(self) -> Cells:
-        """The same."""
+    def residual_cells(self) -> WhittleCells:
+        """All of `cells`, as a response is too short to hide much of them."""
         return self.cells
 
+    def _solve(self) -> list[Finding]:
+        """Set the response, the residual and ``has_converged``.
 
-def _solve(
-    measurement: Measurement, track: Track
-) -> tuple[Array, Array, bool, list[Finding]]:
-    """Return the noisy response, the residual, if it settled, and findings."""
-    recording, is_usable = track.samples, ~track.unusable
-    excitation, basis = measurement.excitation, measurement.basis
-    n_samples, rate = basis.n_samples, basis.sampling_rate
-    frames = Frames(recording.size, rate)
+        Return the findings of the residual.
+        """
+        setup = self.setup
+        basis = setup.basis
+        rate = basis.sampling_rate
+        y = self.channel.samples
+        frames = Frames(y.size, rate)
+        excitation_power = frames.power(self.excitation.samples[: y.size])
+        envelope = excitation_power.sum(axis=0)
 
-    def recorded(response: Array) -> Array:
-        return excitation.convolve(response)[: recording.size]
+        def with_level_floor(noise: Array) -> Array:
+            gains = _floor_gains(basis, frames, noise, envelope)
+            return basis.synthesise(gains * basis.analyse(self._divide(noise)))
 
-    def divided(samples: Array) -> Array:
-        return excitation.divide(is_usable * samples)[:n_samples]
+        noisy = with_level_floor(y)
+        h = np.zeros(basis.n_samples)
+        log_floor = np.array(np.inf)
+        hum = Hum()
+        hum_samples = np.zeros(y.size)
+        disturbance = np.zeros(y.size)
+        for _ in range(_MOST_BROADBAND_ROUNDS):
+            variances = setup.fit_roughly(setup.observe(noisy))
+            previous = log_floor
+            floor = variances.decay.noise * variances.observation.scale**2
+            log_floor = np.log(floor)
+            fall = np.quantile(np.minimum(previous - log_floor, 1), 0.75)
+            if fall < _CONVERGED_FLOOR_FALL:
+                break
+            cleaned = y - disturbance - hum_samples
+            h = self._posterior_mean(cleaned, wiener_filter(variances), h)
+            residual = self._usable(y - self._convolve(h))
+            # The next round would take steady hum for the room. But with a
+            # periodic excitation the residual repeats, and looks like hum.
+            if not setup.is_periodic:
+                whole = slice(0, y.size)
+                hum = find_hum(residual, whole, self._is_usable, rate)
+            hum_samples = hum.waveform(y.size)
+            residual -= self._usable(hum_samples)
+            disturbance = _disturbance(frames, residual, self.excitation.span)
+            noisy = h + with_level_floor(residual - disturbance)
 
-    sounding = frames.power(excitation.samples[: recording.size]).sum(axis=0)
-
-    def levelled(noise: Array) -> Array:
-        gains = floor_gains(basis, frames, noise, sounding)
-        return basis.synthesise(gains * basis.analyse(divided(noise)))
-
-    noisy, mean = levelled(recording), np.zeros(n_samples)
-    floor, unwanted = np.array(np.inf), np.zeros(recording.size)
-    hum, steady = Hum(), np.zeros(recording.size)
-    for _ in range(_MAX_ROUNDS):
-        channel = measurement.fit_roughly(measurement.observe(noisy))
-        level = np.log(channel.decay.noise * channel.observation.scale**2)
-        has_settled = (
-            np.quantile(np.minimum(floor - level, 1), 0.75) < _SETTLED
+        self.response = noisy
+        self._residual: Array = residual
+        self.has_converged = bool(
+            fall < _CONVERGED_FLOOR_FALL
+            or np.median(variances.decay.noise) < _LOWEST_SOLVED_FLOOR
         )
-        if has_settled:
-            break
-        floor, smooth = level, smoother(channel)
-        system = LinearOperator(
-            (n_samples, n_samples),
-            lambda x, smooth=smooth: x - smooth(x - divided(recorded(x))),
-            dtype=float,
-        )
-        mean, _ = gmres(
-            system,
-            smooth(divided(recording - unwanted - steady)),
-            mean,
+        findings = self.channel.disturbance_findings(disturbance)
+        hum_db = 10 * np.log10(hum.power / np.mean(y**2) + 1e-30)
+        findings += hum.findings(rate, 1, is_negligible(hum_db))
+        if self.has_converged:
+            findings += _distortion_findings(y - hum_samples, residual, rate)
+        return findings
+
+    def _posterior_mean(
+        self, y: Array, wiener: Callable[[Array], Array], start: Array
+    ) -> Array:
+        """Solve h - G (h - D (x * h)) = G D y for h, by GMRES.
+
+        ``y`` is (sample,). ``start`` is the first guess of h, (lag,).
+        """
+
+        def left_side(h: Array) -> Array:
+            return h - wiener(h - self._divide(self._convolve(h)))
+
+        h, _ = gmres(
+            LinearOperator((start.size, start.size), left_side, dtype=float),
+            wiener(self._divide(y)),
+            start,
             rtol=1e-9,
-            restart=_ROUND_ITERATIONS,
+            restart=_GMRES_ITERATIONS_PER_ROUND,
             maxiter=1,
         )
-        residual = is_usable * (recording - recorded(mean))
-        # The next round would take steady hum for the room. With a periodic
-        # excitation, the residual repeats too, and so looks like hum.
-        if not measurement.is_periodic:
-            hum = find_hum(residual, slice(0, residual.size), is_usable, rate)
-        steady = hum.waveform(residual.size)
-        residual -= is_usable * steady
-        unwanted = disturbances(frames, residual, excitation.span)
-        noisy = mean + levelled(residual - unwanted)
-    has_settled |= np.median(channel.decay.noise) < _ROUNDING_NOISE
-    found = loud_moments(unwanted, track)
-    share_db = 10 * np.log10(hum.power / np.mean(recording**2) + 1e-30)
-    found += hum.findings(rate, 1, is_negligible(share_db))
-    if has_settled:
-        found += distortion(recording - steady, residual, rate)
-    return noisy, residual, bool(has_settled), found
+        return h
+
+    def _convolve(self, response: Array) -> Array:
+        """Return the recording, (sample,), of a response, (lag,)."""
+        return self.excitation.convolve(response)[: self.channel.samples.size]
+
+    def _divide(self, samples: Array) -> Array:
+        """Apply D to the usable samples, from (sample,) to (lag,)."""
+        raw_ir = self.excitation.inverse_filter(self._usable(samples))
+        return raw_ir[: self.setup.basis.n_samples]
+
+    def _usable(self, samples: Array) -> Array:
+        """Return samples, (sample,), with zeros where they are unusable."""
+        return np.where(self._is_usable, samples, 0)
+
+
+def _floor_gains(
+    basis: BandBasis, frames: Frames, noise: Array, envelope: Array
+) -> Array:
+    """Return the gains, (coefficient,), that make the response's floor level.
+
+    A late lag collects less of the noise if the recording ends, or if the
+    noise is distortion and ends with the excitation. Its floor is lower then,
+    which would pass for a slow slope.
+
+    ``noise`` is (sample,). ``envelope`` is the excitation's power, (frame,).
+    """
+    power = frames.power(noise / (np.abs(noise).max() or 1))
+    first_bins = np.searchsorted(frames.frequencies, basis.edges[:-1])
+    first_bins = first_bins.clip(max=len(power) - 1)
+    band_power = np.add.reduceat(power, first_bins, dtype=float)
+    # The noise at a lag is the correlation of the two powers over time.
+    reversed_envelope = envelope[None, ::-1] / (envelope.max() or 1)
+    collected = fftconvolve(band_power, reversed_envelope, axes=1)
+    collected = collected[:, envelope.size - 1 :]
+    shares = collected / (collected[:, :1] + 1e-30)
+    shares = np.clip(shares, _LEAST_LAG_NOISE_SHARE, 1)
+    return np.concatenate(
+        [
+            np.interp(basis.positions[band], frames.centres, share**-0.5)
+            for band, share in zip(basis.slices, shares, strict=True)
+        ]
+    )
+
+
+def _disturbance(
+    frames: Frames, residual: Array, span: tuple[int, int]
+) -> Array:
+    """Return the part of a residual, (sample,), that stands out of its noise.
+
+    The noise is measured within the excitation's ``span``. So it includes what
+    the response does not explain yet, which the next round needs.
+    """
+    scale = np.abs(residual).max() or 1.0
+    spectra = frames.spectra(residual / scale)
+    power = np.abs(spectra) ** 2
+    first, last = np.searchsorted(frames.centres[:-1], span)
+    in_span = power[:, first : last + 1]
+    # The median of an exponential distribution is ln 2 times its mean.
+    noise = np.median(in_span, axis=1, keepdims=True) / np.log(2)
+    excess = Excess.of(power / (noise + 1e-30))
+    if not excess.is_certain.any():
+        return np.zeros(residual.size)
+    is_disturbed = excess.is_certain.any(axis=0) & excess.is_likely
+    share = np.where(is_disturbed, 1 - 1 / np.maximum(excess.ratio, 1), 0)
+    return scale * frames.samples(share * spectra)
+
+
+def _distortion_findings(
+    recorded: Array, residual: Array, sampling_rate: float
+) -> list[Finding]:
+    """Name a large residual that comes and goes with the excitation.
+
+    Both arrays are (sample,).
+    """
+    size = round(_DISTORTION_FRAME_SECONDS * sampling_rate)
+    explained = frame_powers(recorded - residual, size)
+    unexplained = frame_powers(residual, size)
+    top = explained.max(initial=0)
+    is_loud = explained > _LOUD_FRAME_SHARE * top
+    is_pause = (explained < _PAUSE_FRAME_SHARE * top) & (unexplained > 0)
+    if not is_pause.any():
+        return []
+    while_loud = np.median(unexplained[is_loud])
+    in_pauses = np.median(unexplained[is_pause])
+    share = while_loud / (while_loud + np.median(explained[is_loud]))
+    if (
+        share > _DISTORTION_POWER_SHARE
+        and while_loud > _DISTORTION_OVER_PAUSES * in_pauses
+    ):
+        return [Finding("distortion", size=100 * np.sqrt(share))]
+    return []

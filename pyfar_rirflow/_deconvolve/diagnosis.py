@@ -1,137 +1,183 @@
-"""Name the cause where a division does not give the response of a room."""
+"""Name the cause where a deconvolution does not give a room's response."""
 
 import numpy as np
 from scipy import fft
 
-from pyfar_rirflow._deconvolve.arrivals import mistiming
 from pyfar_rirflow._deconvolve.excitation import Excitation
-from pyfar_rirflow._deconvolve.explanation import Explanation
-from pyfar_rirflow._deconvolve.preparation import late_start
-from pyfar_rirflow._deconvolve.track import Track
+from pyfar_rirflow._deconvolve.recording import RecordedChannel
+from pyfar_rirflow._deconvolve.recording_fit import RecordingFit
+from pyfar_rirflow._deconvolve.synchronise import (
+    late_start_seconds,
+    timing_findings,
+)
 from pyfar_rirflow._dsp.octaves import OCTAVES
 from pyfar_rirflow._dsp.onset import frame_powers
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import Finding
 from pyfar_rirflow._observe.observation import Observation
 
-_UNLIKE_A_ROOM: tuple[str, ...] = (
+# These findings of an observation say that it is not the response of a room.
+_UNLIKE_A_ROOM_KINDS = (
     "no decay",
     "not a response",
     "interrupted noise",
     "stray sound",
 )
-_OF_TIMING = "other sweep", "unexplained"
-_FRAME_SECONDS = 0.005
-_UNMISSED_SECONDS = 0.05  # the beginning of a sweep is its fade-in
-_OTHER_SHARE = 0.1  # of the peak power; a response with less is another one
-_MOST_OVERHANG = 0.05  # of the sweep; that much is its fade-out
-# Between these times, a decay has this much more energy after its peak than
-# before it.
-_DECAY_SECONDS, _ASYMMETRY = (0.02, 0.2), 2
-_CLEAR_RESPONSE = 400  # its peak over the mean power of a whole division
-_CLEAR_PEAK = 50  # over the mean power there; chance reaches about 25
+# These are the findings of `timing_findings`.
+_TIMING_KINDS = "other sweep", "unexplained"
+
+# The constants are chosen by hand, with the margins that they name.
+
+# A late recorder may miss this much of a sweep, which is its fade-in.
+_SWEEP_FADE_IN_SECONDS = 0.05
+# A recording may end before the sweep by this share of it, its fade-out.
+_SWEEP_FADE_OUT_SHARE = 0.05
+# The peak of a raw IR is sought in frames of this length.
+_RAW_IR_PEAK_FRAME_SECONDS = 0.005
+# Lags with less than this share of the peak power do not hold the response.
+_LEAST_RESPONSE_POWER_SHARE = 0.1
+# The peak power of a clear response, over the mean of the whole raw IR.
+_CLEAR_RESPONSE_POWER_RATIO = 400
+# Between these two times from its peak, a decay has at least this many times
+# more energy after the peak than before it.
+_ASYMMETRY_FROM_SECONDS = 0.02
+_ASYMMETRY_TO_SECONDS = 0.2
+_DECAY_ASYMMETRY = 2
+# A clear peak of the correlation has this many times the mean power between
+# those times. Chance reaches about 25.
+_CLEAR_CORRELATION_RATIO = 50
 
 
 def diagnose(
-    explanation: Explanation, observation: Observation, n_samples: int
+    fit: RecordingFit, observation: Observation, n_samples: int
 ) -> list[Finding]:
-    """Return the findings of a recording whose final observation this is."""
-    track, excitation = explanation.track, explanation.excitation
-    findings = [*track.findings, *track.clipping_found(excitation.span)]
-    if findings:  # mending may have changed the timing
-        findings = [x for x in findings if x.kind not in _OF_TIMING]
-        findings += mistiming(explanation.response, excitation)
-    if not explanation.has_settled:
+    """Return the findings of a channel, given its final observation.
+
+    ``n_samples`` is the length of the result.
+    """
+    channel = fit.channel
+    excitation = fit.excitation
+    findings = [*channel.findings, *channel.clipping_findings(excitation.span)]
+    if findings:
+        # The corrections may have changed the timing, so it is judged anew.
+        findings = [x for x in findings if x.kind not in _TIMING_KINDS]
+        findings += timing_findings(fit.response, excitation)
+    if not fit.has_converged:
         findings.append(Finding("unfinished deconvolution"))
-    if (early := late_start(track)) > 0:
-        missed = early - excitation.span[0] / track.sampling_rate
-        if recorded_band(track, excitation) == excitation.passband:
-            findings.append(Finding("late start", size=early))
-        else:
-            findings.append(Finding("missed beginning", size=missed))
-    if any(x.kind == "other sweep" for x in findings):
+    findings += _late_start_findings(channel, excitation)
+    if any(finding.kind == "other sweep" for finding in findings):
         return findings
-    return findings + _misfits(explanation, observation, n_samples)
+    return findings + _response_findings(fit, observation, n_samples)
 
 
-def recorded_band(track: Track, excitation: Excitation) -> tuple[float, float]:
-    """Return the excited band, without what a late recorder has missed."""
-    missed, (first, last) = (
-        late_start(track) * track.sampling_rate,
-        excitation.span,
-    )
-    unmissed = first + _UNMISSED_SECONDS * track.sampling_rate
-    if not (excitation.is_smooth and missed > unmissed):
+def recorded_band(
+    channel: RecordedChannel, excitation: Excitation
+) -> tuple[float, float]:
+    """Return the passband in Hz, without what a late recorder has missed."""
+    rate = channel.sampling_rate
+    first, last = excitation.span
+    n_missed = late_start_seconds(channel) * rate
+    fade_in_end = first + _SWEEP_FADE_IN_SECONDS * rate
+    if not (excitation.is_sweep and n_missed > fade_in_end):
         return excitation.passband
-    edge, (low, high) = excitation.frequency_at(missed), excitation.passband
-    return (
-        (edge, high) if edge < excitation.frequency_at(last) else (low, edge)
-    )
+    low, high = excitation.passband
+    edge = excitation.frequency_at(n_missed)
+    is_rising = edge < excitation.frequency_at(last)
+    return (edge, high) if is_rising else (low, edge)
 
 
-def _misfits(
-    explanation: Explanation, observation: Observation, n_samples: int
+def _late_start_findings(
+    channel: RecordedChannel, excitation: Excitation
 ) -> list[Finding]:
-    """Check that the response is one, and lies where the result holds it."""
-    excitation, samples = explanation.excitation, explanation.track.samples
-    divided = explanation.response
-    if not excitation.is_smooth:
+    """Name a late start, and tell whether it has cost a part of the band."""
+    seconds = late_start_seconds(channel)
+    if not seconds:
+        return []
+    if recorded_band(channel, excitation) == excitation.passband:
+        return [Finding("late start", size=seconds)]
+    missed = seconds - excitation.span[0] / channel.sampling_rate
+    return [Finding("missed beginning", size=missed)]
+
+
+def _response_findings(
+    fit: RecordingFit, observation: Observation, n_samples: int
+) -> list[Finding]:
+    """Check that there is a response, within the first ``n_samples`` lags."""
+    excitation = fit.excitation
+    samples = fit.channel.samples
+    if excitation.is_sweep:
+        raw_ir = fit.response
+    else:
         if mix_up := _mix_up(excitation, samples):
             return [Finding(mix_up)]
-        is_periodic = explanation.measurement.is_periodic
-        if excitation.is_sweep_in_a_room and not is_periodic:
+        if excitation.is_sweep_in_a_room and not fit.setup.is_periodic:
             return [Finding("room in the excitation")]
-        divided = excitation.divide(samples)
-    fault = _misplaced(excitation, divided, samples.size, n_samples)
-    if observation.has(*_UNLIKE_A_ROOM) and fault != "late response":
-        fault = "missing excitation"
-    if fault == "missing excitation":
-        # In the signs of the samples, a loud sound counts only for its length.
-        signs = excitation.divide(np.sign(samples)) ** 2
-        is_heard = signs.max() > _CLEAR_RESPONSE * signs.mean()
-        fault = "loud disturbance" if is_heard else "missing excitation"
-    if fault == "short recording":
-        passing = excitation.delay(OCTAVES * 2**0.5) + observation.onset
-        cut = tuple(OCTAVES[passing > samples.size].tolist())
-        return [Finding(fault, frequencies=cut)]
-    return [Finding(fault)] if fault else []
+        raw_ir = excitation.inverse_filter(samples)
+
+    kind = _misplacement(excitation, raw_ir, samples.size, n_samples)
+    if kind == "late response":
+        return [Finding(kind)]
+    if kind == "missing excitation" or observation.has(*_UNLIKE_A_ROOM_KINDS):
+        if _holds_excitation(excitation, samples):
+            return [Finding("loud disturbance")]
+        return [Finding("missing excitation")]
+    if kind == "short recording":
+        upper_edges = OCTAVES * 2**0.5
+        ends = excitation.group_delay(upper_edges) + observation.onset
+        cut_off = tuple(OCTAVES[ends > samples.size].tolist())
+        return [Finding(kind, frequencies=cut_off)]
+    return []
 
 
-def _misplaced(
-    excitation: Excitation, divided: Array, n_recorded: int, n_samples: int
+def _holds_excitation(excitation: Excitation, samples: Array) -> bool:
+    """Tell whether a recording, (sample,), has a response under loud sounds.
+
+    Only the signs of the samples are deconvolved. In them, a loud sound counts
+    only for its length.
+    """
+    power = excitation.inverse_filter(np.sign(samples)) ** 2
+    return power.max() > _CLEAR_RESPONSE_POWER_RATIO * power.mean()
+
+
+def _misplacement(
+    excitation: Excitation, raw_ir: Array, n_recorded: int, n_samples: int
 ) -> str | None:
-    size = round(_FRAME_SECONDS * excitation.sampling_rate)
-    power = frame_powers(divided, size)
+    """Return the kind of finding if a raw IR, (n_fft,), peaks too late.
+
+    The peak must lie within the result of ``n_samples``, and early enough for
+    a sweep to end within the recording of ``n_recorded`` samples.
+    """
+    size = round(_RAW_IR_PEAK_FRAME_SECONDS * excitation.sampling_rate)
+    power = frame_powers(raw_ir, size)
     lag = size * int(power.argmax())
-    overhang = lag + excitation.span[1] - n_recorded
-    if power[: n_samples // size + 1].max() < _OTHER_SHARE * power.max():
-        return "late response" if overhang < 0 else "missing excitation"
-    if excitation.is_smooth and overhang > _MOST_OVERHANG * np.ptp(
-        excitation.span
-    ):
+    n_cut_off = lag + excitation.span[1] - n_recorded
+    in_result = power[: n_samples // size + 1]
+    if in_result.max() < _LEAST_RESPONSE_POWER_SHARE * power.max():
+        return "late response" if n_cut_off < 0 else "missing excitation"
+    n_fade_out = _SWEEP_FADE_OUT_SHARE * np.ptp(excitation.span)
+    if excitation.is_sweep and n_cut_off > n_fade_out:
         return "short recording" if lag < n_samples else "missing excitation"
     return None
 
 
 def _mix_up(excitation: Excitation, samples: Array) -> str | None:
-    """Tell from the whitened correlation whether the two belong together.
+    """Return the kind of finding if a recording, (sample,), does not fit.
 
-    For swapped signals it is a reversed decay, and for unrelated ones flat.
+    Its whitened correlation with the excitation is a decay. That decay is
+    reversed if the two signals were swapped, and flat if they are unrelated.
     """
-    cross = fft.rfft(samples, excitation.n_fft) * excitation.inverse
-    excited = np.abs(excitation.spectrum * excitation.inverse)
-    energy = (
-        fft.irfft(excited * np.exp(1j * np.angle(cross)), excitation.n_fft)
-        ** 2
-    )
-    energy = np.roll(energy, -energy.argmax())
-    near, far = (round(s * excitation.sampling_rate) for s in _DECAY_SECONDS)
-    before, after = energy[-far:-near].sum(), energy[near:far].sum()
-    if before > _ASYMMETRY * after:
+    n_fft = excitation.n_fft
+    cross = fft.rfft(samples, n_fft) * excitation.inverse_spectrum
+    excited = np.abs(excitation.spectrum * excitation.inverse_spectrum)
+    power = fft.irfft(excited * np.exp(1j * np.angle(cross)), n_fft) ** 2
+    power = np.roll(power, -power.argmax())
+    near = round(_ASYMMETRY_FROM_SECONDS * excitation.sampling_rate)
+    far = round(_ASYMMETRY_TO_SECONDS * excitation.sampling_rate)
+    before = power[-far:-near].sum()
+    after = power[near:far].sum()
+    if before > _DECAY_ASYMMETRY * after:
         return "swapped signals"
-    is_flat = energy[0] < _CLEAR_PEAK * energy[near:far].mean()
-    return (
-        "missing excitation"
-        if is_flat and after < _ASYMMETRY * before
-        else None
-    )
+    is_flat = power[0] < _CLEAR_CORRELATION_RATIO * power[near:far].mean()
+    if is_flat and after < _DECAY_ASYMMETRY * before:
+        return "missing excitation"
+    return None
