@@ -7,7 +7,7 @@
 - ``posteriors``: `posterior`, its siblings, and `parameters`.
 - ``posterior``: the class `Posterior`.
 - ``takes``: `split` and `combine`.
-- ``finish`` and ``extent``: `finish`, and what it keeps of a response.
+- ``finish``: `finish`, the last step before a convolver.
 - ``arguments``: the options that several functions take.
 - ``registration``: ``pyfar.dsp.rirflow``.
 """

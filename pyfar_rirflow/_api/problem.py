@@ -232,16 +232,20 @@ def _problem(
 def _paired(
     system_output: pf.Signal, system_input: pf.Signal
 ) -> tuple[Array, Array, Array]:
-    """Return the recordings, the excitations, and which each has recorded."""
+    """Return the recordings, the excitations, and their pairing.
+
+    They are (*cshape, sample), (excitation, sample), and for each recorded
+    channel the index of its excitation.
+    """
     recordings = _checks.time_data(system_output, "system_output")
     excitations = _checks.time_data(system_input, "system_input", 0)
     _checks.check_same_rate(
         system_output, system_input, "system_output", "system_input"
     )
     excitations = without_idle_side(excitations)
-    played_shape = excitations.shape[:-1]
+    excitation_shape = excitations.shape[:-1]
     try:
-        cshape = np.broadcast_shapes(system_output.cshape, played_shape)
+        cshape = np.broadcast_shapes(system_output.cshape, excitation_shape)
     except ValueError:
         raise ValueError(
             Message(
@@ -249,7 +253,7 @@ def _paired(
                 "{played} in {system_input}, which do not fit. Give one "
                 "excitation, or one for each recorded channel.",
                 recorded=_checks.counted(system_output.cshape),
-                played=_checks.counted(played_shape),
+                played=_checks.counted(excitation_shape),
             )
         ) from None
     n_recorded = system_output.n_samples
@@ -264,20 +268,22 @@ def _paired(
         )
     # Copies of one excitation count as one, so their channels stay joint.
     firsts: dict[bytes, int] = {}
-    played = [
+    excitation_of = [
         firsts.setdefault(x.tobytes(), i) for i, x in enumerate(excitations)
     ]
     return (
         np.broadcast_to(recordings, (*cshape, n_recorded)),
         excitations,
-        np.broadcast_to(np.reshape(played, played_shape), cshape).ravel(),
+        np.broadcast_to(
+            np.reshape(excitation_of, excitation_shape), cshape
+        ).ravel(),
     )
 
 
 def _clipping(
     recordings: Array, threshold: ArrayLike | None
 ) -> list[Clipping]:
-    """Find each channel's clipping."""
+    """Find the clipping of each of the (channel, sample) recordings."""
     levels = arguments.clipping_levels(threshold)
     found = [find_clipping(recording, levels) for recording in recordings]
     if levels and any(

@@ -10,6 +10,7 @@ import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow import _checks
+from pyfar_rirflow._dsp.spans import sounding_part
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import Message, listed, warn
 from pyfar_rirflow._takes.average import (
@@ -23,7 +24,6 @@ from pyfar_rirflow._takes.pieces import Piece
 from pyfar_rirflow._takes.playbacks import (
     SILENT_EXCITATION_SHARE,
     find_playbacks,
-    sounding_part,
 )
 
 # A clap that rises less above the noise is faint. EDT needs 10 dB of decay,

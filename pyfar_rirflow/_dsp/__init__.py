@@ -9,5 +9,5 @@
 - ``delay``: finding and applying delays.
 - ``stft``: short-time spectra.
 - ``lundeby``: the guard around pyrato's intersection time.
-- ``resampling`` and ``dither``: the last steps before a file is written.
+- ``resampling``: a change of the sampling rate.
 """

@@ -36,8 +36,13 @@ def bridged(samples: Array, missing: Array) -> Array:
     return result
 
 
-def sounding_part(samples: Array) -> slice:
-    """Return what lies between the leading and trailing zeros of (sample,)."""
-    is_sound = samples != 0
+def sounding_part(samples: Array, threshold: float = 0.0) -> slice:
+    """Return the part of samples, (sample,), between their silent ends.
+
+    Silence reaches up to ``threshold`` times the peak amplitude. If all
+    samples are zero, the part holds all of them.
+    """
+    magnitude = np.abs(samples)
+    is_sound = magnitude > threshold * magnitude.max()
     stop = samples.size - is_sound[::-1].argmax()
     return slice(int(is_sound.argmax()), int(stop))

@@ -14,12 +14,11 @@ pyrato computes C50, C80, D50, Ts and JLF from the energies that it is given
 here, and the decay curve of a noisy response by Lundeby's method.
 """
 
-import warnings
-
 import numpy as np
 import pyfar as pf
 import pyrato
 
+from pyfar_rirflow._dsp.lundeby import lundeby_decay_curve
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._parameters.definitions import (
     DRR_DIRECT_SECONDS,
@@ -174,18 +173,8 @@ def _lundeby_curve(energy: Array, step_rate: float, centre: int) -> Array:
     ``energy`` and the curve are (step,), with ``step_rate`` steps a second.
     ``centre`` is the frequency of the band in Hz.
     """
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        try:
-            curve = pyrato.edc.energy_decay_curve_lundeby(
-                pf.Signal(energy, step_rate),
-                float(centre),
-                is_energy=True,
-                time_shift=False,
-                normalize=False,
-            )
-        except (ValueError, IndexError, ArithmeticError):
-            return np.full(energy.size, np.nan)
+    band = pf.Signal(energy, step_rate)
+    curve = lundeby_decay_curve(band, centre, is_energy=True, normalize=False)
     return curve.time[0]
 
 

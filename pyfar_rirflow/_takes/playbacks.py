@@ -16,6 +16,7 @@ import numpy as np
 import pyfar as pf
 from scipy import fft, ndimage, signal
 
+from pyfar_rirflow._dsp.spans import sounding_part
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._takes.pieces import (
     SILENT_BLOCK_SHARE,
@@ -60,18 +61,6 @@ _LEAST_SIMULTANEOUS_BANDS = 3
 _PLAYBACK_ONSET_SHARE = 10 ** (-20 / 10)
 # The peak follows the onset within this time. In an arena it took 0.35 s.
 _ONSET_TO_PEAK_SECONDS = 0.5
-
-
-def sounding_part(samples: Array, threshold: float = 0.0) -> slice:
-    """Return the part of samples, (sample,), between their silent ends.
-
-    Silence reaches up to ``threshold`` times the peak amplitude. If all
-    samples are zero, the part holds all of them.
-    """
-    magnitude = np.abs(samples)
-    is_sound = magnitude > threshold * magnitude.max()
-    stop = samples.size - is_sound[::-1].argmax()
-    return slice(int(is_sound.argmax()), int(stop))
 
 
 def one_playback(loopback: pf.Signal) -> pf.Signal:

@@ -56,7 +56,7 @@ def plain_division(
             continue
         known = Excitation(excitations[channel], rate, n_lags, n_lags, None)
         taper = band_taper(fft.rfftfreq(known.n_fft, 1 / rate), low, high)
-        spectrum = taper * fft.rfft(known.divide(recordings[channel]))
+        spectrum = taper * fft.rfft(known.inverse_filter(recordings[channel]))
         lags = fft.irfft(spectrum, known.n_fft)
         if start is None:
             # A recorder that started late has put the response before zero.

@@ -8,15 +8,17 @@ from scipy.linalg import circulant
 from scipy.optimize import nnls
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._deconvolve.circular_filter import CircularFilter
-from pyfar_rirflow._deconvolve.completion import minimise_nonnegative
+from pyfar_rirflow._deconvolve.declipping import (
+    CircularFilter,
+    minimise_nonnegative,
+)
 
 
 @pytest.mark.parametrize(
     ("limit", "value", "name"),
     [
-        ("broadband._MAX_ROUNDS", 1, "white noise"),
-        ("sweeps._ROUNDS", (2.0,), "exponential sweep"),
+        ("broadband._MOST_BROADBAND_ROUNDS", 1, "white noise"),
+        ("sweep._IMPUTATION_TIME_SCALES", (2.0,), "exponential sweep"),
     ],
 )
 def test_a_solver_that_is_cut_short_warns(monkeypatch, limit, value, name):

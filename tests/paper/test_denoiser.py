@@ -7,13 +7,14 @@ from scipy.stats import norm
 
 from pyfar_rirflow import synthetic
 from pyfar_rirflow._dsp.octaves import octave_bank
-from pyfar_rirflow._paper.denoiser import (
+from pyfar_rirflow._paper.refinement import NoisyResponse
+from pyfar_rirflow._paper.sampler import (
     WienerDenoiser,
     block_edges,
     reverberation_time_grid,
+    sample,
+    vector_field,
 )
-from pyfar_rirflow._paper.direct import NoisyResponse
-from pyfar_rirflow._paper.sampler import sample, vector_field
 
 RATE = 8000
 

@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve
 
 from pyfar_rirflow import _paper, metrics, synthetic
 from pyfar_rirflow._findings.messages import RestorationWarning
-from pyfar_rirflow._paper import Paper, problems, solvers
+from pyfar_rirflow._paper import Paper, problems, refinement
 
 RATE = 8000
 ROOM = synthetic.room(0.25, duration=0.3, sampling_rate=RATE, seed=0)
@@ -188,7 +188,7 @@ def test_warns_of_a_decay_beyond_the_grid(limits, word):
 
 @pytest.mark.filterwarnings("ignore:In most bands")
 def test_warns_when_the_solver_gives_up(monkeypatch):
-    monkeypatch.setattr(solvers, "_MAX_CG_ITERATIONS", 1)
+    monkeypatch.setattr(refinement, "_MAX_CG_ITERATIONS", 1)
     with pytest.warns(
         RestorationWarning, match="did not converge in 10 of 10"
     ):

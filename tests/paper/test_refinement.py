@@ -6,11 +6,16 @@ from scipy.linalg import convolution_matrix
 from scipy.optimize import least_squares
 from scipy.special import expit
 
-from pyfar_rirflow._paper.direct import MaskedResponse, NoisyResponse
-from pyfar_rirflow._paper.fidelity import Clipped, Huber, Squared
 from pyfar_rirflow._paper.operators import Convolution, Mask, SmoothClip
-from pyfar_rirflow._paper.recorded import Recording
-from pyfar_rirflow._paper.solvers import Solver
+from pyfar_rirflow._paper.refinement import (
+    Clipped,
+    ConvolvedResponse,
+    Huber,
+    MaskedResponse,
+    NoisyResponse,
+    ProximalSolver,
+    Squared,
+)
 
 N, SIGMA, GAMMA = 10, 0.2, 0.9
 EXCITATION, TRUTH, OFFSET, NOISE = (
@@ -55,8 +60,8 @@ def assert_gaussian(measurement, nu, h, y):
 
 
 def recording(fidelity, start=ESTIMATE):
-    solver = Solver(Convolution(EXCITATION, N, fidelity.y.size))
-    return Recording(solver, fidelity, start, 1e-7, 1e-9)
+    solver = ProximalSolver(Convolution(EXCITATION, N, fidelity.y.size))
+    return ConvolvedResponse(solver, fidelity, start, 1e-7, 1e-9)
 
 
 def test_denoising(nu):

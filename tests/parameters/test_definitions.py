@@ -7,11 +7,10 @@ from numpy.testing import assert_allclose
 from rooms import RATE, envelope, gaussian, noisy, room, signal
 from tables import parameters_of, pick, statuses
 
-from pyfar_rirflow._parameters.decay_times import decay_times
 from pyfar_rirflow._parameters.definitions import USUAL
-from pyfar_rirflow._parameters.draws import Draws, block_limits
-from pyfar_rirflow._parameters.evaluate import usual_parameters
-from pyfar_rirflow._parameters.filters import Bands, Response
+from pyfar_rirflow._parameters.draws import ChannelEnergies, block_limits
+from pyfar_rirflow._parameters.filters import Bands, FilteredResponse
+from pyfar_rirflow._parameters.formulas import decay_times, usual_parameters
 
 
 def exact(t60):
@@ -35,7 +34,11 @@ def evaluate(channels, rate=RATE, num_fractions=1, onset=0):
     nothing = np.zeros((2, bands.centres.size, times.size))
     with np.errstate(all="ignore"):
         found = [
-            usual_parameters(Draws(Response(x, onset, bands), times, nothing))
+            usual_parameters(
+                ChannelEnergies(
+                    FilteredResponse(x, onset, bands), times, nothing
+                )
+            )
             for x in channels
         ]
     return bands, {k: np.vstack([x[k] for x in found]) for k in USUAL}
@@ -93,7 +96,7 @@ def test_edt_of_a_narrow_band_keeps_the_first_reflections():
 
 
 @pytest.mark.parametrize("name", ["EDT", "T20", "T30"])
-def test_the_regression_is_pyratos(name):
+def test_the_regression_agrees_with_pyrato(name):
     energy = (room(0.3) + 0.05 * room(1, seed=2))[41:] ** 2
     curve = pyrato.edc.schroeder_integration(signal(energy), is_energy=True)
     curve.time = curve.time / curve.time[0, 0]

@@ -110,7 +110,7 @@ def test_channels_keep_their_shape_and_scale(fit):
 
 
 def test_warns_when_the_solver_gives_up(monkeypatch):
-    monkeypatch.setattr(likelihood, "_MAX_PASSES", 1)
+    monkeypatch.setattr(likelihood, "_MAX_LIKELIHOOD_PASSES", 1)
     with pytest.warns(RestorationWarning, match="did not converge"):
         baselines.l2_declip(
             signal_at_4_khz(np.clip(Y, -6, 6)), signal_at_4_khz(EXCITATION)

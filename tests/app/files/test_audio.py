@@ -11,7 +11,7 @@ import pytest
 import soundfile
 
 from pyfar_rirflow import _checks
-from pyfar_rirflow._app.files import audio, flac_tags
+from pyfar_rirflow._app.files import audio, tags
 from pyfar_rirflow._app.files.formats import read_signal, write_signals
 from pyfar_rirflow._findings.messages import RestorationWarning
 
@@ -150,7 +150,7 @@ def test_channel_mask_passes_through_flac(tmp_path):
     written = rewrite(source, tmp_path / "b.flac")
     rewrite(tmp_path / "b.flac", tmp_path / "c.FLAC")
     with (tmp_path / "c.FLAC").open("rb") as file:
-        assert dict(flac_tags.read(file))[MASK_TAG] == b"0x0603"
+        assert dict(tags.read_flac(file))[MASK_TAG] == b"0x0603"
     rewrite(tmp_path / "c.FLAC", tmp_path / "d.wav")
     assert written_layout(tmp_path / "d.wav")[20:24] == b"\3\6\0\0"
     npt.assert_array_equal(read_signal(tmp_path / "d.wav").time, written)

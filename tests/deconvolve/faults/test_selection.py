@@ -12,7 +12,10 @@ from recordings import (
 from rooms import gaussian, record, room
 from scipy.stats import norm
 
-from pyfar_rirflow._deconvolve.cells import PENALTY, Cells
+from pyfar_rirflow._deconvolve.faults.cost import (
+    PARAMETER_PENALTY,
+    WhittleCells,
+)
 
 
 def test_the_cost_of_cells_is_twice_the_negative_log_likelihood():
@@ -20,7 +23,7 @@ def test_the_cost_of_cells_is_twice_the_negative_log_likelihood():
     variance, counts = np.array([[1.0], [4.0]]), np.full((2, 3), 50)
 
     def cost(values, variance):
-        cells = Cells(np.mean(values**2, axis=-1), counts, variance)
+        cells = WhittleCells(np.mean(values**2, axis=-1), counts, variance)
         return cells.cost(np.ones((2, 1)))
 
     def exact(values, variance):
@@ -30,7 +33,7 @@ def test_the_cost_of_cells_is_twice_the_negative_log_likelihood():
     loud[0, 1] *= 30
     own[0, 1] = np.mean(loud[0, 1] ** 2)
     assert cost(loud, variance) - cost(values, variance) == pytest.approx(
-        exact(loud, own) + PENALTY - exact(values, variance)
+        exact(loud, own) + PARAMETER_PENALTY - exact(values, variance)
     )
 
 
