@@ -1,6 +1,12 @@
-"""Find what is constant in a floor: DC offset, mains hum and its harmonics.
+"""Find what is constant in a noise floor: DC offset, hum and its harmonics.
 
-Unlike noise, these can be subtracted from the whole response.
+Unlike noise, these can be subtracted from the whole response. The model is
+
+    hum[n] = offset + sum over k of Re(A_k exp(2 pi j f_k n))
+
+Peaks in the spectrum of the floor give the frequencies f_k. Each complex
+amplitude A_k is then measured in four parts of the floor. Hum has the same
+amplitude in all parts, whereas a room mode decays.
 """
 
 from dataclasses import dataclass
@@ -13,14 +19,29 @@ from pyfar_rirflow._dsp.onset import frame_powers
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import Finding
 
-_MAX_TONES = 40
-_MIN_SECONDS = 0.15
-_PARTS = 4
+# All constants are chosen by hand.
+_N_HUM_FRAMES = 32  # into which the response is cut to find its floor
+_N_HUM_FLOOR_FRAMES = 12  # the last frames, which give the power of the floor
+_HUM_FLOOR_RATIO = 2  # the floor begins under this multiple of that power
+_HUM_BURST_RATIO = 4  # a frame over this multiple of that power is left out
+_WHOLE_FRAME_SHARE = 0.9  # of a frame's samples, which must lie outside gaps
+# Over a shorter floor, a low room mode looks much like an offset or a tone.
+_SHORTEST_HUM_SECONDS = 0.15
+_N_HUM_PARTS = 4  # of the floor, in which the amplitudes are compared
+_STEADY_OFFSET_RATIO = 3  # the least ratio of an offset to its spread
+_STEADY_AMPLITUDE_SHARE = 0.25  # the largest spread of a tone's amplitude
+_HUM_PEAK_RATIO = 30  # the power of a spectral line over the median nearby
+_HUM_BACKGROUND_BINS = 32  # over which that median is taken
+_MOST_HUM_TONES = 40
 
 
 @dataclass(frozen=True)
 class Hum:
-    """An offset, and sinusoids with their frequencies in cycles per sample."""
+    """An offset, and sinusoids.
+
+    Each sinusoid is its frequency in cycles per sample, and its complex
+    amplitude at the first sample.
+    """
 
     offset: float = 0.0
     sinusoids: tuple[tuple[float, complex], ...] = ()
@@ -33,7 +54,7 @@ class Hum:
     def findings(
         self, sampling_rate: float, scale: float, is_negligible: bool
     ) -> list[Finding]:
-        """Name the sinusoids, which were found in samples over ``scale``."""
+        """Report the sinusoids; ``scale`` restores the measured amplitude."""
         if not self.sinusoids:
             return []
         lines = sorted(sampling_rate * cycles for cycles, _ in self.sinusoids)
@@ -47,17 +68,16 @@ class Hum:
         ]
 
     def band_energies(self, basis: BandBasis) -> Array:
-        """Return the energy of the sinusoids over the length of a basis."""
+        """Return the energy of the sinusoids in the whole signal, (band,)."""
         energies = np.zeros(basis.n_bands)
         for cycles, amplitude in self.sinusoids:
-            band = np.searchsorted(
-                basis.edges[1:-1], cycles * basis.sampling_rate
-            )
+            hz = cycles * basis.sampling_rate
+            band = np.searchsorted(basis.edges[1:-1], hz)
             energies[band] += basis.n_samples * abs(amplitude) ** 2 / 2
         return energies
 
     def waveform(self, n_samples: int) -> Array:
-        """Return the sum of all of them."""
+        """Return the sum of the offset and the sinusoids, (sample,)."""
         total = np.full(n_samples, self.offset)
         for frequency, amplitude in self.sinusoids:
             total += (amplitude * _phasor(frequency, n_samples)).real
@@ -67,42 +87,116 @@ class Hum:
 def find_hum(
     samples: Array, span: slice, present: Array | None, sampling_rate: float
 ) -> Hum:
-    """Look for tones in the floor; ``present`` is false within gaps."""
-    size = max((span.stop - span.start) // 32, 1)
+    """Look for an offset and tones in the floor at the end of a ``span``.
+
+    ``samples`` and ``present`` are (sample,). ``present`` is false in gaps.
+    """
+    size = max((span.stop - span.start) // _N_HUM_FRAMES, 1)
     power = frame_powers(samples[span], size)
-    whole = np.ones(power.size, bool)
+    is_whole = np.ones(power.size, bool)
     if present is not None:
-        whole = frame_powers(1.0 * present[span], size) > 0.9
-    if whole.sum() < 12:
-        return Hum()
-    level = np.median(power[whole][-12:])
-    skipped = int((whole & (power < 2 * level)).argmax())
-    first = span.start + skipped * size
-    # A click or a cough would hide the tones.
-    usable = np.repeat(1.0 * (whole & (power < 4 * level))[skipped:], size)
-    usable = np.trim_zeros(usable, "b")
-    floor = samples[first : first + usable.size].copy()
-    # Over a shorter time, a low mode looks much like an offset or a tone.
-    if floor.size < _MIN_SECONDS * sampling_rate:
+        present_share = frame_powers(present[span].astype(float), size)
+        is_whole = present_share > _WHOLE_FRAME_SHARE
+    if is_whole.sum() < _N_HUM_FLOOR_FRAMES:
         return Hum()
 
-    offset = _steady_offset(floor, usable)
+    floor_power = np.median(power[is_whole][-_N_HUM_FLOOR_FRAMES:])
+    is_floor = is_whole & (power < _HUM_FLOOR_RATIO * floor_power)
+    n_skipped = int(is_floor.argmax())
+    first = span.start + n_skipped * size
+    # A click or a cough would hide the tones, so it gets the weight zero.
+    is_quiet = is_whole & (power < _HUM_BURST_RATIO * floor_power)
+    weights = np.repeat(is_quiet[n_skipped:].astype(float), size)
+    weights = np.trim_zeros(weights, "b")
+    floor = samples[first : first + weights.size].copy()
+    if floor.size < _SHORTEST_HUM_SECONDS * sampling_rate:
+        return Hum()
+
+    offset = _steady_offset(floor, weights)
     floor -= offset
     sinusoids = []
-    for guess in _spectral_peaks(floor * usable):
-        if found := _steady_sinusoid(floor, usable, guess):
+    for guess in _spectral_peaks(floor * weights):
+        if found := _steady_sinusoid(floor, weights, guess):
             frequency, amplitude = found
             floor -= (amplitude * _phasor(frequency, floor.size)).real
+            # The phase must refer to the first sample of the whole signal.
             rewind = complex(np.exp(-2j * np.pi * frequency * first))
             sinusoids.append((frequency, amplitude * rewind))
     return Hum(offset, tuple(sinusoids))
 
 
-def _steady_offset(floor: Array, usable: Array) -> float:
-    parts = _part_means(floor, usable)
+def _steady_offset(floor: Array, weights: Array) -> float:
+    """Return the mean of the floor, or zero if it drifts; both (sample,)."""
+    parts = _part_means(floor, weights)
     parts = parts[~np.isnan(parts)]
-    is_steady = parts.size > 1 and abs(parts.mean()) > 3 * parts.std()
-    return float(parts.mean()) if is_steady else 0.0
+    if (
+        parts.size > 1
+        and abs(parts.mean()) > _STEADY_OFFSET_RATIO * parts.std()
+    ):
+        return float(parts.mean())
+    return 0.0
+
+
+def _spectral_peaks(floor: Array) -> Array:
+    """Return the lines in the spectrum of a floor (sample,), strongest first.
+
+    Their frequencies are in cycles per sample.
+    """
+    size = fft.prev_fast_len(floor.size, real=True)
+    taper = (1 - np.linspace(-1, 1, size) ** 2) ** 2
+    power = np.abs(fft.rfft(floor[-size:] * taper)) ** 2
+    width = _HUM_BACKGROUND_BINS
+    groups = power[: power.size // width * width].reshape(-1, width)
+    background = np.repeat(np.sort(groups)[:, width // 2], width)
+    # The lowest three bins hold what is left of the offset.
+    inner = power[3 : background.size - 1]
+    peaks = 3 + np.flatnonzero(
+        (inner > _HUM_PEAK_RATIO * background[3:-1])
+        & (inner > power[2 : background.size - 2])
+        & (inner >= power[4 : background.size])
+    )
+    return peaks[np.argsort(-power[peaks])][:_MOST_HUM_TONES] / size
+
+
+def _steady_sinusoid(
+    floor: Array, weights: Array, frequency: float
+) -> tuple[float, complex] | None:
+    """Refine a frequency in cycles per sample, and add its amplitude.
+
+    Return ``None`` if the tone drifts, or decays as a room mode does. Both
+    arrays are (sample,).
+    """
+    usable_parts = np.flatnonzero(~np.isnan(_part_means(weights, weights)))
+    if usable_parts.size < 3:
+        return None
+
+    def amplitudes_at(frequency: float) -> Array:
+        demodulated = floor * _phasor(-frequency, floor.size)
+        return 2 * _part_means(demodulated, weights)[usable_parts]
+
+    # An error of the frequency turns the phase from one part to the next.
+    for _ in range(2):
+        phases = np.unwrap(np.angle(amplitudes_at(frequency)))
+        turn = np.polyfit(usable_parts, phases, 1)[0]
+        frequency += turn / (2 * np.pi * (floor.size // _N_HUM_PARTS))
+    amplitudes = amplitudes_at(frequency)
+    if amplitudes.std() > _STEADY_AMPLITUDE_SHARE * abs(amplitudes.mean()):
+        return None
+    return frequency, complex(amplitudes.mean())
+
+
+def _part_means(values: Array, weights: Array) -> Array:
+    """Return tapered means of equal parts, (part,), from (sample,) arrays.
+
+    A part with almost no weight gives NaN.
+    """
+    size = values.size // _N_HUM_PARTS
+    taper = 1 - np.linspace(-1, 1, size + 2)[1:-1] ** 2
+    values = values[: size * _N_HUM_PARTS].reshape(_N_HUM_PARTS, size)
+    weights = weights[: size * _N_HUM_PARTS].reshape(_N_HUM_PARTS, size)
+    sums = (values * weights) @ taper
+    mass = weights @ taper
+    return np.where(mass > 0.1 * size, sums / np.maximum(mass, 1e-9), np.nan)
 
 
 def _phasor(frequency: float, n_samples: int) -> Array:
@@ -110,50 +204,3 @@ def _phasor(frequency: float, n_samples: int) -> Array:
     side = int(np.sqrt(n_samples)) + 1
     angles = 2j * np.pi * frequency * np.arange(side)
     return np.outer(np.exp(angles * side), np.exp(angles)).ravel()[:n_samples]
-
-
-def _part_means(values: Array, usable: Array) -> Array:
-    """Return tapered means of a few equal parts; NaN for an unusable one."""
-    size = values.size // _PARTS
-    taper = 1 - np.linspace(-1, 1, size + 2)[1:-1] ** 2
-    weights = usable[: size * _PARTS].reshape(_PARTS, size)
-    sums = (values[: size * _PARTS].reshape(_PARTS, size) * weights) @ taper
-    mass = weights @ taper
-    return np.where(mass > 0.1 * size, sums / np.maximum(mass, 1e-9), np.nan)
-
-
-def _spectral_peaks(floor: Array) -> Array:
-    """Return the frequencies of lines that stand out, the strongest first."""
-    size = fft.prev_fast_len(floor.size, real=True)
-    taper = (1 - np.linspace(-1, 1, size) ** 2) ** 2
-    power = np.abs(fft.rfft(floor[-size:] * taper)) ** 2
-    groups = power[: power.size // 32 * 32].reshape(-1, 32)
-    background = np.repeat(np.sort(groups)[:, 16], 32)
-    inner = power[3 : background.size - 1]
-    peaks = 3 + np.flatnonzero(
-        (inner > 30 * background[3:-1])
-        & (inner > power[2 : background.size - 2])
-        & (inner >= power[4 : background.size])
-    )
-    return np.asarray(peaks[np.argsort(-power[peaks])][:_MAX_TONES] / size)
-
-
-def _steady_sinusoid(
-    floor: Array, usable: Array, frequency: float
-) -> tuple[float, complex] | None:
-    """Refine a line; reject it if it drifts, or decays as a mode does."""
-    valid = np.flatnonzero(~np.isnan(_part_means(usable, usable)))
-    if valid.size < 3:
-        return None
-
-    def amplitudes() -> Array:
-        shifted = floor * _phasor(-frequency, floor.size)
-        return np.asarray(2 * _part_means(shifted, usable)[valid])
-
-    for _ in range(2):
-        turn = np.polyfit(valid, np.unwrap(np.angle(amplitudes())), 1)[0]
-        frequency += turn / (2 * np.pi * (floor.size // _PARTS))
-    parts = amplitudes()
-    if parts.std() > 0.25 * abs(parts.mean()):
-        return None
-    return frequency, complex(parts.mean())

@@ -1,9 +1,11 @@
-"""The noise as the user gave it.
+"""Turn a noisy response into an `Observation`, the input of the fit.
 
-The one form that every measurement takes before the fit.
+Every problem is brought into this one form: the coefficients of the response
+in bands, and for each coefficient the share that was observed. Gaps, fades
+and disturbances only change an observation, so they can occur together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,19 +24,30 @@ from pyfar_rirflow._findings.finding import Finding, is_negligible
 from pyfar_rirflow._observe.hum import Hum, find_hum
 from pyfar_rirflow._observe.plausibility import (
     has_decay,
-    inspect,
+    inspect_clipping,
+    inspect_envelope,
     inspect_floor,
     inspect_lead_in,
 )
 from pyfar_rirflow._observe.tail import find_fade, undo_rounding
 
+# All constants are chosen by hand.
+_GIVEN_ONSET_MARGIN_SECONDS = 0.002  # kept for the rise of the direct sound
+_SHORTEST_LEAD_IN_SECONDS = 0.1  # in which the noise is measured
+_SHORTEST_PADDING_SECONDS = 0.02  # of zeros at the end
+_LEAST_SHARE_BESIDE_HUM = 0.01  # of a given noise power, which is not hum
+# Reverberation with an RMS of under three quantisation steps is mostly the
+# error of the rounding. It is measured in the second frame after the onset.
+_LEAST_REVERBERATION_STEPS = 3
+_REVERBERATION_FRAME_SECONDS = 0.02
+
 
 @dataclass(frozen=True)
 class GivenNoise:
-    """The variance of one channel's noise in each band.
+    """The noise of one channel as the user gave it.
 
-    Without ``has_colour``, only the total is known, and ``power`` is what
-    white noise of that total would have.
+    ``power`` is its variance, (band,). Without ``has_colour``, only the total
+    is known, and ``power`` is what white noise of that total would have.
     """
 
     power: Array
@@ -47,36 +60,30 @@ class GivenNoise:
             return None
         if given.ndim == 0:
             return cls(np.full(basis.n_bands, float(given) ** 2), False)
-        own = BandBasis(given.size, basis.sampling_rate)
+        own_basis = BandBasis(given.size, basis.sampling_rate)
         # Hum is subtracted from the response, so it must not count as floor.
         given = given - given.mean()
-        hum = find_hum(given, slice(0, given.size), None, own.sampling_rate)
-        power = own.band_means(
-            own.analyse(given - hum.waveform(given.size)) ** 2
-        )
-        power *= own.size / given.size
+        hum = find_hum(given, slice(0, given.size), None, basis.sampling_rate)
+        coefficients = own_basis.analyse(given - hum.waveform(given.size))
+        power = own_basis.band_means(coefficients**2)
+        power *= own_basis.size / given.size
         if not power.all():
             return cls(np.full(basis.n_bands, power.mean()), False)
         log_power = np.interp(
-            np.log(basis.centres), np.log(own.centres), np.log(power)
+            np.log(basis.centres), np.log(own_basis.centres), np.log(power)
         )
         return cls(np.exp(log_power), True)
 
     def scaled(self, gain: Array | float) -> "GivenNoise":
-        """Return the noise after a power gain, overall or per band."""
+        """Return the noise after a power gain, a number or (band,)."""
         return GivenNoise(self.power * gain, self.has_colour)
 
     def without_hum(self, hum_power: float) -> "GivenNoise":
-        """Return what is left of a total once the hum is taken out."""
+        """Return what is left of a total power once the hum is taken out."""
         if self.has_colour or not self.power.all():
             return self
-        return self.scaled(max(1 - hum_power / self.power.mean(), 0.01))
-
-
-# Reverberation of under three steps is mostly the error of the rounding.
-_LEAST_STEPS, _REVERBERATION_SECONDS = 3, 0.02
-_RISE_SECONDS = 0.002  # of the direct sound, before an onset that is given
-_LEAST_LEAD_IN_SECONDS = 0.1  # from which its noise is measured
+        share = 1 - hum_power / self.power.mean()
+        return self.scaled(max(share, _LEAST_SHARE_BESIDE_HUM))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,28 +93,33 @@ class Observation:
     Attributes
     ----------
     coefficients
-        Of the samples over ``scale``, their peak, and without the ``hum``.
+        The transform of the samples, (coefficient,). The samples were divided
+        by their peak ``scale``, and the ``hum`` was subtracted. All variances
+        refer to that scale.
     observed
         The share of each coefficient that was observed, from 0 to 1. One that
         is partly masked is scaled back up to its full variance.
     sounding
         The samples between leading and trailing zeros.
     start, direct, onset
-        The end of the lead-in, the arrival of the direct sound, and the
-        beginning of the decay. That is later after a weak direct sound.
+        In samples: the end of the lead-in, the arrival of the direct sound,
+        and the beginning of the decay, which is later after a weak direct
+        sound.
     faded_from
-        Per band, the sample from which a fade, rounding or padding has
-        lowered the level.
+        The sample from which a fade, rounding or padding has lowered the
+        level, (band,).
     is_faded
-        Per band, whether that is a fade.
+        Whether the cause of that is a fade, (band,).
     rounding_noise
-        The least that the floor has, where rounding ends the decay.
+        The variance of the rounding error, if the decay ends in it.
     noise_colour
-        The band variances of noise that was white when it was recorded.
+        The variance of noise that was white when it was recorded, (band,).
     least_level_variance
-        Per band, how much the noise fluctuates even if no floor shows it.
+        The variance that the log level of the noise is known to have, even
+        if no floor shows it, (band,).
     noise_before
-        Per band, the variance of the noise that was seen before the response.
+        The variance of the noise in the lead-in, (band,). It is infinite
+        where it is unknown.
     excited_band
         After a deconvolution, the lowest and the highest frequency in Hz that
         was played and recorded.
@@ -142,168 +154,34 @@ class Observation:
         return bool(self.given_noise and not self.given_noise.power.any())
 
     def has(self, *kinds: str) -> bool:
-        """Tell whether one of these was found."""
+        """Tell whether there is a finding of one of these kinds."""
         return any(found.kind in kinds for found in self.findings)
 
     def masked(self, share: Array) -> "Observation":
-        """Declare that only this share of each coefficient was observed."""
+        """Declare that only this share was observed, (coefficient,)."""
         observed = (self.observed * share).astype(np.float32)
         return replace(self, observed=observed)
 
     def with_findings(self, *findings: Finding) -> "Observation":
-        """Add findings."""
+        """Return the observation with further findings."""
         return replace(self, findings=(*self.findings, *findings))
 
     def seconds(self, positions: Array) -> Array:
-        """Return the time after the onset of positions in samples."""
-        return np.asarray((positions - self.onset) / self.basis.sampling_rate)
+        """Convert positions in samples to seconds after the onset."""
+        return (positions - self.onset) / self.basis.sampling_rate
 
     def silence_lead_in(self, samples: Array) -> Array:
-        """Do so in place, and return the samples."""
-        samples[: self.start] *= lead_in_gate(
-            self.start, self.basis.sampling_rate
-        )
+        """Silence the lead-in of (sample,) in place, and return the array."""
+        gate = lead_in_gate(self.start, self.basis.sampling_rate)
+        samples[: self.start] *= gate
         return samples
 
     def samples(self) -> Array:
-        """Return the channel as it was measured."""
+        """Return the channel as it was measured, (sample,)."""
         samples = self.basis.synthesise(self.coefficients)
-        samples[self.sounding] += self.hum.waveform(samples.size)[
-            self.sounding
-        ]
+        hum = self.hum.waveform(samples.size)
+        samples[self.sounding] += hum[self.sounding]
         return self.scale * samples
-
-
-def observe_channel(
-    measured: Array,
-    basis: BandBasis,
-    given_noise: GivenNoise | None = None,
-    present: Array | None = None,
-    given_onset: int | None = None,
-) -> Observation:
-    """Locate the response in a channel, and take out offset and hum.
-
-    ``present`` is false within gaps.
-    """
-    rate = basis.sampling_rate
-    scale = max(measured.max(), -measured.min()) or 1.0
-    samples, sounding = measured / scale, sounding_part(measured)
-    stop = sounding.stop
-    start, direct, onset = _locate(samples, rate, given_onset)
-    untouched = Observation(
-        basis=basis,
-        coefficients=basis.analyse(samples),
-        observed=np.broadcast_to(np.float32(1), basis.size),
-        scale=scale,
-        sounding=sounding,
-        start=0,
-        direct=direct,
-        onset=onset,
-        faded_from=np.full(basis.n_bands, stop),
-        is_faded=np.zeros(basis.n_bands, bool),
-        given_noise=given_noise and given_noise.scaled(scale**-2),
-    )
-
-    is_padded = samples.size - stop > _REVERBERATION_SECONDS * rate
-    step, length = undo_rounding(samples[onset:stop], is_padded, rate)
-    coefficients, end = untouched.coefficients, onset + length
-    fade = np.full(basis.n_bands, np.inf)
-    if present is None:  # a gap would pass for a gate
-        fade = find_fade(basis, coefficients**2, slice(onset, end))
-    faded_from = np.minimum(fade, end)
-    steady = slice(onset, int(np.median(faded_from)))
-    hum = find_hum(samples, steady, present, rate)
-    if hum != Hum() or step:
-        samples[sounding] -= hum.waveform(samples.size)[sounding]
-        coefficients = basis.analyse(samples)
-
-    squares, span = coefficients**2, slice(onset, max(steady.stop, onset))
-    if not has_decay(basis, squares, span, hum.power):
-        return untouched.with_findings(Finding("no decay"))
-    findings = inspect(basis, measured, squares, sounding, onset)
-    if present is not None:  # the end of a gap would pass for a clap
-        findings = [
-            each for each in findings if each.kind != "several responses"
-        ]
-    if untouched.is_noise_free:
-        return untouched.with_findings(*findings)
-    findings += inspect_lead_in(samples, start, rate, given_onset is None)
-    findings += inspect_floor(
-        basis, squares, slice(sounding.start, start), span
-    )
-    energy = basis.widths * basis.band_means(squares)
-    is_faint = _is_faint(basis, hum.band_energies(basis), energy)
-    findings += hum.findings(rate, scale, is_faint)
-    if np.isfinite(fade).mean() > 0.5 or step:
-        is_lost = basis.positions > basis.spread(faded_from)
-        lost = basis.widths * basis.band_means(squares * is_lost)
-        is_faint = _is_faint(basis, lost, energy)
-    if np.isfinite(fade).mean() > 0.5:
-        findings.append(
-            Finding(
-                "fade-out", time=steady.stop / rate, is_negligible=is_faint
-            )
-        )
-    if step:
-        size = round(_REVERBERATION_SECONDS * rate)
-        is_coarse = samples[onset + size :][:size].std() < _LEAST_STEPS * step
-        findings.append(
-            Finding(
-                "coarse quantisation" if is_coarse else "quantisation",
-                time=end / rate,
-                size=step * scale,
-                is_negligible=is_faint and not is_coarse,
-            )
-        )
-    given = untouched.given_noise
-    return replace(
-        untouched,
-        coefficients=coefficients,
-        rounding_noise=step**2 / 12,
-        noise_before=_lead_in_noise(basis, squares, sounding.start, start),
-        start=start,
-        direct=direct,
-        onset=onset,
-        faded_from=faded_from,
-        is_faded=np.isfinite(fade),
-        given_noise=given and given.without_hum(hum.power),
-        hum=hum,
-        findings=tuple(findings),
-    )
-
-
-def _locate(
-    samples: Array, sampling_rate: float, given: int | None
-) -> tuple[int, int, int]:
-    """Return the end of the lead-in, the direct sound, and the onset."""
-    start, found = find_onset(samples, sampling_rate)
-    direct = found if given is None else given
-    if given is not None:
-        start = max(given - round(_RISE_SECONDS * sampling_rate), 0)
-    rest = start + (after_lone_click(samples[start:], sampling_rate) or 0)
-    return start, direct, max(direct, found, rest)
-
-
-def _lead_in_noise(
-    basis: BandBasis, squares: Array, first: int, stop: int
-) -> Array | float:
-    """Return its variance in each band, short of what the bands ring for."""
-    if stop - first < _LEAST_LEAD_IN_SECONDS * basis.sampling_rate:
-        return np.inf
-    indices = basis.indices(np.array([first, (first + 3 * stop) / 4]))
-    count = np.diff(indices)[:, 0]
-    power = sums_between(squares, indices)[:, 0] / np.maximum(count, 1)
-    return np.where(count > 3, power + TINY_POWER, np.inf)
-
-
-def _is_faint(basis: BandBasis, part: Array, whole: Array) -> bool:
-    """Judge a part of the energy per band: in all, and in each octave."""
-    is_reported = (basis.octaves >= OCTAVES[0]) & (
-        basis.octaves <= OCTAVES[-1]
-    )
-    sums = np.vstack([basis.in_octave[is_reported], np.ones(basis.n_bands)])
-    shares = (sums @ part) / (sums @ whole + TINY_POWER)
-    return is_negligible(10 * np.log10(shares.max() + TINY_POWER))
 
 
 def observe_responses(
@@ -315,8 +193,9 @@ def observe_responses(
 ) -> list[Observation]:
     """Observe noisy responses, (channel, sample).
 
-    ``measured_for`` is (channel, octave). What comes more seconds after the
-    onset counts as unobserved, and NaN sets no limit.
+    ``noise`` and ``onsets`` hold what the user gave for each channel.
+    ``measured_for`` is (channel, octave), in seconds after the onset. What
+    comes later counts as unobserved, and NaN sets no limit.
     """
     basis = band_basis(samples.shape[1], sampling_rate)
     observations = [
@@ -338,13 +217,171 @@ def _observe_response(
     noise: GivenNoise | None,
     onset: int | None,
 ) -> Observation:
-    """Take what is not one response as free of noise, so that it stays."""
+    """Observe one channel, (sample,), and protect what is not one response.
+
+    Such a signal is declared free of noise, so that it stays unchanged.
+    """
     observation = observe_channel(samples, basis, noise, given_onset=onset)
     if observation.has("not a response", "several responses"):
-        return observe_channel(
-            samples,
-            basis,
-            GivenNoise.of(np.array(0), basis),
-            given_onset=onset,
-        )
+        no_noise = GivenNoise.of(np.array(0), basis)
+        return observe_channel(samples, basis, no_noise, given_onset=onset)
     return observation
+
+
+def observe_channel(
+    measured: Array,
+    basis: BandBasis,
+    given_noise: GivenNoise | None = None,
+    present: Array | None = None,
+    given_onset: int | None = None,
+) -> Observation:
+    """Locate the response in a channel, and take out offset and hum.
+
+    ``measured`` and ``present`` are (sample,). ``present`` is false in gaps.
+    """
+    rate = basis.sampling_rate
+    scale = max(measured.max(), -measured.min()) or 1.0
+    samples = measured / scale
+    sounding = sounding_part(measured)
+    start, direct, onset = _locate(samples, rate, given_onset)
+    untouched = Observation(
+        basis=basis,
+        coefficients=basis.analyse(samples),
+        observed=np.broadcast_to(np.float32(1), basis.size),
+        scale=scale,
+        sounding=sounding,
+        start=0,
+        direct=direct,
+        onset=onset,
+        faded_from=np.full(basis.n_bands, sounding.stop),
+        is_faded=np.zeros(basis.n_bands, bool),
+        given_noise=given_noise and given_noise.scaled(scale**-2),
+    )
+
+    # Find where rounding or a fade ends the response.
+    is_padded = samples.size - sounding.stop > _SHORTEST_PADDING_SECONDS * rate
+    step, length = undo_rounding(
+        samples[onset : sounding.stop], is_padded, rate
+    )
+    end = onset + length
+    coefficients = untouched.coefficients
+    fade = np.full(basis.n_bands, np.inf)
+    if present is None:  # A gap would pass for a gate.
+        fade = find_fade(basis, coefficients**2, slice(onset, end))
+    faded_from = np.minimum(fade, end)
+    unfaded_stop = int(np.median(faded_from))
+
+    # Subtract offset and hum, which are measured before that end.
+    hum = find_hum(samples, slice(onset, unfaded_stop), present, rate)
+    if hum != Hum() or step:
+        samples[sounding] -= hum.waveform(samples.size)[sounding]
+        coefficients = basis.analyse(samples)
+
+    # A signal without a decay, or without noise, stays as it is.
+    squares = coefficients**2
+    response = slice(onset, max(unfaded_stop, onset))
+    if not has_decay(basis, squares, response, hum.power):
+        return untouched.with_findings(Finding("no decay"))
+    findings = list(inspect_clipping(measured, onset, rate))
+    findings += inspect_envelope(basis, measured, squares, sounding, onset)
+    if present is not None:  # The end of a gap would pass for a clap.
+        findings = [x for x in findings if x.kind != "several responses"]
+    if untouched.is_noise_free:
+        return untouched.with_findings(*findings)
+
+    lead_in = slice(sounding.start, start)
+    given = untouched.given_noise
+    observation = replace(
+        untouched,
+        coefficients=coefficients,
+        rounding_noise=step**2 / 12,
+        noise_before=_lead_in_noise(basis, squares, lead_in),
+        start=start,
+        faded_from=faded_from,
+        is_faded=np.isfinite(fade),
+        given_noise=given and given.without_hum(hum.power),
+        hum=hum,
+    )
+    findings += inspect_lead_in(samples, start, rate, given_onset is None)
+    findings += inspect_floor(basis, squares, lead_in, response)
+    is_faint = _is_faint(basis, hum.band_energies(basis), squares)
+    findings += hum.findings(rate, scale, is_faint)
+    findings += _tail_findings(observation, samples, step, end)
+    return observation.with_findings(*findings)
+
+
+def _locate(
+    samples: Array, sampling_rate: float, given_onset: int | None
+) -> tuple[int, int, int]:
+    """Return `Observation.start`, ``direct`` and ``onset`` of (sample,)."""
+    start, found_onset = find_onset(samples, sampling_rate)
+    direct = found_onset
+    if given_onset is not None:
+        direct = given_onset
+        margin = round(_GIVEN_ONSET_MARGIN_SECONDS * sampling_rate)
+        start = max(direct - margin, 0)
+    rest = start + (after_lone_click(samples[start:], sampling_rate) or 0)
+    return start, direct, max(direct, found_onset, rest)
+
+
+def _lead_in_noise(
+    basis: BandBasis, squares: Array, lead_in: slice
+) -> Array | float:
+    """Return the variance in the lead-in, (band,), or infinity if unknown.
+
+    ``squares`` are the squared coefficients, (coefficient,).
+    """
+    shortest = _SHORTEST_LEAD_IN_SECONDS * basis.sampling_rate
+    if lead_in.stop - lead_in.start < shortest:
+        return np.inf
+    # The last quarter is left out, since the bands ring before the onset.
+    stop = (lead_in.start + 3 * lead_in.stop) / 4
+    indices = basis.indices(np.array([lead_in.start, stop]))
+    count = np.diff(indices)[:, 0]
+    power = sums_between(squares, indices)[:, 0] / np.maximum(count, 1)
+    return np.where(count > 3, power + TINY_POWER, np.inf)
+
+
+def _tail_findings(
+    observation: Observation, samples: Array, step: float, end: int
+) -> Iterator[Finding]:
+    """Report a fade-out, and rounding that ends the decay at sample ``end``.
+
+    ``samples`` is (sample,). It and the quantisation ``step`` have the scale
+    of the observation.
+    """
+    has_fade = observation.is_faded.mean() > 0.5
+    if not (has_fade or step):
+        return
+    basis = observation.basis
+    rate = basis.sampling_rate
+    squares = observation.coefficients**2
+    is_lost = basis.positions > basis.spread(observation.faded_from)
+    lost = basis.widths * basis.band_means(np.where(is_lost, squares, 0))
+    is_faint = _is_faint(basis, lost, squares)
+    if has_fade:
+        time = int(np.median(observation.faded_from)) / rate
+        yield Finding("fade-out", time=time, is_negligible=is_faint)
+    if step:
+        size = round(_REVERBERATION_FRAME_SECONDS * rate)
+        reverberation = samples[observation.onset + size :][:size]
+        is_coarse = reverberation.std() < _LEAST_REVERBERATION_STEPS * step
+        yield Finding(
+            "coarse quantisation" if is_coarse else "quantisation",
+            time=end / rate,
+            size=step * observation.scale,
+            is_negligible=is_faint and not is_coarse,
+        )
+
+
+def _is_faint(basis: BandBasis, energy: Array, squares: Array) -> bool:
+    """Tell whether an energy (band,) is negligible, in all and per octave.
+
+    It is compared with the squared coefficients, (coefficient,).
+    """
+    whole = basis.widths * basis.band_means(squares)
+    is_reported = basis.octaves >= OCTAVES[0]
+    is_reported &= basis.octaves <= OCTAVES[-1]
+    sums = np.vstack([basis.in_octave[is_reported], np.ones(basis.n_bands)])
+    shares = (sums @ energy) / (sums @ whole + TINY_POWER)
+    return is_negligible(10 * np.log10(shares.max() + TINY_POWER))

@@ -1,9 +1,10 @@
-"""Find fade-outs and gates.
+"""Find where processing has destroyed the tail of a response.
 
-In dB, a sum of decays and a floor can only level off, since the logarithm of a
-sum of exponentials is convex. A fade bends downwards.
+Fade-outs and gates: in dB, a sum of decays and a floor can only level off,
+since the logarithm of a sum of exponentials is convex. A fade bends downwards.
 
-Integer storage without dither: its error is noise only while it is busy.
+Rounding to integers without dither: its error acts as noise while the signal
+spans several steps. Once the decay sinks under one step, the decay is lost.
 """
 
 import numpy as np
@@ -13,131 +14,162 @@ from pyfar_rirflow._dsp.basis import BandBasis
 from pyfar_rirflow._dsp.onset import frame_powers
 from pyfar_rirflow._dsp.types import Array
 
-_N_FRAMES, _SHORTEST_FRAME_SECONDS = 64, 0.004
-_LEAST_WINDOW_FRAMES, _WINDOW_SHARE = 6, 0.3
-_LEAST_COUNT = 3  # coefficients per frame; lower octaves follow the others
-# Rooms build up, and so bend downwards, within their first 20 dB.
-_LEAST_FALL_DB, _SHELF_DB = 20, 35
-# A fade ends this far under the line, and falls this much faster than it.
-_DEPTH_DB, _STEEPER = 5, 1.5
-_STANDARD_ERRORS = 2.5
-_MAJORITY = 0.4  # of the octaves, for a fade that applies to all
+# The constants of the search for a fade are chosen by hand.
+_MOST_FADE_FRAMES = 64
+_SHORTEST_FADE_FRAME_SECONDS = 0.004
+# An octave with fewer coefficients per frame follows the other octaves.
+_LEAST_FADE_COEFFICIENTS = 3
+# A line is fitted to this share of the frames so far, or to this many frames.
+_FADE_WINDOW_SHARE = 0.3
+_LEAST_FADE_WINDOW_FRAMES = 6
+_FADE_STANDARD_ERRORS = 2.5  # by which the true slope may be steeper
+_FADE_SLOPE_RATIO = 1.5  # a fade falls this many times as fast as that slope
+_FADE_DEPTH_DB = 5  # a fade ends this far under the steeper line
+_FADE_BEGIN_DB = 0.3  # a fade begins this far under the fitted line
+# Rooms build up, and so bend downwards, within the first 20 dB of their decay.
+_BUILD_UP_DB = 20
+_REFLECTION_SHELF_DB = 35  # down to here, a shelf may be late reflections
+_FADE_MAJORITY = 0.4  # the share of the octaves whose fade applies to all
+
+# The constants of the search for rounding are chosen by hand.
+_ROUNDING_FRAME_SECONDS = 0.01
+_OFF_GRID_STEPS = 0.01  # a rounded sample is this close to a whole step
+# For each way of rounding, two powers in squared steps. Under the first, the
+# error outweighs the decay. At most the second is left once the decay is gone.
+_ROUNDED_TO_NEAREST = 0.25, 0.045
+_ROUNDED_UP_OR_DOWN = 0.6, 0.3
+_ROUNDED_TOWARDS_ZERO = 1.5, 0.17
 
 
 def find_fade(basis: BandBasis, squares: Array, span: slice) -> Array:
-    """Return per band the sample at which a fade begins, else infinity.
+    """Return the sample at which a fade begins, or infinity, (band,).
 
-    ``squares`` are the squared coefficients, and ``span`` is the response.
+    ``squares`` are the squared coefficients, (coefficient,), and ``span``
+    holds the samples of the response.
     """
-    shortest = _SHORTEST_FRAME_SECONDS * basis.sampling_rate
-    n_frames = int(min(_N_FRAMES, (span.stop - span.start) / shortest))
+    shortest = _SHORTEST_FADE_FRAME_SECONDS * basis.sampling_rate
+    n_frames = int(min(_MOST_FADE_FRAMES, (span.stop - span.start) / shortest))
     begins = np.full(basis.octaves.size, np.inf)
-    if n_frames >= 3 * _LEAST_WINDOW_FRAMES:
+    if n_frames >= 3 * _LEAST_FADE_WINDOW_FRAMES:
         edges = np.linspace(span.start, span.stop, n_frames + 1)
         power, count = basis.octave_powers(squares, edges)
-        is_judged = count.mean(axis=1) >= _LEAST_COUNT
+        is_judged = count.mean(axis=1) >= _LEAST_FADE_COEFFICIENTS
         is_judged &= count.min(axis=1) > 0
         frames = _first_faded_frames(
             10 * np.log10(power[is_judged]), count[is_judged].mean(axis=1)
         )
         found = np.append(edges[:-1], np.inf)[frames]
         begins[is_judged] = found
-        if np.isfinite(found).sum() > _MAJORITY * found.size:
-            begins[np.isinf(begins)] = np.quantile(
-                found[np.isfinite(found)], 0.75
-            )
-    return np.asarray(begins[basis.in_octave.argmax(axis=0)])
+        has_fade = np.isfinite(found)
+        if has_fade.sum() > _FADE_MAJORITY * found.size:
+            begins[np.isinf(begins)] = np.quantile(found[has_fade], 0.75)
+    octave_of_band = basis.in_octave.argmax(axis=0)
+    return begins[octave_of_band]
 
 
 def _first_faded_frames(level: Array, count: Array) -> Array:
-    """Return where each curve (curve, frame) leaves its flattest line.
+    """Return each octave's first faded frame, or else the number of frames.
 
-    A line is fitted to a window before each frame. There is a fade if the
-    level later stays far under even the steepest line that the window allows.
+    ``level`` is (octave, frame) in dB, and ``count`` is the number of
+    coefficients per frame, (octave,). A line is fitted to a window before
+    each frame. There is a fade if the level later stays far under even the
+    steepest line that a window allows.
     """
-    n_frames = level.shape[1]
+    n_octaves, n_frames = level.shape
     frames = np.arange(n_frames)
-    ends = frames[_LEAST_WINDOW_FRAMES + 1 :]
-    sizes = np.maximum(_WINDOW_SHARE * ends, _LEAST_WINDOW_FRAMES).astype(int)
-    inside = (frames < ends[:, None]) & (frames >= (ends - sizes)[:, None])
+    ends = frames[_LEAST_FADE_WINDOW_FRAMES + 1 :]
+    sizes = np.maximum(_FADE_WINDOW_SHARE * ends, _LEAST_FADE_WINDOW_FRAMES)
+    sizes = sizes.astype(int)
+
+    # Linear regression in all windows at once; results are (octave, window).
+    is_after = frames >= ends[:, None]
+    is_inside = ~is_after & (frames >= (ends - sizes)[:, None])
     offset = frames - (ends - (sizes + 1) / 2)[:, None]
-    leverage = (inside * offset**2).sum(axis=1)
-    mean = level @ inside.T / sizes
-    slope = level @ (inside * offset).T / leverage
-    residual = level**2 @ inside.T - sizes * mean**2 - leverage * slope**2
-    sampling = 10 / np.log(10) * np.sqrt(2 / count[:, None])
-    scatter = np.maximum(np.sqrt(np.abs(residual) / (sizes - 2)), sampling)
+    inner_offset = np.where(is_inside, offset, 0)
+    leverage = (inner_offset**2).sum(axis=1)
+    mean = level @ is_inside.T / sizes
+    slope = level @ inner_offset.T / leverage
+    residual = level**2 @ is_inside.T - sizes * mean**2 - leverage * slope**2
+    sampling_db = 10 / np.log(10) * np.sqrt(2 / count[:, None])
+    spread = np.maximum(np.sqrt(np.abs(residual) / (sizes - 2)), sampling_db)
+    slope_margin = _FADE_STANDARD_ERRORS * spread / leverage**0.5
+    steepest = np.minimum(slope, 0) - slope_margin
 
-    steepest = (
-        np.minimum(slope, 0) - _STANDARD_ERRORS * scatter / leverage**0.5
-    )
     # A shelf high in the decay may be late reflections. What follows it must
-    # then fall faster than all before it.
+    # then fall faster than the whole decay before it.
     fall = level.max(axis=1, keepdims=True) - mean
-    so_far = -fall / (ends - sizes / 2) * (fall < _SHELF_DB)
-    limit = np.minimum(_STEEPER * steepest, so_far)
-    bound = mean[..., None] + limit[..., None] * offset
-    ceiling = np.maximum.accumulate(level[:, ::-1], axis=1)[:, ::-1]
-    under = np.where(frames >= ends[:, None], bound - ceiling[:, None], 0)
-    is_faded = under.max(axis=-1) > _DEPTH_DB + scatter
-    is_faded &= fall > _LEAST_FALL_DB
+    slope_so_far = np.where(
+        fall < _REFLECTION_SHELF_DB, -fall / (ends - sizes / 2), 0
+    )
+    fade_slope = np.minimum(_FADE_SLOPE_RATIO * steepest, slope_so_far)
+    bound = mean[..., None] + fade_slope[..., None] * offset
+    loudest_later = np.maximum.accumulate(level[:, ::-1], axis=1)[:, ::-1]
+    depth = np.where(is_after, bound - loudest_later[:, None], 0)
+    is_faded = depth.max(axis=-1) > _FADE_DEPTH_DB + spread
+    is_faded &= fall > _BUILD_UP_DB
 
-    # The last window that is about as flat as the flattest.
+    # Take the last window that is about as flat as the flattest one. The
+    # fade begins where the level leaves the line of that window.
     flattest = np.where(is_faded, steepest, -np.inf).max(axis=1, keepdims=True)
     is_flat = is_faded & (slope >= flattest)
-    best = np.arange(len(level)), (is_flat * ends).argmax(axis=1)
-    line = (
-        mean[best][:, None]
-        + np.minimum(slope[best], 0)[:, None] * offset[best[1]]
-    )
-    has_left = ceiling < line - scatter[best][:, None] - 0.3
-    first = (has_left & (frames >= ends[best[1], None] - 1)).argmax(axis=1)
-    return np.asarray(np.where(is_faded.any(axis=1), first, n_frames))
-
-
-_FRAME_SECONDS = 0.01
-# By the way of rounding, in squared steps: the power under which the error
-# takes over, and the most that is left where the decay is gone.
-_NEAREST, _ONE_WAY, _TOWARDS_ZERO = (0.25, 0.045), (0.6, 0.3), (1.5, 0.17)
+    window = np.where(is_flat, ends, 0).argmax(axis=1)
+    best = np.arange(n_octaves), window
+    best_slope = np.minimum(slope[best], 0)
+    line = mean[best][:, None] + best_slope[:, None] * offset[window]
+    has_left = loudest_later < line - spread[best][:, None] - _FADE_BEGIN_DB
+    first = (has_left & (frames >= ends[window, None] - 1)).argmax(axis=1)
+    return np.where(is_faded.any(axis=1), first, n_frames)
 
 
 def undo_rounding(
     response: Array, is_padded: bool, sampling_rate: float
 ) -> tuple[float, int]:
-    """Remove the bias of the rounding in place.
+    """Remove the bias of rounding from a response (sample,), in place.
 
-    Return the step, and after how many samples the decay is lost in it. The
-    step is zero unless the response ends by sinking under one step.
+    Return the quantisation step, and after how many samples the decay is lost
+    in it. The step is zero unless the response ends by sinking under one
+    step. ``is_padded`` tells that zeros follow the response.
     """
-    size = round(_FRAME_SECONDS * sampling_rate)
-    levels = np.unique(response[-size:])
-    if not 1 < levels.size <= 3 or response.size < 4 * size:
-        return 0.0, response.size
-    step = float(np.diff(levels).min())
+    not_rounded = 0.0, response.size
+    size = round(_ROUNDING_FRAME_SECONDS * sampling_rate)
+    last_values = np.unique(response[-size:])
+    if not 1 < last_values.size <= 3 or response.size < 4 * size:
+        return not_rounded
+    step = float(np.diff(last_values).min())
     steps = response / step
-    if 0 not in levels or np.abs(steps - steps.round()).max() > 0.01:
-        return 0.0, response.size
+    off_grid = np.abs(steps - steps.round()).max()
+    if 0 not in last_values or off_grid > _OFF_GRID_STEPS:
+        return not_rounded
     steps = steps.round()
 
-    if levels.size == 2 and 0.2 < np.abs(steps[-4 * size :]).mean() < 0.8:
-        steps, (lost, left) = steps - levels.mean() / step, _ONE_WAY
+    # Rounding up or down leaves two values, which are about equally common.
+    if last_values.size == 2 and 0.2 < np.abs(steps[-4 * size :]).mean() < 0.8:
+        steps = steps - last_values.mean() / step
+        lost_power, most_left = _ROUNDED_UP_OR_DOWN
     elif _is_rounded_towards_zero(steps, size):
-        steps, (lost, left) = steps + np.sign(steps) / 2, _TOWARDS_ZERO
+        steps = steps + np.sign(steps) / 2
+        lost_power, most_left = _ROUNDED_TOWARDS_ZERO
     else:
-        lost, left = _NEAREST
+        lost_power, most_left = _ROUNDED_TO_NEAREST
+    if is_padded:
+        _, most_left = _ROUNDED_UP_OR_DOWN
     power = uniform_filter1d(frame_powers(steps, size), 5)
     # A floor of real noise acts as dither, and lasts to the end.
-    if power[-1] > (_ONE_WAY[1] if is_padded else left):
-        return 0.0, response.size
+    if power[-1] > most_left:
+        return not_rounded
     response[:] = steps * step
-    is_lost = power < max(lost, 1.01 * power[-1])
+    is_lost = power < max(lost_power, 1.01 * power[-1])
     return step, max(int(is_lost.argmax()), 3) * size
 
 
 def _is_rounded_towards_zero(steps: Array, size: int) -> bool:
-    """Tell it by the zeros, which it makes twice as common."""
+    """Tell whether zeros are too common, as this rounding doubles them.
+
+    ``steps`` is (sample,) in quantisation steps. A frame has ``size`` samples.
+    """
     power = frame_powers(steps, size)
-    # The last frames of a few steps: earlier ones may be sparse reflections.
+    # Of the frames that span a few steps, only the last are used. Earlier
+    # ones may hold sparse reflections.
     frames = np.flatnonzero((power > 1) & (power < 6))[-4:]
     small = np.abs(steps[: power.size * size].reshape(-1, size)[frames])
     return bool((small == 0).sum() > (small == 1).sum())
