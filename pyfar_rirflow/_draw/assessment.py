@@ -1,8 +1,9 @@
-"""What the fit has found, and whether it settles the decay.
+"""Report what the fit has found, and whether it settles the decay.
 
 The spread of T30 is half the distance between the 16th and the 84th percentile
 of its logarithm over drawn decay models. Each T30 is read as in ISO 3382-1,
-from the expected energy of a draw: ``w^2 (d + n) + (1 - w) d``.
+from the expected energy of a draw: ``w^2 E[y^2] + (1 - w) d``, with the
+symbols of ``wiener.py``.
 """
 
 from collections.abc import Iterator
@@ -18,28 +19,38 @@ from pyfar_rirflow._findings.finding import (
     doubts_everything,
     is_negligible,
 )
-from pyfar_rirflow._fit.decay import DB_PER_NEPER, RATE, SIXTY_DB
+from pyfar_rirflow._fit.decay import DB_PER_NEPER, LOG_RATE, SIXTY_DB
 
-_OPEN_PROBABILITIES = 0.15, 0.85
-# A sound matters if it has this much of the response's energy: T30 is read
-# down to -35 dB.
-_MATTERS_DB = -35
-_BURST_SECONDS, _BURST_RATIO = 0.05, 4
-_FAR_ABOVE = 30  # from this power ratio to the floor on, any sound is named
-_WRONG_NOISE_DB = 6
-_N_DRAWS, _N_FRAMES = 32, 32
-_OCTAVES_HZ = 100, 6000  # those of ISO 3382
-# Octaves with less range than this are plainly buried, and the tables say so.
-_LEAST_RANGE_DB = 26
+# A sound matters from this share of the response's energy on, since ISO 3382-1
+# reads T30 down to -35 dB.
+_SOUND_MATTERS_DB = -35
+_ASSESSED_OCTAVES_HZ = 100, 6000  # these hold the octaves of ISO 3382
+
+# The other constants are chosen by hand.
+_WRONG_NOISE_DB = 6  # between the given and the fitted noise
+_DOUBTFUL_ECHO_PROBABILITIES = 0.15, 0.85
+_BURST_FRAME_SECONDS = 0.05
+_BURST_POWER_RATIO = 4  # the least power of a burst over the steady sound
+_LOUD_BURST_POWER_RATIO = 30  # over the floor; such a burst is always reported
+_UNFADED_SHARE = 0.85  # of the time before a fade, in which bursts are sought
+_N_T30_DRAWS = 32
+_N_T30_FRAMES = 32
+_T30_FRAME_GROWTH_SECONDS = 0.1  # frames grow with this plus their time
+_PEAK_POWER_SECONDS = 0.02  # after the onset; they give the top of the range
+# An octave with less range than this is plainly buried, as the tables show.
+_BURIED_OCTAVE_RANGE_DB = 26
 # The relative standard deviation of T30 from which there is a warning. In
 # background noise, about one good result in seven then gets one.
-_UNSETTLED = 0.25
+_UNCERTAIN_T30_SPREAD = 0.25
 
 
 def assess(
     channel: ChannelVariances, passband: tuple[float, float], n_samples: int
 ) -> tuple[Finding, ...]:
-    """Return the findings of the observation, and add those of the fit."""
+    """Return the findings of the observation, and add those of the fit.
+
+    The result has this ``passband`` in Hz, and the length ``n_samples``.
+    """
     observation = channel.observation
     found = [
         each
@@ -48,190 +59,197 @@ def assess(
     ]
     if any(map(doubts_everything, found)):
         return tuple(found)
-    ratio_db = 10 * np.log10(channel.noise_gain)
-    is_seen = channel.fit.has_floor.mean() > 0.75
-    if ratio_db > _WRONG_NOISE_DB or (is_seen and ratio_db < -_WRONG_NOISE_DB):
-        found.append(Finding("wrong noise level", size=ratio_db))
+
+    # A given noise level can only be shown to be too low by a visible floor.
+    error_db = 10 * np.log10(channel.noise_gain)
+    shows_floor = channel.fit.has_floor.mean() > 0.75
+    is_too_low = shows_floor and error_db < -_WRONG_NOISE_DB
+    if is_too_low or error_db > _WRONG_NOISE_DB:
+        found.append(Finding("wrong noise level", size=error_db))
+
+    sounds = list(_echoes(channel))
+    sounds += _bursts(channel, [each.time for each in sounds])
     end = n_samples / observation.basis.sampling_rate
-    found += [each for each in _sounds(channel) if each.time < end]
+    found += [each for each in sounds if each.time < end]
     return (*found, *_decay_warnings(channel, passband))
 
 
-def _sounds(channel: ChannelVariances) -> Iterator[Finding]:
-    """Name the echoes, and the loud sounds that count as noise."""
+def _echoes(channel: ChannelVariances) -> Iterator[Finding]:
+    """Report the echoes, and the sudden sounds that may be echoes."""
     observation = channel.observation
     onset = observation.onset / observation.basis.sampling_rate
-    named = [-np.inf]
+    low, high = _DOUBTFUL_ECHO_PROBABILITIES
     for arrival in channel.fit.arrivals:
-        is_open = (
-            _OPEN_PROBABILITIES[0]
-            < arrival.probability
-            < _OPEN_PROBABILITIES[1]
-        )
-        named.append(onset + arrival.delay)
-        if is_open and arrival.is_buried and arrival.share_db > _MATTERS_DB:
+        time = onset + arrival.delay
+        matters = arrival.is_buried and arrival.share_db > _SOUND_MATTERS_DB
+        if matters and low < arrival.probability < high:
             yield Finding(
                 "possible echo" if arrival.is_echo else "possible disturbance",
-                time=named[-1],
+                time=time,
                 size=arrival.share_db,
             )
         elif arrival.is_echo:
             yield Finding(
                 "echo",
-                time=named[-1],
+                time=time,
                 size=arrival.share_db,
                 is_negligible=is_negligible(arrival.share_db),
             )
-        else:
-            named.pop()
 
+
+def _bursts(
+    channel: ChannelVariances, reported: list[float]
+) -> Iterator[Finding]:
+    """Report the loud sounds that are removed as noise.
+
+    Those at the times in seconds that are already ``reported`` are left out.
+    """
+    observation = channel.observation
+    rate = observation.basis.sampling_rate
     cells = cells_of(observation.basis)
-    frames = (
-        cells.positions / (_BURST_SECONDS * observation.basis.sampling_rate)
-    ).astype(int)
     # A fade begins before it shows, and leaves a rest of the subtracted hum.
-    ends = observation.faded_from * np.where(observation.is_faded, 0.85, 1)
-    counts = cells.sizes * (
-        channel.has_floor[cells.bands] & (cells.positions < ends[cells.bands])
-    )
-    typical = channel.steady_noise[cells.bands]
-    signal = (
-        channel.decay.along_bands(
-            observation.seconds(cells.positions), cells.per_band
+    unfaded_share = np.where(observation.is_faded, _UNFADED_SHARE, 1)
+    ends = observation.faded_from * unfaded_share
+    is_judged = channel.has_floor[cells.bands]
+    is_judged &= cells.positions < ends[cells.bands]
+    counts = np.where(is_judged, cells.sizes, 0)
+
+    noise = channel.steady_noise[cells.bands]
+    seconds = observation.seconds(cells.positions)
+    signal = channel.decay.along_bands(seconds, cells.per_band) * channel.gain
+    is_burst = channel.floor > _BURST_POWER_RATIO * (noise + signal)
+
+    # Sum the energy of the bursts, and that of the steady noise, in frames.
+    frames = (cells.positions / (_BURST_FRAME_SECONDS * rate)).astype(int)
+    energy = np.bincount(frames, np.where(is_burst, counts * channel.floor, 0))
+    steady = np.bincount(frames, counts * noise)
+    whole = observation.coefficients @ observation.coefficients
+    share_db = 10 * np.log10(energy / whole + 1e-30)
+    loud = np.where(energy > (_BURST_POWER_RATIO - 1) * steady, energy, 0)
+
+    # The padding allows a peak in the first or the last frame.
+    peaks, _ = find_peaks(np.pad(loud, 1), distance=5)
+    for frame in peaks - 1:
+        time = (frame + 0.5) * _BURST_FRAME_SECONDS
+        is_new = all(abs(x - time) > _BURST_FRAME_SECONDS for x in reported)
+        matters = (
+            share_db[frame] > _SOUND_MATTERS_DB
+            or energy[frame] > _LOUD_BURST_POWER_RATIO * steady[frame]
         )
-        * channel.gain
-    )
-    is_burst = channel.floor > _BURST_RATIO * (typical + signal)
-    energy = np.bincount(frames, counts * is_burst * channel.floor)
-    share_db = 10 * np.log10(
-        energy / (observation.coefficients @ observation.coefficients) + 1e-30
-    )
-    steady = np.bincount(frames, counts * typical)
-    is_loud = energy > (_BURST_RATIO - 1) * steady
-    for frame in find_peaks(np.pad(energy * is_loud, 1), distance=5)[0] - 1:
-        time = (frame + 0.5) * _BURST_SECONDS
-        is_new = np.abs(np.subtract(named, time)).min() > _BURST_SECONDS
-        is_named = (
-            share_db[frame] > _MATTERS_DB
-            or energy[frame] > _FAR_ABOVE * steady[frame]
-        )
-        if is_named and time > onset and is_new:
-            size = share_db[frame]
+        if matters and is_new and time > observation.onset / rate:
             yield Finding(
                 "disturbance",
                 time=time,
-                size=size,
-                is_negligible=is_negligible(size),
+                size=share_db[frame],
+                is_negligible=is_negligible(share_db[frame]),
             )
 
 
 def _decay_warnings(
     channel: ChannelVariances, passband: tuple[float, float]
 ) -> Iterator[Finding]:
-    """Name the octaves whose T30 is not settled."""
+    """Report a decay time at its limit, or the octaves with uncertain T30."""
     basis = channel.observation.basis
-    low, high = (
-        max(_OCTAVES_HZ[0], passband[0]),
-        min(_OCTAVES_HZ[1], passband[1]),
-    )
+    low = max(_ASSESSED_OCTAVES_HZ[0], passband[0])
+    high = min(_ASSESSED_OCTAVES_HZ[1], passband[1])
     is_judged = (basis.octaves > low) & (basis.octaves < high)
     if not (is_judged.any() and channel.has_floor.any()):
         return
+
     bands = basis.in_octave[is_judged].any(axis=0)
-    rates, limits = (
-        channel.decay.parameters[bands, RATE],
-        channel.fit.gaussians[0].limits,
-    )
+    log_rates = channel.decay.parameters[bands, LOG_RATE]
+    limits = channel.fit.gaussians[0].limits
+    is_free = limits.slowest < limits.fastest
     for limit in (limits.slowest, limits.fastest):
-        if (
-            limits.slowest < limits.fastest
-            and np.isclose(rates, limit).mean() > 0.5
-        ):
-            yield Finding(
-                "decay time out of range", size=SIXTY_DB / np.exp(limit)
-            )
+        if is_free and np.isclose(log_rates, limit).mean() > 0.5:
+            decay_time = SIXTY_DB / np.exp(limit)
+            yield Finding("decay time out of range", size=decay_time)
             return
+
     spread, range_db = t30_uncertainty(channel)
-    is_open = is_judged & (spread > _UNSETTLED)
+    is_uncertain = is_judged & (spread > _UNCERTAIN_T30_SPREAD)
     # One buried octave is common, and no reason for a warning.
-    has_range = is_judged & (range_db >= _LEAST_RANGE_DB)
-    if has_range.any() and is_open.sum() < is_judged.sum() / 2:
-        is_open &= has_range
-    if is_open.any():
+    has_range = is_judged & (range_db >= _BURIED_OCTAVE_RANGE_DB)
+    if has_range.any() and is_uncertain.sum() < is_judged.sum() / 2:
+        is_uncertain &= has_range
+    if is_uncertain.any():
         yield Finding(
             "uncertain decay",
-            size=spread[is_open].max(),
-            frequencies=tuple(basis.octaves[is_open].tolist()),
+            size=spread[is_uncertain].max(),
+            frequencies=tuple(basis.octaves[is_uncertain].tolist()),
         )
 
 
 def t30_uncertainty(channel: ChannelVariances) -> tuple[Array, Array]:
-    """Return per octave the relative spread of T30, and the range in dB.
+    """Return the relative spread of T30, and the range in dB, each (octave,).
 
     Both are read from the variances of drawn decay models, without waveforms.
     """
-    observation, decay = channel.observation, channel.decay
-    basis, cells = observation.basis, cells_of(observation.basis)
-    time = observation.seconds(cells.positions)
-    edges = np.geomspace(0.1, 0.1 + max(time.max(), 0.01), _N_FRAMES + 1) - 0.1
-    middles = np.broadcast_to(
-        (edges[1:] + edges[:-1]) / 2, (basis.n_bands, _N_FRAMES)
-    )
-    blocks, state = channel.fit.scatter.blocks, channel.fit.state
-    block = np.searchsorted(blocks.common_time, middles[0]).clip(
-        max=blocks.common_time.size - 1
-    )
-    gain = np.exp(state.deviation[:, block])
-    floor = (state.floor * channel.has_floor[:, None])[:, block]
-    fitted = decay.variance(middles) * gain
+    basis = channel.observation.basis
+    cells = cells_of(basis)
+    duration = max(channel.observation.seconds(cells.positions).max(), 0.01)
+    growth = _T30_FRAME_GROWTH_SECONDS
+    edges = np.geomspace(growth, growth + duration, _N_T30_FRAMES + 1) - growth
+    energy = _expected_energies(channel, edges)
+    lower, upper = np.quantile(_t30(energy, edges) + 1e-9, [0.16, 0.84], 0)
 
-    # A fixed seed, since the findings must not depend on that of the draws.
-    rng = np.random.default_rng(0)
-    half = rng.standard_normal((_N_DRAWS // 2, *decay.parameters.shape))
-    uniform = (rng.permutation(_N_DRAWS) + 0.5) / _N_DRAWS
-    drawn = (
-        channel.fit.draw(np.vstack([half, -half]), uniform).variance(middles)
-        * gain
-    )
-    # The expected square of a Wiener draw.
-    kept = drawn / (drawn + floor)
-    energy = (
-        (kept**2 * (fitted + floor) + (1 - kept) * drawn)
-        * np.diff(edges)
-        * basis.sampling_rate
-        / basis.spacing[:, None]
-    )
-    frames = np.searchsorted(edges[1:-1], time)
-    is_heard = (
-        cells.positions
-        > observation.start - cells.sizes * basis.spacing[cells.bands]
-    )
-    energy += np.bincount(
-        cells.bands * _N_FRAMES + frames,
-        channel.excess * cells.sizes * is_heard,
-        fitted.size,
-    ).reshape(fitted.shape)
-    energy = basis.in_octave @ energy + 1e-200
-
-    curve = DB_PER_NEPER * np.log(
-        np.cumsum(energy[..., ::-1], axis=-1)[..., ::-1]
-        / energy.sum(-1, keepdims=True)
-    )
-    inside = np.clip((curve + 35) / 3, 0, 1) * (curve < -5)
-    weight = (inside + 1e-6) * np.diff(edges)
-    offset = edges[:-1] - (weight * edges[:-1]).sum(
-        -1, keepdims=True
-    ) / weight.sum(-1, keepdims=True)
-    t30 = (
-        60
-        * (weight * offset**2).sum(-1)
-        / np.maximum(-(weight * offset * curve).sum(-1), 1e-30)
-    )
-    lower, upper = np.quantile(t30 + 1e-9, [0.16, 0.84], axis=0)
-
-    peak = energy[0][:, edges[:-1] < 0.02].sum(axis=1) / (
-        0.02 * basis.sampling_rate
-    )
+    peak = energy[0][:, edges[:-1] < _PEAK_POWER_SECONDS].sum(axis=1)
+    peak /= _PEAK_POWER_SECONDS * basis.sampling_rate
     noise = np.bincount(cells.bands, channel.floor) / cells.per_band
     noise = basis.in_octave @ (noise / basis.spacing)
     return np.log(upper / lower) / 2, 10 * np.log10(peak / noise)
+
+
+def _expected_energies(channel: ChannelVariances, edges: Array) -> Array:
+    """Return the energy for drawn decay models, (draw, octave, frame).
+
+    The ``edges`` of the frames are in seconds after the onset.
+    """
+    observation = channel.observation
+    basis = observation.basis
+    state = channel.fit.state
+    middles = (edges[1:] + edges[:-1]) / 2
+    times = np.broadcast_to(middles, (basis.n_bands, middles.size))
+    block_time = channel.fit.components.blocks.common_time
+    block = np.searchsorted(block_time, middles).clip(max=block_time.size - 1)
+    gain = np.exp(state.deviation[:, block])
+    n = np.where(channel.has_floor[:, None], state.floor, 0)[:, block]
+    y_squared = state.decay.variance(times) * gain + n
+
+    # The seed is fixed, since findings must not depend on the user's seed.
+    # Mirrored normals and evenly spread uniforms make a few draws suffice.
+    rng = np.random.default_rng(0)
+    shape = state.decay.parameters.shape
+    half = rng.standard_normal((_N_T30_DRAWS // 2, *shape))
+    uniform = (rng.permutation(_N_T30_DRAWS) + 0.5) / _N_T30_DRAWS
+    decays = channel.fit.draw(np.vstack([half, -half]), uniform)
+    d = decays.variance(times) * gain
+    w = d / (d + n)
+    power = w**2 * y_squared + (1 - w) * d
+    energy = power * np.diff(edges) * basis.sampling_rate
+    energy /= basis.spacing[:, None]
+
+    # Add the reflections that stand out, unless they lie in the lead-in.
+    cells = cells_of(basis)
+    frames = np.searchsorted(edges[1:-1], observation.seconds(cells.positions))
+    cell_length = cells.sizes * basis.spacing[cells.bands]
+    is_kept = cells.positions > observation.start - cell_length
+    excess = np.where(is_kept, channel.excess * cells.sizes, 0)
+    places = cells.bands * middles.size + frames
+    energy += np.bincount(places, excess, times.size).reshape(times.shape)
+    return basis.in_octave @ energy + 1e-200
+
+
+def _t30(energy: Array, edges: Array) -> Array:
+    """Return T30 in seconds from (..., frame), with edges in seconds."""
+    # Integrate backwards after Schroeder.
+    remaining = np.cumsum(energy[..., ::-1], axis=-1)[..., ::-1]
+    curve = DB_PER_NEPER * np.log(remaining / energy.sum(-1, keepdims=True))
+    # Fit a line from -5 dB to -35 dB. The weight fades over the last 3 dB.
+    inside = np.where(curve < -5, np.clip((curve + 35) / 3, 0, 1), 0)
+    weight = (inside + 1e-6) * np.diff(edges)
+    time = edges[:-1]
+    mass = weight.sum(-1, keepdims=True)
+    offset = time - (weight * time).sum(-1, keepdims=True) / mass
+    fall = np.maximum(-(weight * offset * curve).sum(-1), 1e-30)
+    return 60 * (weight * offset**2).sum(-1) / fall

@@ -1,24 +1,22 @@
-"""Decide which sound above the fit is the room's, and which is noise.
+"""The variance of the response and of the noise in each coefficient.
 
-Only what is shown to be noise is removed. That needs two things: the band has
-come down to its noise before, and the decay lies under the loudest noise that
-was seen in the band. A sound that hangs together with such a disturbance
-belongs to it. All else stays, and so do the direct sound and the echoes.
+The response has the variance ``d = slopes * gain + excess``. The variance n of
+the noise is that of the floor. It is infinite where nothing was observed, so
+that a draw replaces those coefficients. It is zero in a band without a floor,
+which then stays as it is.
 
-A cell with the power p stands out if p / (d + n) is larger than its sampling
-variance allows, alone or in the mean with its neighbours. Its excess energy is
-then p - d - n, which raises either the decay's variance d or the noise's n.
+The fit is smooth, so it is refined in cells of a few coefficients. A cell with
+the power p stands out if p / (d + n) is larger than its sampling variance
+allows, alone or in the mean with its neighbours. Its excess p - d - n then
+raises either d or n.
 
-The variance of response and noise in each coefficient of a channel.
-
-The response has the variance ``slopes * gain + excess``. The noise has that of
-the floor. It is infinite where nothing was observed, so the draw replaces
-those coefficients, and zero in a band without a floor, which then stays as it
-is.
+Only what is shown to be noise raises n, and is removed. That needs two things:
+the band has come down to its noise before, and the decay lies under the
+loudest noise that was seen in the band. A sound that is connected to such a
+disturbance belongs to it. All else stays, as do direct sound and echoes.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import label, maximum_filter1d, uniform_filter1d
@@ -26,139 +24,32 @@ from scipy.ndimage import label, maximum_filter1d, uniform_filter1d
 from pyfar_rirflow._dsp.basis import CELL_SIZE, Cells, cells_of
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._fit.decay import MIXING_SECONDS, Decay
-from pyfar_rirflow._fit.laplace import Fit
+from pyfar_rirflow._fit.laplace import ChannelFit
 from pyfar_rirflow._observe.observation import Observation
 
-# Lengths in cells, and the power ratio that Gaussian noise exceeds once in
-# 1e7.
-_SCALES = (1, 9.6), (16, 2.2)
-_ARRIVAL_SECONDS = -0.005, 0.015  # about the direct sound or an echo
+# Pairs of a length in cells, and the ratio of mean power to variance that
+# Gaussian noise of that length exceeds about once in 1e7.
+_STANDING_OUT_RATIOS = (1, 9.6), (16, 2.2)
+
+# The other constants are chosen by hand.
+EARLY_SECONDS = 0.03  # after the onset, in which reflections count as early
+INTACT_SHARE = 0.9  # the observed share from which a coefficient is trusted
+_AROUND_ARRIVAL_SECONDS = -0.005, 0.015  # of the direct sound or an echo
 # The loudest noise is this quantile of the floor's power over this many cells.
-_LOUDEST_QUANTILE, _BURST_CELLS = 0.95, 8
+_LOUDEST_NOISE_QUANTILE = 0.95
+_LOUDEST_NOISE_CELLS = 8
 # A sound is only a disturbance if the band has come to within this power ratio
-# of its loudest noise for this long before. Beating modes dip for less.
-_FAR_ABOVE, _PAUSE_SECONDS = 10, 0.1
-# A sound has this many times the power of the decay, and comes after the early
-# reflections. It may pause for a frame.
-_SOUND_RATIO, _FRAME_SECONDS = 3, 0.02
-INTACT = 0.9  # the observed share from which a detail is believed
-
-
-class Attribution(NamedTuple):
-    """The variances into which the power of each cell is split.
-
-    Attributes
-    ----------
-    gain
-        The room's deviation from its slopes, as a factor.
-    excess, floor
-        The room's sound that stands out of that, and the noise with bursts.
-    """
-
-    gain: Array
-    excess: Array
-    floor: Array
-
-
-def attribute(observation: Observation, fit: Fit) -> Attribution:
-    """Share out what stands above the fit between room and noise."""
-    basis, state = observation.basis, fit.state
-    cells, known = cells_of(basis), fit.scatter.blocks.common_time
-    time = observation.seconds(cells.positions)
-    after = known > 0
-    gain = np.exp(
-        cells.interpolate(time, known[after], state.deviation[:, after])
-    )
-    floor = np.exp(cells.interpolate(time, known, state.fluctuation))
-    floor = floor * state.decay.noise[cells.bands] + observation.rounding_noise
-    signal = state.decay.along_bands(time, cells.per_band) * gain
-    power = cells.means(observation.coefficients**2)
-    reach = (CELL_SIZE * basis.spacing / basis.sampling_rate)[cells.bands]
-
-    def near(delay: float) -> Array:
-        first, last = np.add(_ARRIVAL_SECONDS, delay)
-        return np.asarray((time > first - reach) & (time < last + reach))
-
-    is_arrival = near(0) | (time < 0)
-    loudest = _loudest_noise(cells, power, signal < floor, state.decay.noise)
-    is_rooms = signal > np.maximum(floor, loudest)
-    # Under that level, a rise over the slopes may be a burst too.
-    swell = np.where(is_rooms | is_arrival, 1, np.maximum(gain, 1))
-    gain, signal = gain / swell, signal / swell
-    is_rooms |= _is_unbroken(cells, power / loudest, time)
-    for arrival in fit.arrivals:
-        if arrival.is_echo:
-            is_arrival |= near(arrival.delay)
-        elif arrival.probability == 0:
-            is_rooms &= ~near(arrival.delay)
-    is_faded = cells.positions > observation.faded_from[cells.bands]
-    observed = cells.means(observation.observed)
-    is_rooms = (is_rooms & ~is_faded & (observed > INTACT)) | is_arrival
-    ratio = observed * power / (signal + floor)
-    excess = power * _unexplained(ratio)
-    is_sound = (excess > _SOUND_RATIO * signal) & (time > MIXING_SECONDS)
-    is_noise = ~is_rooms & (ratio > _FAR_ABOVE)
-    is_rooms &= ~_connected(cells, time, is_sound & ~is_arrival, is_noise)
-    floor += excess * ~is_rooms
-    return Attribution(gain, excess * is_rooms, floor)
-
-
-def _loudest_noise(
-    cells: Cells, power: Array, is_buried: Array, steady: Array
-) -> Array:
-    """Return in each cell the power that the bursts of its band reach."""
-    loudest = steady.copy()
-    bands = zip(cells.split(power), cells.split(is_buried), strict=True)
-    for band, (own, where) in enumerate(bands):
-        if where.any():
-            seen = uniform_filter1d(own[where], _BURST_CELLS)
-            rank = int(_LOUDEST_QUANTILE * seen.size)
-            loudest[band] = max(steady[band], np.partition(seen, rank)[rank])
-    return np.asarray(loudest[cells.bands])
-
-
-def _is_unbroken(cells: Cells, ratio: Array, time: Array) -> Array:
-    """Tell where a band has stayed far over its noise since the onset."""
-    parts = []
-    for band, seconds in zip(
-        cells.split(ratio), cells.split(time), strict=True
-    ):
-        size = max(
-            round(_PAUSE_SECONDS * band.size / (np.ptp(seconds) or 1)), 1
-        )
-        is_pause = (uniform_filter1d(band, size) < _FAR_ABOVE) & (seconds > 0)
-        parts.append(~np.logical_or.accumulate(is_pause))
-    return np.concatenate(parts)
-
-
-def _connected(
-    cells: Cells, time: Array, is_sound: Array, is_seed: Array
-) -> Array:
-    """Tell which sounds hang together with a seed, also by a glide."""
-    if not (is_sound & is_seed).any():
-        return np.zeros(time.size, bool)
-    where = cells.bands, (np.maximum(time, 0) / _FRAME_SECONDS).astype(int)
-    grid = np.zeros(np.max(where, axis=1) + 1, bool)
-    grid[tuple(x[is_sound] for x in where)] = True
-    sounds = label(maximum_filter1d(grid, 3), np.ones((3, 3)))[0][where]
-    return np.asarray(is_sound & np.isin(sounds, sounds[is_sound & is_seed]))
-
-
-def _unexplained(ratio: Array) -> Array:
-    """Return the share of each cell's power that stands out of the fit."""
-    stands_out = np.zeros(ratio.size, bool)
-    for length, threshold in _SCALES:
-        # What a finer scale has explained must not smear into a coarser one.
-        mean = uniform_filter1d(np.where(stands_out, 1.5, ratio), length)
-        if (found := mean > threshold).any():
-            stands_out |= maximum_filter1d(found, length)
-    return np.asarray(stands_out * (1 - 1 / np.maximum(ratio, 1)))
-
-
-EARLY_SECONDS = 0.03
-# If this share of the bands in this range shows a floor, all have one.
-_MAJORITY, _AUDIBLE_HZ = 0.3, (100, 10000)
-_NO_NOISE = 1e-100
+# of its loudest noise for this long before. Beating modes dip for less time.
+_FAR_OVER_NOISE_RATIO = 10
+_DECAY_PAUSE_SECONDS = 0.1
+# A sound can be connected to a disturbance if it has this many times the power
+# of the decay. It may pause for a frame.
+_CONNECTED_SOUND_RATIO = 3
+_CONNECTED_FRAME_SECONDS = 0.02
+# If this share of the bands in this range shows a floor, all bands have one.
+_FLOOR_MAJORITY = 0.3
+_FLOOR_MAJORITY_HZ = 100, 10000
+_NO_NOISE_VARIANCE = 1e-100  # stands in for zero in divisions
 
 
 @dataclass(frozen=True)
@@ -167,19 +58,20 @@ class ChannelVariances:
 
     Attributes
     ----------
-    gain, excess
-        Per cell: the room's deviation from its slopes, as a factor, and the
-        variance of the reflections that stand out of that.
+    gain
+        The room's deviation from its slopes as a power ratio, (cell,).
+    excess
+        The variance of the reflections that stand out of that, (cell,).
     floor
-        Per cell: the variance of the noise, with its bursts.
+        The variance of the noise with its bursts, (cell,).
     has_floor
-        Per band; a band without a floor stays as it was measured.
+        Whether there is noise to remove, (band,).
     noise_gain
         The fitted noise times this has the level that the user gave.
     """
 
     observation: Observation
-    fit: Fit
+    fit: ChannelFit
     gain: Array
     excess: Array
     floor: Array
@@ -187,47 +79,46 @@ class ChannelVariances:
     noise_gain: float
 
     @classmethod
-    def of(cls, observation: Observation, fit: Fit) -> "ChannelVariances":
+    def of(
+        cls, observation: Observation, fit: ChannelFit
+    ) -> "ChannelVariances":
         """Refine a fit, and decide which bands have a floor to remove."""
-        basis, state = observation.basis, fit.state
-        found = attribute(observation, fit)
-        has_floor, noise_gain = _has_floor(observation, fit), 1.0
+        gain, excess, floor = _attribute(observation, fit)
+        has_floor = _has_floor(observation, fit)
+        noise_gain = 1.0
         if observation.is_noise_free or observation.has("no decay"):
             has_floor[:] = False
         elif given := observation.given_noise:
-            # The user's level holds; the fitted colour stays.
+            # The level is the user's, and the spectrum is the fitted one.
+            state = fit.state
             mean = state.decay.noise * np.exp(state.fluctuation).mean(axis=1)
             noise_gain = 1 / np.average(
-                mean / given.power, weights=basis.widths
+                mean / given.power, weights=observation.basis.widths
             )
             has_floor[:] = True
-        per_cell = found.gain, found.excess, noise_gain * found.floor
-        gain, excess, floor = (x.astype(np.float32) for x in per_cell)
         return cls(
-            observation,
-            fit,
-            gain,
-            excess,
-            floor,
-            has_floor,
-            noise_gain,
+            observation=observation,
+            fit=fit,
+            gain=gain.astype(np.float32),
+            excess=excess.astype(np.float32),
+            floor=(noise_gain * floor).astype(np.float32),
+            has_floor=has_floor,
+            noise_gain=noise_gain,
         )
 
     @property
     def decay(self) -> Decay:
-        """The most probable decay model."""
+        """The decay model that is used unless one is drawn."""
         return self.fit.state.decay
 
     @property
     def steady_noise(self) -> Array:
-        """The typical variance of the floor in each band."""
-        return (
-            self.noise_gain * self.decay.noise
-            + self.observation.rounding_noise
-        )
+        """The typical variance of the floor, (band,)."""
+        noise = self.noise_gain * self.decay.noise
+        return noise + self.observation.rounding_noise
 
     def signal_variance(self, decay: Decay | None = None) -> Array:
-        """Return the prior variance of the coefficients."""
+        """Return d, (coefficient,), optionally for another decay model."""
         cells = cells_of(self.observation.basis)
         variance = self._slopes(decay or self.decay)
         variance *= cells.spread(self.gain)
@@ -235,25 +126,26 @@ class ChannelVariances:
         return variance
 
     def smooth_variance(self, time_scale: float = 1) -> Array:
-        """Return that of slopes and early reflections, optionally sped up."""
+        """Return d of only slopes and early reflections, (coefficient,).
+
+        The slopes decay ``time_scale`` times as fast as the fitted ones.
+        """
         cells = cells_of(self.observation.basis)
         is_early = self.observation.seconds(cells.positions) < EARLY_SECONDS
-        return self._slopes(self.decay, time_scale) + cells.spread(
-            self.excess * is_early
-        )
+        reflections = cells.spread(np.where(is_early, self.excess, 0))
+        return self._slopes(self.decay, time_scale) + reflections
 
     def noise_variance(self) -> Array:
-        """Return that of their noise; it is infinite where unobserved."""
-        observation, basis = self.observation, self.observation.basis
+        """Return n, (coefficient,). It is infinite where unobserved."""
+        observation = self.observation
+        basis = observation.basis
         cells = cells_of(basis)
-        variance = cells.spread(
-            self.floor * self.has_floor[cells.bands] + np.float64(_NO_NOISE)
-        )
+        floor = np.where(self.has_floor[cells.bands], self.floor, 0)
+        variance = cells.spread(floor.astype(float) + _NO_NOISE_VARIANCE)
         variance[observation.observed == 0] = np.inf
-        # Where there is a floor, a fade or padding is drawn anew.
-        lost_from = observation.faded_from
-        ends = basis.indices(lost_from[:, None])[:, 0]
-        is_lost = self.has_floor & (lost_from < basis.n_samples)
+        # In a band with a floor, a fade or padding is drawn anew.
+        ends = basis.indices(observation.faded_from[:, None])[:, 0]
+        is_lost = self.has_floor & (observation.faded_from < basis.n_samples)
         for band in np.flatnonzero(is_lost):
             variance[ends[band] : basis.bounds[band + 1]] = np.inf
         return variance
@@ -261,7 +153,11 @@ class ChannelVariances:
     def to_samples(
         self, coefficients: Array, taper: Array | None = None
     ) -> Array:
-        """Return the channel at its own scale, with a silent lead-in."""
+        """Return (sample,) at the measured scale, with a silent lead-in.
+
+        ``coefficients`` is (coefficient,), and ``taper`` is a gain at the
+        frequencies of the basis.
+        """
         observation = self.observation
         samples = observation.basis.synthesise(coefficients, taper)
         samples *= observation.scale
@@ -270,21 +166,147 @@ class ChannelVariances:
         return observation.silence_lead_in(samples)
 
     def _slopes(self, decay: Decay, time_scale: float = 1) -> Array:
+        """Return the variance of a decay model alone, (coefficient,)."""
         basis = self.observation.basis
         time = self.observation.seconds(basis.positions)
         return decay.along_bands(time_scale * time, basis.widths)
 
 
-def _has_floor(observation: Observation, fit: Fit) -> Array:
-    """Tell which bands show a floor, alone or with their neighbours."""
-    centres, has_floor = observation.basis.centres, fit.has_floor
-    is_audible = (centres > _AUDIBLE_HZ[0]) & (centres < _AUDIBLE_HZ[1])
+def _has_floor(observation: Observation, fit: ChannelFit) -> Array:
+    """Tell which bands show a floor, alone or with the others, (band,)."""
+    centres = observation.basis.centres
+    low, high = _FLOOR_MAJORITY_HZ
+    is_in_range = (centres > low) & (centres < high)
+    has_floor = fit.has_floor
     if observation.rounding_noise:
         has_floor |= ~observation.is_faded
-    has_floor |= has_floor[is_audible].mean() > _MAJORITY
-    # Under a fade, a slow slope looks like a floor. Between bands without
-    # one, it is the room's.
-    is_clean = is_audible & ~has_floor
+    has_floor |= has_floor[is_in_range].mean() > _FLOOR_MAJORITY
+    # Under a fade, a slow slope looks like a floor. Between bands without a
+    # floor, it is taken as a slope of the room.
+    is_clean = is_in_range & ~has_floor
     is_between = np.logical_or.accumulate(is_clean)
     is_between &= np.logical_or.accumulate(is_clean[::-1])[::-1]
-    return np.asarray(has_floor & ~(observation.is_faded & is_between))
+    return has_floor & ~(observation.is_faded & is_between)
+
+
+def _attribute(
+    observation: Observation, fit: ChannelFit
+) -> tuple[Array, Array, Array]:
+    """Attribute what stands above the fit to the room or to the noise.
+
+    Return the gain, excess and floor of `ChannelVariances`, each (cell,).
+    """
+    basis = observation.basis
+    state = fit.state
+    cells = cells_of(basis)
+    time = observation.seconds(cells.positions)
+    p = cells.means(observation.coefficients**2)
+    observed = cells.means(observation.observed)
+    duration = (CELL_SIZE * basis.spacing / basis.sampling_rate)[cells.bands]
+
+    def is_near(delay: float) -> Array:
+        first, last = np.add(_AROUND_ARRIVAL_SECONDS, delay)
+        return (time > first - duration) & (time < last + duration)
+
+    # Interpolate the fit from the blocks to the cells.
+    block_time = fit.components.blocks.common_time
+    in_decay = block_time > 0
+    deviation = state.deviation[:, in_decay]
+    gain = np.exp(cells.interpolate(time, block_time[in_decay], deviation))
+    d = state.decay.along_bands(time, cells.per_band) * gain
+    n = np.exp(cells.interpolate(time, block_time, state.fluctuation))
+    n = n * state.decay.noise[cells.bands] + observation.rounding_noise
+
+    # Above the loudest noise, all sound belongs to the room. Under it, a rise
+    # over the slopes may be a burst, so the gain must not follow that rise.
+    loudest = _loudest_noise(cells, p, d < n, state.decay.noise)
+    is_room = d > np.maximum(n, loudest)
+    is_arrival = is_near(0) | (time < 0)
+    doubtful_rise = np.where(is_room | is_arrival, 1, np.maximum(gain, 1))
+    gain = gain / doubtful_rise
+    d = d / doubtful_rise
+
+    is_room |= _is_unbroken(cells, p / loudest, time)
+    for arrival in fit.arrivals:
+        if arrival.is_echo:
+            is_arrival |= is_near(arrival.delay)
+        elif arrival.probability == 0:  # The user calls it a disturbance.
+            is_room &= ~is_near(arrival.delay)
+    is_faded = cells.positions > observation.faded_from[cells.bands]
+    is_room = (is_room & ~is_faded & (observed > INTACT_SHARE)) | is_arrival
+
+    # A disturbance takes with it the sounds that are connected to it.
+    ratio = observed * p / (d + n)
+    excess = p * _excess_share(ratio)
+    is_sound = (excess > _CONNECTED_SOUND_RATIO * d) & (time > MIXING_SECONDS)
+    is_disturbance = ~is_room & (ratio > _FAR_OVER_NOISE_RATIO)
+    is_room &= ~_connected(cells, time, is_sound & ~is_arrival, is_disturbance)
+    return gain, np.where(is_room, excess, 0), n + np.where(is_room, 0, excess)
+
+
+def _loudest_noise(
+    cells: Cells, power: Array, is_buried: Array, steady: Array
+) -> Array:
+    """Return in each cell the power that the bursts of its band reach.
+
+    ``power`` and ``is_buried`` are (cell,). The variance of the ``steady``
+    noise is (band,).
+    """
+    loudest = steady.copy()
+    bands = zip(cells.split(power), cells.split(is_buried), strict=True)
+    for band, (band_power, is_floor) in enumerate(bands):
+        if is_floor.any():
+            seen = uniform_filter1d(band_power[is_floor], _LOUDEST_NOISE_CELLS)
+            rank = int(_LOUDEST_NOISE_QUANTILE * seen.size)
+            loudest[band] = max(steady[band], np.partition(seen, rank)[rank])
+    return loudest[cells.bands]
+
+
+def _is_unbroken(cells: Cells, ratio: Array, time: Array) -> Array:
+    """Tell where a band has stayed far over its noise since the onset.
+
+    ``ratio`` is the power over the loudest noise, and ``time`` is in seconds
+    after the onset. All arrays are (cell,).
+    """
+    parts = []
+    for band_ratio, seconds in zip(
+        cells.split(ratio), cells.split(time), strict=True
+    ):
+        duration = np.ptp(seconds) or 1
+        size = max(round(_DECAY_PAUSE_SECONDS * seconds.size / duration), 1)
+        is_low = uniform_filter1d(band_ratio, size) < _FAR_OVER_NOISE_RATIO
+        parts.append(~np.logical_or.accumulate(is_low & (seconds > 0)))
+    return np.concatenate(parts)
+
+
+def _excess_share(ratio: Array) -> Array:
+    """Return the share of the power that stands out of the fit, (cell,).
+
+    ``ratio`` is p / (d + n), (cell,).
+    """
+    stands_out = np.zeros(ratio.size, bool)
+    for length, threshold in _STANDING_OUT_RATIOS:
+        # What a shorter length has found must not smear into a longer one.
+        mean = uniform_filter1d(np.where(stands_out, 1.5, ratio), length)
+        is_found = mean > threshold
+        if is_found.any():
+            stands_out |= maximum_filter1d(is_found, length)
+    return np.where(stands_out, 1 - 1 / np.maximum(ratio, 1), 0)
+
+
+def _connected(
+    cells: Cells, time: Array, is_sound: Array, is_disturbance: Array
+) -> Array:
+    """Mark the sounds that touch a disturbance in time or frequency.
+
+    So a glide is marked whole. All arrays are (cell,), ``time`` in seconds.
+    """
+    is_seed = is_sound & is_disturbance
+    if not is_seed.any():
+        return np.zeros(time.size, bool)
+    frames = (np.maximum(time, 0) / _CONNECTED_FRAME_SECONDS).astype(int)
+    grid = np.zeros((cells.bands.max() + 1, frames.max() + 1), bool)
+    grid[cells.bands[is_sound], frames[is_sound]] = True
+    regions, _ = label(maximum_filter1d(grid, 3), np.ones((3, 3)))
+    region = regions[cells.bands, frames]
+    return is_sound & np.isin(region, region[is_seed])

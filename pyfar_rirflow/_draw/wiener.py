@@ -13,92 +13,102 @@ import numpy as np
 
 from pyfar_rirflow._dsp.types import Array
 
-_CLEAR_SNR = 100  # above this, a channel has nothing to learn from others
-_MAX_CHUNKS = 24
+# All constants are chosen by hand. The signal-to-noise ratios are of powers.
+_CLEAR_CHANNEL_SNR = 100  # above this, a channel learns nothing from others
+_BURIED_CHANNEL_SNR = 1e-3  # under this, an observation tells nothing
+_MOST_WIENER_CHUNKS = 24  # per band, each with its own matrices
 
 
-def wiener_draw(
-    observed: Array, signal: Array, noise: Array, normal: Array | float
-) -> Array:
-    """Return ``w y + sqrt(d (1 - w)) e``, with ``w = d / (d + n)``.
+def wiener_draw(y: Array, d: Array, n: Array, e: Array | float) -> Array:
+    """Return ``x = w y + sqrt(d (1 - w)) e``, with ``w = d / (d + n)``.
 
-    ``signal`` is d and ``noise`` is n, which is infinite where nothing was
-    observed. With ``normal`` zero, this is the posterior mean.
+    The coefficients ``y`` have the signal variance ``d``, and the noise
+    variance ``n``, which is infinite where nothing was observed. ``e`` is
+    unit normal, or zero for the posterior mean. All shapes are equal.
     """
-    gain = signal + noise
-    np.divide(signal, gain, out=gain)
-    drawn = 1 - gain
-    drawn *= signal
-    np.sqrt(drawn, out=drawn)
-    drawn *= normal
-    gain *= observed
-    drawn += gain
-    return np.asarray(drawn)
+    # The arrays are long, so each step works in place.
+    w = d + n
+    np.divide(d, w, out=w)
+    x = 1 - w
+    x *= d
+    np.sqrt(x, out=x)
+    x *= e
+    w *= y
+    x += w
+    return x
 
 
 def joint_draw(
     correlation: Array,
     noise_correlation: Array,
-    observed: Array,
-    signal: Array,
-    noise: Array,
-    normal: Array,
+    y: Array,
+    d: Array,
+    n: Array,
+    e: Array,
 ) -> Array:
-    """Do the same for one band of correlated channels.
+    """Draw the coefficients of one band for sets of correlated channels.
 
-    Matrices are (set, channel, channel), the rest (set, channel, time). The
-    ratio of noise to signal is held over short chunks of time, and each chunk
-    has its exact matrices.
+    The correlations of signal and noise are (set, channel, channel). The
+    other arrays are those of `wiener_draw`, as (set, channel, time). The
+    signal-to-noise ratio is taken as constant over short chunks of time, and
+    each chunk has its exact matrices.
     """
-    snr = signal / noise
-    is_clear = snr >= _CLEAR_SNR
-    unit = np.linalg.cholesky(correlation) @ normal
-    between = np.flatnonzero(
-        (snr.max(axis=(0, 1)) > 1e-3) & ~is_clear.all(axis=(0, 1))
-    )
-    if between.size:
-        size = -(-between.size // _MAX_CHUNKS)
-        padded = np.arange(between.size + -between.size % size)
-        chunks = between.take(padded, mode="clip").reshape(-1, size)
+    snr = d / n
+    is_clear = snr >= _CLEAR_CHANNEL_SNR
+    # In units of sqrt(d), the covariance of the signal is its correlation.
+    D = correlation
+    # Where all channels are buried, a draw of the prior is the result.
+    x = np.linalg.cholesky(D) @ e
+
+    is_visible = snr.max(axis=(0, 1)) > _BURIED_CHANNEL_SNR
+    times = np.flatnonzero(is_visible & ~is_clear.all(axis=(0, 1)))
+    if times.size:
+        size = -(-times.size // _MOST_WIENER_CHUNKS)
+        padded = np.arange(times.size + -times.size % size)
+        chunks = times.take(padded, mode="clip").reshape(-1, size)
 
         def chunked(values: Array) -> Array:
+            """Rearrange to (chunk, set, channel, time)."""
             return np.moveaxis(values.take(chunks, axis=-1), 2, 0)
 
         log_snr = np.log(np.clip(chunked(snr), 1e-6, 1e6))
-        ratio = np.exp(-log_snr.mean(axis=-1, keepdims=True) / 2)
-        disturbance = noise_correlation * ratio * ratio.mT
-        gain = np.linalg.solve(correlation + disturbance, correlation).mT
-        covariance = gain @ disturbance
-        jitter = 1e-9 * np.eye(correlation.shape[-1])
-        root = np.linalg.cholesky((covariance + covariance.mT) / 2 + jitter)
-        # This is observed / sqrt(signal) where the chunk's ratio holds, and
-        # stays bounded where a disturbance raises the noise.
-        scaled = chunked(observed) / np.sqrt(chunked(signal + noise))
-        scaled *= np.sqrt(1 + ratio**2)
-        drawn = gain @ scaled + root @ chunked(normal)
-        unit[..., chunks] = np.moveaxis(drawn, 0, 2)
-    unit *= np.sqrt(signal)
-    unit[is_clear] = wiener_draw(
-        *(values[is_clear] for values in (observed, signal, noise, normal))
+        noise_rms = np.exp(-log_snr.mean(axis=-1, keepdims=True) / 2)
+        N = noise_correlation * noise_rms * noise_rms.mT
+        # W = D (D + N)^-1, and the posterior covariance is W N = L L'.
+        W = np.linalg.solve(D + N, D).mT
+        covariance = W @ N
+        jitter = 1e-9 * np.eye(D.shape[-1])
+        L = np.linalg.cholesky((covariance + covariance.mT) / 2 + jitter)
+        # This is y / sqrt(d) where the chunk's ratio holds, and stays bounded
+        # where a disturbance raises the noise.
+        unit_y = chunked(y) / np.sqrt(chunked(d + n))
+        unit_y *= np.sqrt(1 + noise_rms**2)
+        x[..., chunks] = np.moveaxis(W @ unit_y + L @ chunked(e), 0, 2)
+
+    x *= np.sqrt(d)
+    x[is_clear] = wiener_draw(
+        y[is_clear], d[is_clear], n[is_clear], e[is_clear]
     )
-    return np.asarray(unit)
+    return x
 
 
 def fill_rest(
     correlation: Array,
-    drawn: Array,
-    signal: Array,
+    x: Array,
+    d: Array,
     share: Array,
     normal: Callable[..., Array],
 ) -> None:
-    """Complete coefficients of which only a ``share`` was observed, in place.
+    """Complete a draw ``x`` of partly observed coefficients, in place.
 
-    The rest is drawn from the prior. Arrays are (..., channel, time).
+    What lies beyond the observed ``share`` is drawn from the prior, with the
+    variance ``d``. These arrays are (..., channel, time), and ``correlation``
+    is (..., channel, channel). ``normal(*shape)`` returns unit normals.
     """
     is_partial = (share > 0) & (share < 1)
-    where = np.flatnonzero(is_partial.reshape(-1, share.shape[-1]).any(axis=0))
-    if where.size:
-        share = share[..., where]
+    times = np.flatnonzero(is_partial.reshape(-1, share.shape[-1]).any(axis=0))
+    if times.size:
+        share = share[..., times]
         rest = np.linalg.cholesky(correlation) @ normal(*share.shape)
-        rest *= np.sqrt((1 - share) * signal[..., where])
-        drawn[..., where] = np.sqrt(share) * drawn[..., where] + rest
+        rest *= np.sqrt((1 - share) * d[..., times])
+        x[..., times] = np.sqrt(share) * x[..., times] + rest

@@ -1,4 +1,4 @@
-"""The variance of the response in each band over time.
+"""The decay model: the variance of the response in each band over time.
 
     d(t) = a_main exp(-r_main t) + a_slow exp(-r_slow t)
            + a_early exp(-r_early t)
@@ -14,21 +14,32 @@ import numpy as np
 
 from pyfar_rirflow._dsp.types import Array
 
-# The last axis of the parameters. All are natural logarithms: of variances at
-# the onset, of the rate in 1/s, or of ratios to those of the main slope.
-LEVEL, RATE, EARLY_LEVEL, FASTER, SLOW_LEVEL, SLOWER, NOISE, ECHO_TAIL = range(
-    8
-)
-# The terms of the decay: the main slope, a slower one, early reflections.
-MAIN, SLOW, EARLY = range(3)
+# The indices on the last axis of the parameters. The rates r are in 1/s.
+LEVEL = 0  # log a_main
+LOG_RATE = 1  # log r_main
+EARLY_LEVEL = 2  # log a_early
+FASTER = 3  # log (r_early / r_main)
+SLOW_LEVEL = 4  # log (a_slow / a_main)
+SLOWER = 5  # log (r_main / r_slow)
+NOISE_LEVEL = 6  # log of the variance of the noise floor
+ECHO_TAIL = 7  # log of a further gain of the decays that follow the echoes
 
-SIXTY_DB = float(np.log(1e6))
-DB_PER_NEPER = float(10 / np.log(10))
+# The indices of the three terms of the decay.
+MAIN = 0
+SLOW = 1
+EARLY = 2
+
+SIXTY_DB = float(np.log(1e6))  # a rate r has the decay time SIXTY_DB / r
+DB_PER_NEPER = float(10 / np.log(10))  # per unit of a natural log of power
+
+# These two times are chosen by hand.
 EARLY_DECAY_TIME = 0.25  # in s; a slower early term counts as a slope
 MIXING_SECONDS = 0.05  # before this, single reflections stand out of the decay
-ABSENT = -1000.0  # the slow level of a band with one slope
-# Variances are made in single precision, which is several times as fast.
-_EXPONENT_LIMIT = 80.0
+
+ABSENT_LEVEL = -1000.0  # the SLOW_LEVEL that marks a band with one slope
+# Variances are computed in single precision, which is several times as fast.
+# Its range ends at about exp(-87) and exp(88).
+_LARGEST_DECAY_EXPONENT = 80.0
 
 
 @dataclass(frozen=True)
@@ -47,68 +58,76 @@ class Decay:
 
     @property
     def log_levels(self) -> Array:
-        """Of shape (term, ..., band)."""
+        """The logarithms of the variances a, (term, ..., band)."""
         p = self.parameters
         main = p[..., LEVEL]
         return np.array([main, main + p[..., SLOW_LEVEL], p[..., EARLY_LEVEL]])
 
     @property
     def rates(self) -> Array:
-        """Of shape (term, ..., band), in 1/s."""
+        """The rates r in 1/s, (term, ..., band)."""
         p = self.parameters
-        main = p[..., RATE]
-        return np.asarray(
-            np.exp([main, main - p[..., SLOWER], main + p[..., FASTER]])
-        )
+        main = p[..., LOG_RATE]
+        return np.exp([main, main - p[..., SLOWER], main + p[..., FASTER]])
 
     @property
     def noise(self) -> Array:
-        """The typical variance of the floor per band."""
-        return np.asarray(np.exp(self.parameters[..., NOISE]))
+        """The typical variance of the floor, (..., band)."""
+        return np.exp(self.parameters[..., NOISE_LEVEL])
 
     def terms(self, time: Array) -> tuple[Array, Array]:
-        """Return variances (arrival, term, ..., band, time), and their ages.
+        """Return the terms of d(t), and the seconds since their arrival.
 
-        ``time`` is (band, time), in seconds after the onset.
+        ``time`` is (band, time), in seconds after the onset. The terms are
+        (arrival, term, ..., band, time). The first arrival is the direct
+        sound, and the others are the echoes.
         """
-        levels, rates = (
-            values[..., None].astype(np.float32)
-            for values in (self.log_levels, self.rates)
-        )
-        shape = -1, *[1] * levels.ndim
-        age = time - np.append(0, self.echoes[:, 0]).reshape(shape)
-        exponent = rates * -np.maximum(age, 0, dtype=np.float32)
-        exponent += levels
-        exponent[1:] += self.echoes[:, 1].reshape(shape)
+        log_a = self.log_levels[..., None].astype(np.float32)
+        r = self.rates[..., None].astype(np.float32)
+        per_arrival = -1, *[1] * log_a.ndim
+        age = time - np.append(0, self.echoes[:, 0]).reshape(per_arrival)
+        exponent = r * -np.maximum(age, 0, dtype=np.float32)
+        exponent += log_a
+        exponent[1:] += self.echoes[:, 1].reshape(per_arrival)
         exponent[1:] += self.parameters[..., ECHO_TAIL, None]
         variances = _bounded_exp(exponent)
-        variances *= age >= 0
+        np.copyto(variances, 0, where=age < 0)
         return variances, age
 
     def variance(self, time: Array) -> Array:
-        """Return their sum, (..., band, time)."""
-        return np.asarray(self.terms(time)[0].sum(axis=(0, 1)), float)
+        """Return d(t), (..., band, time), at (band, time) in seconds."""
+        variances, _ = self.terms(time)
+        return variances.sum(axis=(0, 1)).astype(float)
 
     def along_bands(self, time: Array, per_band: Array) -> Array:
-        """Return it at times that lie band after band, with little memory.
+        """Return d(t) at times that lie band after band, with little memory.
 
-        Before the onset, it is the variance at the onset.
+        ``time`` is flat, in seconds after the onset. ``per_band`` is the
+        number of times in each band, (band,). Before the onset, this is d(0).
         """
+        arrivals: list[tuple[float, Array | float]] = [(0, 0)]
+        for echo_delay, echo_gain in self.echoes:
+            tail_gain = echo_gain + self.parameters[:, ECHO_TAIL]
+            arrivals.append((echo_delay, tail_gain))
+
         total = np.zeros(time.size, np.float32)
-        tails = self.parameters[:, ECHO_TAIL]
-        for delay, gain in [(0, 0), *((d, g + tails) for d, g in self.echoes)]:
+        for delay, log_gain in arrivals:
             age = np.maximum(time - delay, 0, dtype=np.float32)
-            for level, rate in zip(self.log_levels, self.rates, strict=True):
-                if level.max() > ABSENT / 2:
-                    exponent = np.repeat(-rate.astype(np.float32), per_band)
+            for log_a, r in zip(self.log_levels, self.rates, strict=True):
+                if log_a.max() > ABSENT_LEVEL / 2:
+                    exponent = np.repeat(-r.astype(np.float32), per_band)
                     exponent *= age
-                    exponent += np.repeat(np.float32(level + gain), per_band)
+                    level = np.float32(log_a + log_gain)
+                    exponent += np.repeat(level, per_band)
                     term = _bounded_exp(exponent)
-                    total += term * (age > 0) if delay else term
+                    if delay:
+                        term[age == 0] = 0
+                    total += term
         return total.astype(float)
 
 
 def _bounded_exp(exponent: Array) -> Array:
-    """Exponentiate in place, without underflow."""
-    np.clip(exponent, -_EXPONENT_LIMIT, _EXPONENT_LIMIT, out=exponent)
-    return np.asarray(np.exp(exponent, out=exponent))
+    """Exponentiate any array in place, without underflow or overflow."""
+    limit = _LARGEST_DECAY_EXPONENT
+    np.clip(exponent, -limit, limit, out=exponent)
+    return np.exp(exponent, out=exponent)

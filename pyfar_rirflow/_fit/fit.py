@@ -16,33 +16,33 @@ from typing import NamedTuple
 import numpy as np
 
 from pyfar_rirflow._dsp.types import Array
-from pyfar_rirflow._fit.decay import Decay
 from pyfar_rirflow._fit.echoes import Arrival, as_echoes, find_arrivals
-from pyfar_rirflow._fit.laplace import (
-    Fit,
-    Gaussian,
+from pyfar_rirflow._fit.laplace import ChannelFit, LaplaceApproximation
+from pyfar_rirflow._fit.levels import BlockLevels, measure_blocks
+from pyfar_rirflow._fit.prior import RateLimits, room_prior
+from pyfar_rirflow._fit.search import (
+    UNSEEN_FLOOR_DEPTH,
     Mode,
     Search,
     rough_floor,
     with_slow_slope,
     without_hidden_slope,
 )
-from pyfar_rirflow._fit.levels import measure_blocks
-from pyfar_rirflow._fit.likelihood import Scatter
-from pyfar_rirflow._fit.prior import Limits, room_prior
 from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._fit.slopes import (
+    find_same_room,
     log_evidence_ratios,
-    same_room,
     share_rates,
     slow_probability,
 )
 from pyfar_rirflow._fit.statistics import STATISTICS, Statistics
+from pyfar_rirflow._fit.variance_components import VarianceComponents
 from pyfar_rirflow._observe.observation import Observation
 
-_FLOOR_RISE = 2.3  # in log power; the quietest noise does not rise by 10 dB
-_NO_FLOOR = 20  # in log power under the end of a response without noise
-_FIRST_STEPS = 3  # of Gauss-Newton; they are enough to find the echoes
+# Both constants are chosen by hand.
+# The quietest noise does not rise by 10 dB, which is this much in log power.
+_LARGEST_FLOOR_RISE = 2.3
+_N_ROUGH_STEPS = 3  # of Gauss-Newton; they are enough to find the echoes
 
 
 class GroupFit(NamedTuple):
@@ -51,7 +51,7 @@ class GroupFit(NamedTuple):
     ``same_room`` is (channel, channel), and marks the pairs that decay alike.
     """
 
-    channels: list[Fit]
+    channels: list[ChannelFit]
     same_room: Array
 
 
@@ -61,81 +61,107 @@ def fit_decays(
     statistics: Statistics = STATISTICS,
 ) -> GroupFit:
     """Return each channel's fit, and which pairs of them are in one room."""
-    alone, arrivals = zip(
-        *(_fit_alone(x, settings, statistics) for x in observations),
-        strict=True,
-    )
-    by_slopes = list(zip(*alone, strict=True))
-    pairs = same_room(by_slopes[0])
-    shared = zip(*(share_rates(x, pairs) for x in by_slopes), strict=True)
-    centres, may_be_slow = observations[0].basis.centres, len(by_slopes) > 1
-    fits = [
-        Fit(
-            tuple(map(Gaussian.about, modes)),
-            may_be_slow * slow_probability(log_ratios, centres, statistics),
-            modes[0].linearised.scatter,
-            sounds,
-        )
-        for modes, log_ratios, sounds in zip(
-            shared, log_evidence_ratios(alone, pairs), arrivals, strict=True
-        )
-    ]
-    return GroupFit(fits, pairs)
+    # Fit each channel alone. Its modes are those with one slope and with two.
+    modes = []
+    arrivals = []
+    for observation in observations:
+        own_modes, own_arrivals = _fit_alone(observation, settings, statistics)
+        modes.append(own_modes)
+        arrivals.append(own_arrivals)
+
+    # The channels of one room share their evidence and their rates.
+    by_slopes = list(zip(*modes, strict=True))
+    same_room = find_same_room(by_slopes[0])
+    log_ratios = log_evidence_ratios(modes, same_room)
+    shared = [share_rates(channels, same_room) for channels in by_slopes]
+
+    centres = observations[0].basis.centres
+    fits = []
+    for channel, pooled in enumerate(zip(*shared, strict=True)):
+        if settings.max_slopes == 1:
+            slow = np.zeros(centres.size)
+        else:
+            slow = slow_probability(log_ratios[channel], centres, statistics)
+        gaussians = tuple(map(LaplaceApproximation.about, pooled))
+        components = pooled[0].linearised.components
+        fits.append(ChannelFit(gaussians, slow, components, arrivals[channel]))
+    return GroupFit(fits, same_room)
 
 
-def fit_roughly(observation: Observation, settings: Fast) -> Fit:
-    """Fit one channel with one slope, and only in the first steps."""
-    _, mode, arrivals = _approach(observation, settings, STATISTICS)
-    no_slow = np.zeros(observation.basis.n_bands)
-    return Fit(
-        (Gaussian.about(mode),), no_slow, mode.linearised.scatter, arrivals
+def fit_roughly(observation: Observation, settings: Fast) -> ChannelFit:
+    """Fit one channel quickly: with one slope, and in a few steps."""
+    _, mode, arrivals = _first_steps(observation, settings, STATISTICS)
+    return ChannelFit(
+        gaussians=(LaplaceApproximation.about(mode),),
+        slow_probability=np.zeros(observation.basis.n_bands),
+        components=mode.linearised.components,
+        arrivals=arrivals,
     )
 
 
 def _fit_alone(
     observation: Observation, settings: Fast, statistics: Statistics
 ) -> tuple[list[Mode], list[Arrival]]:
-    """Return a channel's modes with one slope and with two, and its sounds."""
-    search, rough, arrivals = _approach(observation, settings, statistics)
-    blocks, centres = (
-        rough.linearised.scatter.blocks,
-        observation.basis.centres,
-    )
+    """Return the modes with one slope and with two, and the sudden sounds."""
+    search, rough, arrivals = _first_steps(observation, settings, statistics)
+    blocks = rough.linearised.components.blocks
+    centres = observation.basis.centres
 
-    scatter = Scatter.measured(blocks, rough.state.decay, centres, statistics)
-    search = replace(search, prior=search.prior.for_room(scatter.room_scale))
-    single = search.start_at(rough.state.decay, scatter)
+    # The rough decay allows a better measurement of the fluctuations.
+    decay = rough.state.decay
+    components = VarianceComponents.measured(
+        blocks, decay, centres, statistics
+    )
+    prior = search.prior.for_room(components.room_scale)
+    search = replace(search, prior=prior)
+    single = search.start_at(decay, components)
     if dry := without_hidden_slope(single):
-        scatter = Scatter.measured(blocks, dry, centres, statistics)
-        single = search.start_at(dry, scatter)
+        components = VarianceComponents.measured(
+            blocks, dry, centres, statistics
+        )
+        single = search.start_at(dry, components)
     if settings.max_slopes == 1:
         return [single], arrivals
-    return [single, search.climb(with_slow_slope(single), scatter)], arrivals
+    double = search.gauss_newton(with_slow_slope(single), components)
+    return [single, double], arrivals
 
 
-def _approach(
+def _first_steps(
     observation: Observation, settings: Fast, statistics: Statistics
 ) -> tuple[Search, Mode, list[Arrival]]:
-    """Take the first steps from a grid, and find the echoes."""
-    blocks, centres = measure_blocks(observation), observation.basis.centres
-    floor = rough_floor(blocks) - _NO_FLOOR * observation.is_noise_free
-    # What never falls to the noise that was seen before it is the room. If
-    # that holds for most bands, the lead-in was turned down instead.
-    before = np.log(observation.noise_before)
-    is_room = floor > before + _FLOOR_RISE
-    is_room &= is_room.mean() < 1 / 2
-    floor = np.where(is_room, before, floor)
+    """Fit one slope roughly, starting from a grid, and find the echoes."""
+    blocks = measure_blocks(observation)
+    floor, is_known = _initial_floor(observation, blocks)
     prior = room_prior(observation, blocks.first_level, floor, statistics)
-    prior = prior.knowing_floor(floor, is_room)
-    search = Search(prior, Limits.of(settings))
-    decay = Decay(search.on_grid(blocks, floor))
-    scatter = Scatter.measured(blocks, decay, centres, statistics)
-    mode = search.start_at(decay, scatter, _FIRST_STEPS)
+    prior = prior.knowing_floor(floor, is_known)
+    search = Search(prior, RateLimits.of(settings))
+    decay = search.on_grid(blocks, floor)
+    components = VarianceComponents.measured(
+        blocks, decay, observation.basis.centres, statistics
+    )
+    mode = search.start_at(decay, components, _N_ROUGH_STEPS)
+
     sudden_sounds = settings.sudden_sounds
     if sudden_sounds == "auto" and observation.is_dispersed:
         sudden_sounds = "echo"
     arrivals = find_arrivals(observation, mode.state.decay, sudden_sounds)
-    if (echoes := as_echoes(arrivals)).size:
+    echoes = as_echoes(arrivals)
+    if echoes.size:
         decay = replace(mode.state.decay, echoes=echoes)
-        mode = search.start_at(decay, scatter, _FIRST_STEPS)
+        mode = search.start_at(decay, components, _N_ROUGH_STEPS)
     return search, mode, arrivals
+
+
+def _initial_floor(
+    observation: Observation, blocks: BlockLevels
+) -> tuple[Array, Array]:
+    """Return the floor's level, and where the lead-in fixes it, (band,)."""
+    floor = rough_floor(blocks)
+    if observation.is_noise_free:
+        floor -= UNSEEN_FLOOR_DEPTH
+    # If a band never falls to the noise of its lead-in, the room still sounds
+    # at its end. If that holds for most bands, the lead-in was turned down.
+    before = np.log(observation.noise_before)
+    is_known = floor > before + _LARGEST_FLOOR_RISE
+    is_known &= is_known.mean() < 1 / 2
+    return np.where(is_known, before, floor), is_known

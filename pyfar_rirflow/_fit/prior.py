@@ -9,7 +9,8 @@ the covariance
 Here a is the spread between rooms, and b the spread over frequency. The first
 term of the bracket is a Matérn kernel (Rasmussen and Williams, Gaussian
 Processes for Machine Learning, 2006, section 4.2). The rough share r and the
-share s of a single band leave room for a mode.
+share s of a single band allow for a room mode that differs from its
+neighbours.
 """
 
 from dataclasses import dataclass
@@ -25,8 +26,8 @@ from pyfar_rirflow._fit.decay import (
     EARLY_LEVEL,
     FASTER,
     LEVEL,
-    NOISE,
-    RATE,
+    LOG_RATE,
+    NOISE_LEVEL,
     SIXTY_DB,
     SLOWER,
 )
@@ -34,15 +35,18 @@ from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._fit.statistics import Statistics
 from pyfar_rirflow._observe.observation import Observation
 
-# The mean, a and b of two log levels that the measurement settles, so they are
-# a wide choice: the floor over the quietest level, and the tail of an echo.
-_NOISE, _ECHO_TAIL = (-1.0, 4.0, 2.0), (-0.5, 1.5, 0.7)
-_BURIED_SOURCE = 0.01  # of the floor, where the beginning does not stand out
-_KNOWN_SPREAD = 0.05  # of a log floor that was measured elsewhere
-# With this, the early term of a diffuse field is as weak as its main slope, so
-# a straight decay is continued straight.
+# All constants are chosen by hand.
+# The mean, a and b of two levels. The measurement settles them, so their
+# priors are wide. The floor's mean is relative to the quietest level.
+_NOISE_LEVEL_PRIOR = -1.0, 4.0, 2.0
+_ECHO_TAIL_PRIOR = -0.5, 1.5, 0.7
+# The power of a beginning that does not stand out, relative to the floor.
+_BURIED_BEGINNING_SHARE = 0.01
+_KNOWN_FLOOR_SPREAD = 0.05  # of the level of a floor that was seen elsewhere
+# With this exponent of the room's scale, the early term of a diffuse field is
+# as weak as its main slope, so a straight decay is continued straight.
 _DIFFUSE_EXPONENT = 4
-_RATIO_LIMITS = 0.2, 4  # of the log ratio between the rates of two terms
+_LOG_RATE_RATIO_LIMITS = 0.2, 4  # of the parameters FASTER and SLOWER
 
 
 @dataclass(frozen=True)
@@ -53,23 +57,27 @@ class Prior:
     precision: Array
 
     def for_room(self, room_scale: float) -> "Prior":
-        """Expect fewer early reflections of a room that is more diffuse."""
+        """Expect fewer early reflections of a room that is more diffuse.
+
+        ``room_scale`` is that of `VarianceComponents`.
+        """
         mean = self.mean.copy()
         mean[:, EARLY_LEVEL] += _DIFFUSE_EXPONENT * np.log(room_scale)
         return Prior(mean, self.precision)
 
     def knowing_floor(self, floor: Array, is_known: Array) -> "Prior":
-        """Hold the floor of some bands at a log level."""
+        """Hold the floor of some bands at a level; both arrays are (band,)."""
         if not is_known.any():
             return self
-        mean, added = self.mean.copy(), np.zeros(self.mean.shape)
-        mean[is_known, NOISE] = floor[is_known]
-        added[is_known, NOISE] = _KNOWN_SPREAD**-2
+        mean = self.mean.copy()
+        mean[is_known, NOISE_LEVEL] = floor[is_known]
+        added = np.zeros(self.mean.shape)
+        added[is_known, NOISE_LEVEL] = _KNOWN_FLOOR_SPREAD**-2
         return Prior(mean, self.precision + np.diag(added.ravel()))
 
 
 @dataclass(frozen=True)
-class Limits:
+class RateLimits:
     """The log rates that the settings allow the slopes and the early term."""
 
     slowest: float
@@ -77,25 +85,26 @@ class Limits:
     slowest_early: float
 
     @classmethod
-    def of(cls, settings: Fast) -> "Limits":
-        """With one slope, the early term must not stand in for another."""
+    def of(cls, settings: Fast) -> "RateLimits":
+        """Convert the allowed decay times to log rates."""
         shortest, longest = settings.reverberation_time_range
+        # With one slope, the early term must not stand in for a second one.
         early = EARLY_DECAY_TIME if settings.max_slopes == 1 else longest
         return cls(*np.log(SIXTY_DB / np.array([longest, shortest, early])))
 
     def apply(self, parameters: Array) -> Array:
-        """Keep the terms in order, and their rates in range; in place."""
-        rate, faster, slower = (
-            parameters[..., k] for k in (RATE, FASTER, SLOWER)
-        )
-        np.clip(rate, self.slowest, self.fastest, out=rate)
-        np.maximum(
-            faster.clip(*_RATIO_LIMITS), self.slowest_early - rate, out=faster
-        )
-        np.minimum(
-            slower.clip(*_RATIO_LIMITS), rate - self.slowest, out=slower
-        )
-        return parameters
+        """Keep the terms in order, and their rates in range.
+
+        ``parameters`` is (..., parameter). It is changed in place.
+        """
+        p = parameters
+        rate = p[..., LOG_RATE].clip(self.slowest, self.fastest)
+        faster = p[..., FASTER].clip(*_LOG_RATE_RATIO_LIMITS)
+        slower = p[..., SLOWER].clip(*_LOG_RATE_RATIO_LIMITS)
+        p[..., LOG_RATE] = rate
+        p[..., FASTER] = np.maximum(faster, self.slowest_early - rate)
+        p[..., SLOWER] = np.minimum(slower, rate - self.slowest)
+        return p
 
 
 def room_prior(
@@ -104,39 +113,40 @@ def room_prior(
     floor: Array,
     statistics: Statistics,
 ) -> Prior:
-    """Return the prior, given rough log levels of the beginning and floor.
+    """Return the prior, given rough levels of beginning and floor, (band,).
 
     The beginning has the spectrum of the source, which the decay inherits.
     """
     basis = observation.basis
-    mean = np.tile(_rows(statistics)[:, 0], (basis.n_bands, 1))
-    over_floor = np.maximum(np.expm1(first_level - floor), _BURIED_SOURCE)
+    mean = np.tile(_mean_and_spreads(statistics)[:, 0], (basis.n_bands, 1))
+    over_floor = np.expm1(first_level - floor)
+    over_floor = np.maximum(over_floor, _BURIED_BEGINNING_SHARE)
     mean[:, [LEVEL, EARLY_LEVEL]] += (floor + np.log(over_floor))[:, None]
-    mean[:, RATE] = _typical_log_rates(basis.centres, statistics)
+    mean[:, LOG_RATE] = _typical_log_rates(basis.centres, statistics)
     if observation.is_noise_free:
-        mean[:, NOISE] = floor
+        mean[:, NOISE_LEVEL] = floor
     elif given := observation.given_noise:
-        mean[:, NOISE] = np.log(given.power + TINY_POWER)
+        mean[:, NOISE_LEVEL] = np.log(given.power + TINY_POWER)
     else:
         colour = np.log(observation.noise_colour)
-        mean[:, NOISE] += colour + np.median(floor - colour)
+        mean[:, NOISE_LEVEL] += colour + np.median(floor - colour)
     return Prior(mean, _precision(basis, statistics))
 
 
-def _rows(statistics: Statistics) -> Array:
-    """Return the mean, a and b of each parameter, in the order of `Decay`."""
+def _mean_and_spreads(statistics: Statistics) -> Array:
+    """Return the mean, a and b of each parameter of `Decay`, (parameter, 3).
+
+    The mean of the rate depends on frequency, and is left at zero here.
+    """
+    names = "level", "rate", "early_level", "faster", "slow_level", "slower"
+    columns = "mean", "between_rooms", "over_frequency"
     values = vars(statistics) | {"rate_mean": 0}
-    rows = [
-        [
-            values[f"{name}_{column}"]
-            for column in ("mean", "between_rooms", "over_frequency")
-        ]
-        for name in "level rate early_level faster slow_level slower".split()
-    ]
-    return np.array([*rows, _NOISE, _ECHO_TAIL])
+    rows = [[values[f"{name}_{x}"] for x in columns] for name in names]
+    return np.array([*rows, _NOISE_LEVEL_PRIOR, _ECHO_TAIL_PRIOR])
 
 
 def _typical_log_rates(centres: Array, statistics: Statistics) -> Array:
+    """Interpolate the typical log rate at frequencies in Hz, (band,)."""
     times = {
         125: statistics.decay_time_125_hz,
         1000: statistics.decay_time_1_khz,
@@ -145,24 +155,24 @@ def _typical_log_rates(centres: Array, statistics: Statistics) -> Array:
         16000: statistics.decay_time_16_khz,
     }
     rates = SIXTY_DB / np.array(list(times.values()))
-    return np.asarray(
-        np.interp(np.log(centres), np.log(list(times)), np.log(rates))
-    )
+    return np.interp(np.log(centres), np.log(list(times)), np.log(rates))
 
 
 @lru_cache(maxsize=4)
 def _precision(basis: BandBasis, statistics: Statistics) -> Array:
     """Return the precision of all parameters, band after band."""
+    r = statistics.rough_share
+    s = statistics.single_band_share
     octaves = np.log2(basis.centres)
     x = np.abs(octaves - octaves[:, None]) / statistics.correlation_length
     matern = (1 + 3**0.5 * x) * np.exp(-(3**0.5) * x)
-    bracket = matern + statistics.rough_share * (np.exp(-x) - matern)
-    bracket += statistics.single_band_share**2 * np.eye(basis.n_bands)
-    by_parameter = block_diag(
-        *(
-            np.linalg.inv(a**2 + b**2 * bracket)
-            for _, a, b in _rows(statistics)
-        )
-    )
+    bracket = matern + r * (np.exp(-x) - matern)
+    bracket += s**2 * np.eye(basis.n_bands)
+    # The parameters are independent of each other.
+    precisions = [
+        np.linalg.inv(a**2 + b**2 * bracket)
+        for _, a, b in _mean_and_spreads(statistics)
+    ]
+    by_parameter = block_diag(*precisions)
     order = np.arange(len(by_parameter)).reshape(-1, basis.n_bands).T.ravel()
-    return np.asarray(by_parameter[np.ix_(order, order)])
+    return by_parameter[np.ix_(order, order)]
