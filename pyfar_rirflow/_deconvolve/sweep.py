@@ -19,7 +19,10 @@ from pyfar_rirflow._deconvolve.deconvolution_setup import DeconvolutionSetup
 from pyfar_rirflow._deconvolve.faults.cost import WhittleCells
 from pyfar_rirflow._deconvolve.recording import RecordedChannel
 from pyfar_rirflow._deconvolve.recording_fit import RecordingFit
-from pyfar_rirflow._draw.variances import EARLY_SECONDS, ChannelVariances
+from pyfar_rirflow._draw.variances import (
+    EARLY_REFLECTION_SECONDS,
+    ChannelVariances,
+)
 from pyfar_rirflow._dsp.basis import BandBasis, band_basis, sums_between
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._observe.observation import GivenNoise
@@ -291,7 +294,9 @@ def _late_correlation(
 
     It is constant within each band.
     """
-    is_late = one.observation.seconds(basis.positions) > EARLY_SECONDS
+    is_late = (
+        one.observation.seconds(basis.positions) > EARLY_REFLECTION_SECONDS
+    )
     a = np.where(is_late, one.observation.coefficients, 0)
     b = np.where(is_late, other.observation.coefficients, 0)
     power_a = basis.band_means(a * a)

@@ -19,7 +19,7 @@ from pyfar_rirflow._findings.finding import (
     doubts_everything,
     is_negligible,
 )
-from pyfar_rirflow._fit.decay import DB_PER_NEPER, LOG_RATE, SIXTY_DB
+from pyfar_rirflow._fit.decay import DB_PER_LOG_POWER, LOG_RATE, SIXTY_DB
 
 # A sound matters from this share of the response's energy on, since ISO 3382-1
 # reads T30 down to -35 dB.
@@ -244,7 +244,9 @@ def _t30(energy: Array, edges: Array) -> Array:
     """Return T30 in seconds from (..., frame), with edges in seconds."""
     # Integrate backwards after Schroeder.
     remaining = np.cumsum(energy[..., ::-1], axis=-1)[..., ::-1]
-    curve = DB_PER_NEPER * np.log(remaining / energy.sum(-1, keepdims=True))
+    curve = DB_PER_LOG_POWER * np.log(
+        remaining / energy.sum(-1, keepdims=True)
+    )
     # Fit a line from -5 dB to -35 dB. The weight fades over the last 3 dB.
     inside = np.where(curve < -5, np.clip((curve + 35) / 3, 0, 1), 0)
     weight = (inside + 1e-6) * np.diff(edges)

@@ -32,7 +32,7 @@ from pyfar_rirflow._observe.observation import Observation
 _STANDING_OUT_RATIOS = (1, 9.6), (16, 2.2)
 
 # The other constants are chosen by hand.
-EARLY_SECONDS = 0.03  # after the onset, in which reflections count as early
+EARLY_REFLECTION_SECONDS = 0.03  # after the onset
 INTACT_SHARE = 0.9  # the observed share from which a coefficient is trusted
 _AROUND_ARRIVAL_SECONDS = -0.005, 0.015  # of the direct sound or an echo
 # The loudest noise is this quantile of the floor's power over this many cells.
@@ -131,7 +131,10 @@ class ChannelVariances:
         The slopes decay ``time_scale`` times as fast as the fitted ones.
         """
         cells = cells_of(self.observation.basis)
-        is_early = self.observation.seconds(cells.positions) < EARLY_SECONDS
+        is_early = (
+            self.observation.seconds(cells.positions)
+            < EARLY_REFLECTION_SECONDS
+        )
         reflections = cells.spread(np.where(is_early, self.excess, 0))
         return self._slopes(self.decay, time_scale) + reflections
 

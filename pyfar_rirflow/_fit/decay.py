@@ -30,10 +30,12 @@ SLOW = 1
 EARLY = 2
 
 SIXTY_DB = float(np.log(1e6))  # a rate r has the decay time SIXTY_DB / r
-DB_PER_NEPER = float(10 / np.log(10))  # per unit of a natural log of power
+DB_PER_LOG_POWER = float(10 / np.log(10))  # per unit of a natural log of power
 
 # These two times are chosen by hand.
-EARLY_DECAY_TIME = 0.25  # in s; a slower early term counts as a slope
+SLOWEST_EARLY_TERM_SECONDS = (
+    0.25  # in s; a slower early term counts as a slope
+)
 MIXING_SECONDS = 0.05  # before this, single reflections stand out of the decay
 
 ABSENT_LEVEL = -1000.0  # the SLOW_LEVEL that marks a band with one slope

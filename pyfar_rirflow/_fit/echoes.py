@@ -22,7 +22,7 @@ from scipy.special import expit
 
 from pyfar_rirflow._dsp.basis import BandBasis
 from pyfar_rirflow._dsp.types import Array
-from pyfar_rirflow._fit.decay import DB_PER_NEPER, MIXING_SECONDS, Decay
+from pyfar_rirflow._fit.decay import DB_PER_LOG_POWER, MIXING_SECONDS, Decay
 from pyfar_rirflow._observe.observation import Observation
 
 _ECHO_FRAME_SECONDS = 0.005
@@ -125,9 +125,9 @@ def find_arrivals(
     is_candidate = (delays > 0) & (rise_db[frames] > _ECHO_RISE_DB)
     probability = _echo_probability(
         delays,
-        gain_db=DB_PER_NEPER * gain,
+        gain_db=DB_PER_LOG_POWER * gain,
         left_db=left_db,
-        colour_db=DB_PER_NEPER * octave_gains[:, frames].std(axis=0),
+        colour_db=DB_PER_LOG_POWER * octave_gains[:, frames].std(axis=0),
         is_candidate=is_candidate,
         in_floor=is_buried | (delays < 0),
     ).clip(1e-9)
@@ -174,7 +174,7 @@ def _rises(
     window = np.r_[0, 0, mean]
     # The end of a gap is no sudden sound, so a gap counts as loud.
     before = lfilter(window, 1, power + gap_share) + gap_share
-    rise_db = DB_PER_NEPER * np.median(np.log(sound / before), axis=0)
+    rise_db = DB_PER_LOG_POWER * np.median(np.log(sound / before), axis=0)
     rise_db[: window.size] = 0
     rise_db[-1] = 0
     return before, rise_db
@@ -197,7 +197,7 @@ def _decay_at(
     left = np.quantile(left[:, 1:] - left[:, :1], 0.75, axis=0)
     over_floor = terms.sum(axis=0) / decay.noise[:, None]
     is_buried = np.median(over_floor[bands, 1:], axis=0) < 1
-    return DB_PER_NEPER * left, is_buried
+    return DB_PER_LOG_POWER * left, is_buried
 
 
 def _echo_probability(

@@ -22,7 +22,6 @@ from scipy.linalg import block_diag
 from pyfar_rirflow._dsp.basis import TINY_POWER, BandBasis
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._fit.decay import (
-    EARLY_DECAY_TIME,
     EARLY_LEVEL,
     FASTER,
     LEVEL,
@@ -30,6 +29,7 @@ from pyfar_rirflow._fit.decay import (
     NOISE_LEVEL,
     SIXTY_DB,
     SLOWER,
+    SLOWEST_EARLY_TERM_SECONDS,
 )
 from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._fit.statistics import Statistics
@@ -89,7 +89,9 @@ class RateLimits:
         """Convert the allowed decay times to log rates."""
         shortest, longest = settings.reverberation_time_range
         # With one slope, the early term must not stand in for a second one.
-        early = EARLY_DECAY_TIME if settings.max_slopes == 1 else longest
+        early = (
+            SLOWEST_EARLY_TERM_SECONDS if settings.max_slopes == 1 else longest
+        )
         return cls(*np.log(SIXTY_DB / np.array([longest, shortest, early])))
 
     def apply(self, parameters: Array) -> Array:

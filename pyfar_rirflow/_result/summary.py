@@ -17,12 +17,12 @@ from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import Finding, of_channel, sentences
 from pyfar_rirflow._findings.kinds import KINDS
 from pyfar_rirflow._fit.decay import (
-    DB_PER_NEPER,
+    DB_PER_LOG_POWER,
     EARLY,
-    EARLY_DECAY_TIME,
     MAIN,
     SIXTY_DB,
     SLOW,
+    SLOWEST_EARLY_TERM_SECONDS,
 )
 
 # A decay has a first slope, a slower one, and the early reflections.
@@ -179,8 +179,9 @@ class Summary:
         terms = self.levels[..., None] - 60 * (
             seconds[:, None, :] / self.times[..., None]
         )
-        total = DB_PER_NEPER * np.logaddexp.reduce(
-            np.where(np.isnan(terms), -np.inf, terms / DB_PER_NEPER), axis=-2
+        total = DB_PER_LOG_POWER * np.logaddexp.reduce(
+            np.where(np.isnan(terms), -np.inf, terms / DB_PER_LOG_POWER),
+            axis=-2,
         )
         return np.where((seconds >= 0) & (total > -np.inf), total, np.nan)
 
@@ -240,7 +241,7 @@ def _summarise(
 
 def _slopes(channel: ChannelVariances) -> tuple[Array, Array]:
     """Return the decay times and the levels, (band, term)."""
-    levels = DB_PER_NEPER * channel.decay.log_levels.T
+    levels = DB_PER_LOG_POWER * channel.decay.log_levels.T
     times = SIXTY_DB / channel.decay.rates.T
     has_slow = channel.fit.slow_probability > _REPORTED_SLOW_PROBABILITY
     has_slow &= times[:, SLOW] > _DISTINCT_SLOPES_RATIO * times[:, MAIN]
@@ -248,7 +249,7 @@ def _slopes(channel: ChannelVariances) -> tuple[Array, Array]:
     # An early term that is slower than the early reflections, and much louder
     # than the main slope, is reported as the first slope.
     shortest = max(
-        EARLY_DECAY_TIME,
+        SLOWEST_EARLY_TERM_SECONDS,
         SIXTY_DB / np.exp(channel.fit.gaussians[0].limits.fastest),
     )
     is_slope = (times[:, EARLY] > 1.001 * shortest) & ~has_slow

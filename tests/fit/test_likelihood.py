@@ -15,9 +15,9 @@ from pyfar_rirflow._observe.observation import observe_channel
 
 def test_the_fits_jacobian_matches_finite_differences():
     fitted = small_posterior()[1].channels[0].fit
-    state, blocks = fitted.gaussians[1].state, fitted.scatter.blocks
+    state, blocks = fitted.gaussians[1].state, fitted.components.blocks
     decay = replace(state.decay, echoes=np.array([[0.02, -2.0]]))
-    found = Linearised(fitted.scatter, replace(state, decay=decay)).jacobian
+    found = Linearised(fitted.components, replace(state, decay=decay)).jacobian
 
     def levels(step):
         moved = replace(decay, parameters=decay.parameters + step)

@@ -3,7 +3,7 @@
 import numpy as np
 from small_fit import small_posterior
 
-from pyfar_rirflow._inpaint.conditioning import conditional_mean
+from pyfar_rirflow._inpaint.posterior import conditional_mean
 
 
 def test_a_gap_gets_the_dense_conditional_mean():

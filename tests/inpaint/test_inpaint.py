@@ -129,7 +129,7 @@ def test_bad_gaps(gaps, options, error, message):
 
 def test_a_solver_that_is_cut_short_warns(monkeypatch):
     monkeypatch.setattr(
-        "pyfar_rirflow._inpaint.conditioning._MAX_ITERATIONS", 1
+        "pyfar_rirflow._inpaint.posterior._MOST_GAP_ITERATIONS", 1
     )
     mask = np.random.default_rng(0).random(TRUTH.size) < 0.5
     mask[:100] = False

@@ -19,7 +19,7 @@ from pyfar_rirflow._deconvolve.recording_fit import (
 )
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import Finding
-from pyfar_rirflow._fit.decay import DB_PER_NEPER
+from pyfar_rirflow._fit.decay import DB_PER_LOG_POWER
 
 # This is the just-noticeable difference of G in ISO 3382-1.
 _LEAST_GAIN_STEP_DB = 1
@@ -74,7 +74,7 @@ def _undone(
     """Return the correction that undoes a gain in dB, (sample,)."""
     size = gain_db[np.abs(gain_db).argmax()]
     time = channel.time_of(int(np.argmax(np.abs(gain_db) > abs(size) / 4)))
-    log_slope = -gain_db / DB_PER_NEPER / 2
+    log_slope = -gain_db / DB_PER_LOG_POWER / 2
     corrected = replace(channel, samples=channel.samples * np.exp(log_slope))
     found = Finding(kind, time=time, size=size)
     corrected = corrected.with_cause(found, CELL_FRAME_SECONDS)
