@@ -20,8 +20,8 @@ from pyfar_rirflow._api.restore import (
     inpaint,
 )
 from pyfar_rirflow._api.takes import combine, split
-from pyfar_rirflow._app.batch import batch
-from pyfar_rirflow._app.report.api import write_report
+from pyfar_rirflow._app.batch.api import batch
+from pyfar_rirflow._app.report.write import write_report
 from pyfar_rirflow._findings.finding import Finding
 from pyfar_rirflow._findings.messages import RestorationWarning
 from pyfar_rirflow._fit.settings import Fast

@@ -13,10 +13,10 @@ class Commands(SphinxDirective):
         """Return a definition list."""
         lines = []
         for name, command in COMMANDS.items():
-            lines += [f"``{name}``", f"   {command.SUMMARY.capitalize()}.", ""]
+            lines += [f"``{name}``", f"   {command.summary.capitalize()}.", ""]
             lines += ["   .. code-block:: console", ""]
             lines += [
-                f"      $ {PROGRAM} {name} {x}" for x in command.EXAMPLES
+                f"      $ {PROGRAM} {name} {x}" for x in command.examples
             ]
             lines.append("")
         return self.parse_text_to_nodes("\n".join(lines))

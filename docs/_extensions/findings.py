@@ -7,6 +7,7 @@ from sphinx.util.docutils import SphinxDirective
 from pyfar_rirflow._findings.kinds import KINDS, Part
 from pyfar_rirflow._findings.messages import Message
 
+# The parameters that a finding puts in doubt, by the part that it affects.
 _DOUBTED = {
     Part.NONE: "",
     Part.EARLY: "EDT, clarity, definition, Ts, G, STI, JLF, early IACC",
@@ -16,10 +17,12 @@ _DOUBTED = {
     Part.REFERENCE: "G",
     Part.DECAY | Part.REFERENCE: "T20, T30, late IACC, G",
 }
+# The fields of a sentence that only an actual finding can fill in.
 _VALUE = re.compile(r"\{(time|size|frequencies|side)[^}]*\}")
 
 
 def _words(*templates):
+    """Join the sentences of a kind, with an ellipsis for each value."""
     return Message(_VALUE.sub("…", " ".join(filter(None, templates))))
 
 
@@ -42,10 +45,12 @@ class Findings(SphinxDirective):
             for name, kind in KINDS.items()
             if bool(kind.advice) == of_warnings
         ]
+        if not of_warnings:  # Only the warnings have the last column.
+            rows = [row[:-1] for row in rows]
         lines = [".. list-table::", "   :header-rows: 1", ""]
         for first, *others in rows:
             lines.append(f"   * - {first}")
-            lines += [f"     - {cell}" for cell in others[: 2 + of_warnings]]
+            lines += [f"     - {cell}" for cell in others]
         return self.parse_text_to_nodes("\n".join(lines))
 
 

@@ -1,4 +1,4 @@
-"""The public function for batches."""
+"""The public function that restores many signals or files."""
 
 import functools
 import os
@@ -8,7 +8,8 @@ from typing import Any, TypeAlias
 
 import pyfar as pf
 
-from pyfar_rirflow._app.batch import files, seeds, sources
+from pyfar_rirflow._app.batch import loop, paths
+from pyfar_rirflow._app.batch.paths import InputFile
 from pyfar_rirflow._app.batch.workers import running
 from pyfar_rirflow._app.files import formats
 from pyfar_rirflow._checks import time_data
@@ -16,12 +17,12 @@ from pyfar_rirflow._dsp.types import Seed
 from pyfar_rirflow._findings.finding import warn_of
 from pyfar_rirflow._findings.messages import warn
 
-Restoration: TypeAlias = Callable[..., pf.Signal]
+_SignalFunction: TypeAlias = Callable[..., pf.Signal]
 FileName: TypeAlias = str | os.PathLike[str]
 
 
 def batch(
-    function: Restoration,
+    function: _SignalFunction,
     inputs: Iterable[pf.Signal] | FileName | Iterable[FileName],
     output: FileName | None = None,
     *,
@@ -101,24 +102,43 @@ def batch(
             f"function must be callable, not {type(function).__name__}. Pass "
             "the restoration first, as in batch(denoise, signals)."
         )
-    items = _listed(inputs, to_files=output is not None)
-    entropy = seeds.batch_entropy(seed)
+    items = _checked_items(inputs, are_files=output is not None)
+    entropy = loop.batch_entropy(seed)
     if output is None:
         return _restore_signals(function, items, entropy, n_jobs, progress)
-    paths = [Path(item) for item in items]
-    targets, others = sources.plan(paths, output, overwrite=overwrite)
-    job = functools.partial(_restore_file, function, entropy, overwrite)
-    to_do = files.unfinished(targets, overwrite=overwrite)
-    _restore_files(job, to_do, len(targets), n_jobs, progress)
-    if sounds := [str(path) for path in others if formats.may_be_sound(path)]:
-        warn(
-            f"These files cannot be read and were passed over: "
-            f"{', '.join(sounds)}. Convert them to WAV."
-        )
-    return list(targets.values())
+
+    files, passed_over = paths.plan_outputs(
+        [Path(item) for item in items], output, overwrite=overwrite
+    )
+    to_do = paths.unfinished(files, overwrite=overwrite)
+    restore = functools.partial(_restore_file, function, entropy, overwrite)
+    errors = {}
+    warnings = []
+    try:
+        with loop.for_each_file(
+            restore, to_do, n_jobs=n_jobs, progress=progress
+        ) as outcomes:
+            for file, outcome in outcomes:
+                warnings += [f"{file.path}: {x}" for x in outcome.warnings]
+                if outcome.error is not None:
+                    outcome.error.add_note(f"The file is {file.path}.")
+                    errors[str(file.path)] = outcome.error
+        if errors:
+            raise ExceptionGroup(
+                f"{len(errors)} of {len(files)} files failed: "
+                + ", ".join(errors),
+                list(errors.values()),
+            )
+    finally:
+        # The warnings are also given after Ctrl-C, since the next run skips
+        # the finished files.
+        warn_of(warnings)
+    _warn_of_skipped(len(files) - len(to_do), len(files), passed_over)
+    return [file.target for file in files]
 
 
-def _listed(inputs: Any, *, to_files: bool) -> list[Any]:
+def _checked_items(inputs: Any, *, are_files: bool) -> list[Any]:
+    """Return the inputs as a list that holds only paths or only signals."""
     if isinstance(inputs, pf.Signal):
         raise TypeError(
             "inputs is one Signal. Pass a list of signals, or call the "
@@ -127,48 +147,30 @@ def _listed(inputs: Any, *, to_files: bool) -> list[Any]:
     is_many = isinstance(inputs, Iterable) and not isinstance(inputs, str)
     items = list(inputs) if is_many else [inputs]
     for item in items:
-        if not isinstance(item, str | os.PathLike if to_files else pf.Signal):
+        if not isinstance(item, str | os.PathLike if are_files else pf.Signal):
             raise TypeError(
                 f"inputs holds {type(item).__name__}. Pass pyfar.Signal "
                 "objects without an output, or paths with an output."
             )
-    if to_files and not items:
+    if are_files and not items:
         raise ValueError("inputs is empty. Pass at least one file or folder.")
     return items
 
 
-def _checked_call(
-    function: Restoration, signal: pf.Signal, seed: int
-) -> pf.Signal:
-    """Call a restoration, which may be the user's own."""
-    restored = function(signal, seed=seed)
-    if not isinstance(restored, pf.Signal):
-        raise TypeError(
-            f"function returned {type(restored).__name__}. It must return a "
-            "pyfar.Signal, as denoise does."
-        )
-    return restored
-
-
-def _restore_signal(
-    function: Restoration, signal: pf.Signal, entropy: int
-) -> pf.Signal:
-    seed = seeds.seed_for_samples(entropy, time_data(signal, min_seconds=0))
-    return _checked_call(function, signal, seed)
-
-
 def _restore_signals(
-    function: Restoration,
+    function: _SignalFunction,
     signals: list[pf.Signal],
     entropy: int,
     n_jobs: int | None,
     progress: bool,
 ) -> list[pf.Signal]:
+    """Restore signals that are in memory, and stop at the first error."""
     tasks = [
         functools.partial(_restore_signal, function, signal, entropy)
         for signal in signals
     ]
-    restored, warnings = [], []
+    restored = []
+    warnings = []
     with running(tasks, n_jobs=n_jobs, progress=progress) as outcomes:
         for index, outcome in enumerate(outcomes):
             if outcome.error is not None:
@@ -180,51 +182,52 @@ def _restore_signals(
     return restored
 
 
+def _restore_signal(
+    function: _SignalFunction, signal: pf.Signal, entropy: int
+) -> pf.Signal:
+    """Restore one signal, in a worker."""
+    seed = loop.seed_for_samples(entropy, time_data(signal, min_seconds=0))
+    return _checked_call(function, signal, seed)
+
+
 def _restore_file(
-    function: Restoration,
-    entropy: int,
-    overwrite: bool,
-    source: sources.Source,
-    target: Path,
+    function: _SignalFunction, entropy: int, overwrite: bool, file: InputFile
 ) -> None:
-    restored = files.apply_to_each(
-        functools.partial(_checked_call, function),
-        formats.read_signals(source.path),
-        source.name,
-        entropy,
+    """Read, restore and write one file, in a worker."""
+    assert file.target
+    measured = formats.read_signals(file.path)
+    restore = functools.partial(_checked_call, function)
+    restored = loop.for_each_signal(restore, measured, file.name, entropy)
+    formats.write_signals(
+        file.path, file.target, restored, overwrite=overwrite
     )
-    formats.write_signals(source.path, target, restored, overwrite=overwrite)
 
 
-def _restore_files(
-    job: Callable[[sources.Source, Path], None],
-    to_do: dict[sources.Source, Path],
-    n_files: int,
-    n_jobs: int | None,
-    progress: bool,
+def _checked_call(
+    function: _SignalFunction, signal: pf.Signal, seed: int
+) -> pf.Signal:
+    """Call a restoration, which may be the user's own."""
+    restored = function(signal, seed=seed)
+    if not isinstance(restored, pf.Signal):
+        raise TypeError(
+            f"function returned {type(restored).__name__}. It must return a "
+            "pyfar.Signal, as denoise does."
+        )
+    return restored
+
+
+def _warn_of_skipped(
+    n_kept: int, n_files: int, passed_over: list[Path]
 ) -> None:
-    errors, warnings = {}, []
-    try:
-        with files.restoring(
-            job, to_do, n_jobs=n_jobs, progress=progress
-        ) as outcomes:
-            for source, outcome in outcomes:
-                warnings += [f"{source.path}: {x}" for x in outcome.warnings]
-                if outcome.error is not None:
-                    outcome.error.add_note(f"The file is {source.path}.")
-                    errors[str(source.path)] = outcome.error
-        if errors:
-            raise ExceptionGroup(
-                f"{len(errors)} of {n_files} files failed: "
-                + ", ".join(errors),
-                list(errors.values()),
-            )
-    finally:
-        # The warnings are also given after Ctrl-C, since the next run skips
-        # the finished files.
-        warn_of(warnings)
-    if n_kept := n_files - len(to_do):
+    """Warn of outputs that existed, and of sound files that were not read."""
+    if n_kept:
         warn(
             f"{n_kept} of {n_files} outputs existed and were kept, whatever "
             "settings made them. Pass overwrite=True to replace them."
+        )
+    sounds = [str(path) for path in passed_over if formats.may_be_sound(path)]
+    if sounds:
+        warn(
+            f"These files cannot be read and were passed over: "
+            f"{', '.join(sounds)}. Convert them to WAV."
         )

@@ -1,6 +1,7 @@
 """Run tasks on the client of joblib's Dask backend.
 
-The backend itself would wait for ever for a task that killed its worker.
+The client is used directly, since joblib's backend would wait for ever for a
+task that has killed its worker.
 """
 
 import itertools
@@ -14,34 +15,40 @@ import dask
 import distributed
 
 from pyfar_rirflow._app.batch.outcome import (
-    Finished,
-    Numbered,
+    NumberedOutcomes,
+    NumberedTasks,
     Outcome,
     attempt,
 )
 
-_TASKS_PER_THREAD = 2  # one runs and one waits, as in joblib
-_LOOK_EVERY = 1.0  # seconds
-# Seconds without any worker. Restarting one takes a few.
-_PATIENCE = 60.0
-# A local cluster drops a worker for good if it is down 15 s after a crash,
-# as it is on a busy machine, or while the culprit is repeated.
+_TASKS_PER_THREAD = 2  # One runs and one waits, as in joblib.
+# The three times below are chosen by hand.
+_POLL_SECONDS = 1.0
+# A cluster is given up after this long without any worker. Restarting a worker
+# takes a few seconds.
+_NO_WORKERS_SECONDS = 60.0
+# By default, a local cluster drops a worker for good if it is still down 15 s
+# after a crash. That happens on a busy machine, or while the task that crashed
+# is repeated.
 _WAIT_FOR_RESTARTS = {"distributed.deploy.lost-worker-timeout": "1 hour"}
 
 
-def run(backend: Any, tasks: Numbered) -> Finished:
-    """Keep the cluster busy; after a crash, finish what is under way."""
+def run_on_cluster(backend: Any, tasks: NumberedTasks) -> NumberedOutcomes:
+    """Yield the outcomes as they come; end early if a worker dies."""
     is_local = isinstance(backend.client.cluster, distributed.LocalCluster)
     with dask.config.set(_WAIT_FOR_RESTARTS if is_local else {}):
-        yield from _run(backend, tasks)
+        yield from _keep_busy(backend, tasks)
 
 
-def _run(backend: Any, tasks: Numbered) -> Finished:
-    client, options = backend.client, {"pure": False} | backend.submit_kwargs
+def _keep_busy(backend: Any, tasks: NumberedTasks) -> NumberedOutcomes:
+    """Submit tasks as threads get free; after a crash, submit no more."""
+    client = backend.client
+    options = {"pure": False} | backend.submit_kwargs
     under_way: dict[Any, int] = {}
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    timeout = backend.wait_for_workers_timeout  # joblib's; 0 waits for ever
-    patience = max(timeout, _PATIENCE) if timeout else None
+    # In joblib, a timeout of 0 means to wait for ever.
+    timeout = backend.wait_for_workers_timeout
+    patience = max(timeout, _NO_WORKERS_SECONDS) if timeout else None
     last_seen = time.monotonic()
     try:
         while True:
@@ -61,16 +68,17 @@ def _run(backend: Any, tasks: Numbered) -> Finished:
             if not under_way:
                 return
             try:
-                future = done.get(timeout=_LOOK_EVERY)
+                future = done.get(timeout=_POLL_SECONDS)
                 outcome = _outcome(future, patience)
             except queue.Empty:
                 continue
-            except TimeoutError:  # the result was lost with its worker
+            except TimeoutError:  # The result was lost with its worker.
                 done.put(future)
                 continue
             index = under_way.pop(future)
-            future.release()  # or a later crash would have it run again
-            if outcome is None:
+            # Without this, Dask would run the task again after a later crash.
+            future.release()
+            if outcome is None:  # A worker has crashed.
                 tasks = iter(())
             else:
                 yield index, outcome
@@ -82,7 +90,8 @@ def _run(backend: Any, tasks: Numbered) -> Finished:
 def _attempt_once(task: Callable[[], Any], mark: str) -> Outcome[Any] | None:
     """Run the task, unless it was running when a worker died.
 
-    Dask would let it kill four workers, which may be all there are.
+    Dask would let such a task kill four workers, which may be all there are.
+    The cluster's event named ``mark`` stays set if the task never ends.
     """
     running: Any = distributed.Event(mark)  # type: ignore[no-untyped-call]
     try:

@@ -15,29 +15,27 @@ from pyfar_rirflow._findings.messages import (
     message_of,
 )
 
-Result = TypeVar("Result")
+T = TypeVar("T")
 
 
 @dataclass
-class Outcome(Generic[Result]):
+class Outcome(Generic[T]):
     """What came of a task: a result or an error, and maybe warnings."""
 
-    result: Result | None = None
+    result: T | None = None
     error: Exception | None = None
     warnings: list[str] = field(default_factory=list)
 
 
-# A runner takes tasks with their numbers. It yields each number with its
-# outcome, in any order, and ends early if a worker dies.
-Numbered: TypeAlias = Iterator[tuple[int, Callable[[], Any]]]
-Finished: TypeAlias = Generator[tuple[int, Outcome[Any]], None, None]
-Runner: TypeAlias = Callable[[Numbered], Finished]
+# Tasks end in any order, so each travels with its number.
+NumberedTasks: TypeAlias = Iterator[tuple[int, Callable[[], Any]]]
+NumberedOutcomes: TypeAlias = Generator[tuple[int, Outcome[Any]], None, None]
 
 
-def attempt(task: Callable[[], Result]) -> Outcome[Result]:
+def attempt(task: Callable[[], T]) -> Outcome[T]:
     """Run the task so that its failure does not stop the batch."""
-    outcome: Outcome[Result] = Outcome()
-    with _SHARED.collecting(outcome.warnings):
+    outcome: Outcome[T] = Outcome()
+    with _PROCESS_STATE.collecting(outcome.warnings):
         try:
             outcome.result = task()
         except Exception as error:
@@ -48,7 +46,7 @@ def attempt(task: Callable[[], Result]) -> Outcome[Result]:
 @contextlib.contextmanager
 def prefixing(prefix: str) -> Iterator[None]:
     """Within a task, put a prefix before the warnings of this block."""
-    caught = _SHARED.caught_by_thread()
+    caught = _PROCESS_STATE.caught_by_thread()
     start = len(caught)
     try:
         yield
@@ -60,7 +58,8 @@ def _without_frames(error: Exception) -> Exception:
     """Keep the traceback as text, since its frames hold whole signals."""
     lines = traceback.format_tb(error.__traceback__)
     error.add_note("Raised in the worker:\n" + "".join(lines).rstrip())
-    error.__cause__ = error.__context__ = None
+    error.__cause__ = None
+    error.__context__ = None
     return error.with_traceback(None)
 
 
@@ -97,6 +96,7 @@ class _ProcessState:
         return self._caught.get(threading.get_ident(), [])
 
     def _set_up(self) -> None:
+        """Limit BLAS to one thread, and send each warning to its task."""
         self._undo.enter_context(_thread_pools().limit(limits=1))
         self._undo.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", RestorationWarning)
@@ -114,9 +114,10 @@ class _ProcessState:
 
 @functools.cache
 def _thread_pools() -> Any:
+    """Find the BLAS libraries once, and only when a task runs."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
-_SHARED = _ProcessState()
+_PROCESS_STATE = _ProcessState()

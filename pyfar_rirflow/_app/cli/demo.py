@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import itertools
 import os
 import warnings
 from collections.abc import Iterator
@@ -15,26 +14,30 @@ import pyrato as ra
 from matplotlib.figure import Figure
 
 import pyfar_rirflow as rf
-from pyfar_rirflow._app.cli import pictures, terminal, values
+from pyfar_rirflow._app.cli import flags, previews, terminal
 from pyfar_rirflow._app.files import atomic
 from pyfar_rirflow._findings.messages import printable
 
-SUMMARY = "restore a synthetic room"
-EXAMPLES = ("-o decay.png",)
-# An ordinary file: measurement programs often fade out the end of a response.
-_SNR, _RATE, _SECONDS, _FADE_SECONDS = 35, 32000, 2.5, 0.5
-_INTRODUCTION = f"""\
-A synthetic room has pink noise at {_SNR} dB SNR, and its last \
-{_FADE_SECONDS} s are faded out.
+# The room is chosen by hand to be like an ordinary file. Measurement programs
+# often fade out the end of a response.
+_DEMO_SNR_DB = 35
+_DEMO_RATE_HZ = 32000
+_DEMO_SECONDS = 2.5
+_DEMO_FADE_SECONDS = 0.5
+_DEMO_INTRODUCTION = f"""\
+A synthetic room has pink noise at {_DEMO_SNR_DB} dB SNR, and its last \
+{_DEMO_FADE_SECONDS} s are faded out.
 Lundeby's method estimates the noise from the end, so the fade misleads it.
 
 T30 in s
 """
-_OCTAVES = (125, 250, 500, 1000, 2000, 4000, 8000)
-_FILTER_ORDER = 3  # as for the parameters; pyfar's 14 rings for too long
-_PLOTTED = (250, 1000, 4000)
+_DEMO_OCTAVES_HZ = (125, 250, 500, 1000, 2000, 4000, 8000)
+# This is the order of the room parameters' filters. pyfar's default of 14
+# rings for too long.
+_DEMO_FILTER_ORDER = 3
+_DEMO_PLOTTED_HZ = (250, 1000, 4000)
 _IMAGE_FORMATS = ("png", "pdf", "svg")
-_LINES: dict[str, dict[str, object]] = {
+_DEMO_LINE_STYLES: dict[str, dict[str, object]] = {
     "true": {"color": "k", "linestyle": "--", "zorder": 3},
     "measured": {"color": pf.plot.color("r")},
     "Lundeby": {"color": pf.plot.color("y")},
@@ -42,8 +45,7 @@ _LINES: dict[str, dict[str, object]] = {
 }
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of the command."""
+def _add_demo_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o",
         "--output",
@@ -51,10 +53,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the plot, as PNG, PDF or SVG (default: pyfar-rirflow-demo.png)",
     )
-    values.add_seed(parser)
+    flags.add_seed(parser)
 
 
-def run(options: argparse.Namespace) -> bool:
+def _demo(options: argparse.Namespace) -> bool:
     """Print T30 per octave, and save a plot of the decay curves."""
     path = options.output or _default_path(options.overwrite)
     image_format = path.suffix.lower()[1:]
@@ -65,9 +67,9 @@ def run(options: argparse.Namespace) -> bool:
     if not options.overwrite:
         atomic.refuse_existing(path)
     curves = _all_curves(options.seed)
-    print(_INTRODUCTION + _t30_table(curves))
-    with pictures.drawing():
-        image = pictures.encode(_draw(curves), image_format)
+    print(_DEMO_INTRODUCTION + _t30_table(curves))
+    with previews.drawing():
+        image = previews.image_bytes(_draw(curves), image_format)
     atomic.write_bytes(path, image, overwrite=options.overwrite)
     print(f"\nThe decay curves are in {printable(path)}")
     return True
@@ -75,39 +77,46 @@ def run(options: argparse.Namespace) -> bool:
 
 def _default_path(overwrite: bool) -> Path:
     """Find a free name, so that the demo can be run again."""
-    endings = itertools.chain([""], (f"-{n}" for n in itertools.count(2)))
-    paths = (Path(f"{terminal.PROGRAM}-demo{end}.png") for end in endings)
-    return next(p for p in paths if overwrite or not os.path.lexists(p))
+    path = Path(f"{terminal.PROGRAM}-demo.png")
+    number = 1
+    while not overwrite and os.path.lexists(path):
+        number += 1
+        path = Path(f"{terminal.PROGRAM}-demo-{number}.png")
+    return path
 
 
 def _all_curves(seed: int | None) -> dict[str, list[pf.TimeData]]:
     """Return the decay curves of each octave, by the way they were found."""
     rng = np.random.default_rng(seed)
-    true = rf.synthetic.room(duration=_SECONDS, sampling_rate=_RATE, seed=rng)
-    noisy = rf.synthetic.add_noise(true, _SNR, color="pink", seed=rng)
-    fade = _SECONDS - _FADE_SECONDS, true.times[-1]
+    true = rf.synthetic.room(
+        duration=_DEMO_SECONDS, sampling_rate=_DEMO_RATE_HZ, seed=rng
+    )
+    noisy = rf.synthetic.add_noise(true, _DEMO_SNR_DB, color="pink", seed=rng)
+    fade = _DEMO_SECONDS - _DEMO_FADE_SECONDS, true.times[-1]
     measured = pf.dsp.time_window(noisy, fade, shape="right", unit="s")
     bands = _octaves(measured)
     restored = rf.denoise(measured, seed=rng)
     return {
         "true": list(map(_schroeder, _octaves(true))),
         "measured": list(map(_schroeder, bands)),
-        "Lundeby": list(map(_lundeby, bands, _OCTAVES)),
+        "Lundeby": list(map(_lundeby, bands, _DEMO_OCTAVES_HZ)),
         "restored": list(map(_schroeder, _octaves(restored))),
     }
 
 
 def _octaves(response: pf.Signal) -> list[pf.Signal]:
+    """Filter a response into its octaves."""
     bands = pf.dsp.filter.fractional_octave_bands(
         response,
         1,
-        frequency_range=(_OCTAVES[0], _OCTAVES[-1]),
-        order=_FILTER_ORDER,
+        frequency_range=(_DEMO_OCTAVES_HZ[0], _DEMO_OCTAVES_HZ[-1]),
+        order=_DEMO_FILTER_ORDER,
     ).flatten()
-    return [bands[index] for index in range(len(_OCTAVES))]
+    return [bands[index] for index in range(len(_DEMO_OCTAVES_HZ))]
 
 
 def _schroeder(band: pf.Signal) -> pf.TimeData:
+    """Return the decay curve by backward integration, starting at 1."""
     energy = ra.edc.schroeder_integration(band).time
     return pf.TimeData(energy / energy.max(), band.times)
 
@@ -123,6 +132,7 @@ def _may_fail() -> Iterator[None]:
 
 
 def _lundeby(band: pf.Signal, octave: int) -> pf.TimeData:
+    """Return the decay curve by Lundeby's method, or NaN if that fails."""
     with _may_fail():
         return ra.edc.energy_decay_curve_lundeby(
             band, float(octave), time_shift=False
@@ -131,6 +141,7 @@ def _lundeby(band: pf.Signal, octave: int) -> pf.TimeData:
 
 
 def _t30(curve: pf.TimeData) -> str:
+    """Return T30 in seconds, as the table shows it."""
     time = np.nan
     with _may_fail():
         (time,) = ra.parameters.reverberation_time_linear_regression(
@@ -140,25 +151,30 @@ def _t30(curve: pf.TimeData) -> str:
 
 
 def _t30_table(curves: dict[str, list[pf.TimeData]]) -> str:
-    heading = f"{'octave':>9}" + "".join(f"{name:>10}" for name in curves)
-    rows = (
-        f"{octave:>6} Hz" + "".join(f"{_t30(curve):>10}" for curve in row)
-        for octave, *row in zip(_OCTAVES, *curves.values(), strict=True)
-    )
-    return "\n".join([heading, *rows])
+    """Return a row for each octave, and a column for each kind of curve."""
+    lines = [f"{'octave':>9}" + "".join(f"{name:>10}" for name in curves)]
+    for index, octave in enumerate(_DEMO_OCTAVES_HZ):
+        times = [_t30(bands[index]) for bands in curves.values()]
+        lines.append(f"{octave:>6} Hz" + "".join(f"{x:>10}" for x in times))
+    return "\n".join(lines)
 
 
 def _draw(curves: dict[str, list[pf.TimeData]]) -> Figure:
+    """Plot all kinds of decay curves in three of the octaves."""
     figure, axes = plt.subplots(
-        1, len(_PLOTTED), figsize=(11, 4), sharey=True, layout="constrained"
+        1,
+        len(_DEMO_PLOTTED_HZ),
+        figsize=(11, 4),
+        sharey=True,
+        layout="constrained",
     )
-    for ax, octave in zip(axes, _PLOTTED, strict=True):
+    for ax, octave in zip(axes, _DEMO_PLOTTED_HZ, strict=True):
         for name, curve in curves.items():
-            band = curve[_OCTAVES.index(octave)]
+            band = curve[_DEMO_OCTAVES_HZ.index(octave)]
             level = 10 * np.log10(np.maximum(band.time[0], 1e-30))
-            ax.plot(band.times, level, label=name, **_LINES[name])
+            ax.plot(band.times, level, label=name, **_DEMO_LINE_STYLES[name])
         ax.set(title=f"{octave} Hz octave", xlabel="Time in s")
-        ax.set(xlim=(0, _SECONDS), ylim=(-80, 3))
+        ax.set(xlim=(0, _DEMO_SECONDS), ylim=(-80, 3))
     axes[0].set_ylabel("Energy decay in dB")
     figure.legend(
         *axes[0].get_legend_handles_labels(),
@@ -166,3 +182,11 @@ def _draw(curves: dict[str, list[pf.TimeData]]) -> Figure:
         ncols=len(curves),
     )
     return figure
+
+
+DEMO_COMMAND = flags.Command(
+    summary="restore a synthetic room",
+    examples=("-o decay.png",),
+    add_flags=_add_demo_flags,
+    run=_demo,
+)

@@ -1,30 +1,36 @@
-"""The options that finish each file for a convolver."""
+"""The flags that finish each file for a convolver, and what they do.
+
+Files that belong together get one shift and one gain. So each is measured
+first, by `measure_signal`, and then finished with the values of its group.
+"""
 
 import argparse
 import re
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow._api.finish import Finishing, Subtype
-from pyfar_rirflow._app.batch.sources import Source
-from pyfar_rirflow._app.cli import values
+from pyfar_rirflow._app.batch.paths import InputFile
+from pyfar_rirflow._app.cli import flags
 from pyfar_rirflow._app.cli.terminal import log
 
-_SUBTYPES: dict[int, Subtype] = {16: "PCM_16", 24: "PCM_24"}
+# The lead-in of a response in seconds, and its size. The size is its peak or,
+# with --normalize-energy, the root of its energy.
+StartAndSize: TypeAlias = tuple[float, float]
+
+SUBTYPE_BY_BITS: dict[int, Subtype] = {16: "PCM_16", 24: "PCM_24"}
 # The end of the name of a true-stereo file, as in "Hall L.wav" or "HallR.wav".
-_SIDE = re.compile(
+_STEREO_SIDE = re.compile(
     r"((?<![a-zA-Z])(?i:l|r|left|right)|(?<=[a-z])(L|R|Left|Right))"
     r"(?=\)?\.\w+$)"
 )
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options to a command."""
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags to a command."""
     group = parser.add_argument_group(
         "finishing", "The channels of a file share one shift and one gain."
     )
@@ -35,20 +41,20 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--sampling-rate",
-        type=values.sampling_rate,
+        type=flags.sampling_rate,
         metavar="HZ",
         help="resample to this rate",
     )
     group.add_argument(
         "--length",
-        type=values.length,
+        type=flags.length,
         metavar="TIME",
         help="the length of the responses, as 2s or 800ms; a longer one "
         "continues the decay (default: from the data)",
     )
     group.add_argument(
         "--fade-out",
-        type=values.time,
+        type=flags.time,
         default=0,
         metavar="TIME",
         help="fade out the end for this long, as 0.1s or 100ms",
@@ -56,7 +62,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     level = group.add_mutually_exclusive_group()
     level.add_argument(
         "--normalize",
-        type=values.number(
+        type=flags.number(
             float, lambda x: -200 < x <= 0, "a level such as -1"
         ),
         metavar="DB",
@@ -64,7 +70,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
     level.add_argument(
         "--normalize-energy",
-        type=values.number(
+        type=flags.number(
             float, lambda x: -200 < x <= 60, "a level such as -10"
         ),
         metavar="DB",
@@ -80,7 +86,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--bits",
         type=int,
-        choices=_SUBTYPES,
+        choices=SUBTYPE_BY_BITS,
         help="write integer samples, with dither (default: floating point)",
     )
     sharing = group.add_mutually_exclusive_group()
@@ -98,75 +104,72 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-class Extent(NamedTuple):
-    """The shortest lead-in of responses in seconds, and the largest size."""
+def finish_signal(
+    options: argparse.Namespace,
+    shared: StartAndSize | None,
+    signal: pf.Signal,
+    seed: int,
+) -> pf.Signal:
+    """Finish a signal, by its own start and size or by ``shared`` ones."""
+    steps = _steps(options, signal)
+    rng = np.random.default_rng(seed)
+    if shared:
+        start, size = shared
+        shaped = steps.shaped(signal, start, rng)
+    else:
+        shaped = steps.shaped(signal, steps.start([signal]), rng)
+        size = steps.size([shaped])
+    return steps.scaled(shaped, steps.gain(size), rng)
 
-    start: float
-    size: float
 
-    @classmethod
-    def joined(cls, extents: list["Extent"]) -> "Extent":
-        """Return the one that holds for several files."""
-        return cls(min(x.start for x in extents), max(x.size for x in extents))
+def measure_signal(
+    options: argparse.Namespace, signal: pf.Signal, seed: int
+) -> StartAndSize:
+    """Return the start and the size that a signal would be finished by."""
+    steps = _steps(options, signal)
+    start = steps.start([signal])
+    shaped = steps.shaped(signal, start, np.random.default_rng(seed))
+    return start, steps.size([shaped])
 
 
-@dataclass(frozen=True)
-class Finisher:
-    """Finishes one signal. It is sent to the workers.
+def _steps(options: argparse.Namespace, signal: pf.Signal) -> Finishing:
+    """Convert the flags from seconds and dB to samples and linear values."""
+    rate = options.sampling_rate or signal.sampling_rate
+    peak_db = options.normalize
+    energy_db = options.normalize_energy
+    return Finishing(
+        trim=options.trim,
+        sampling_rate=options.sampling_rate,
+        peak=None if peak_db is None else 10 ** (peak_db / 20),
+        energy=None if energy_db is None else 10 ** (energy_db / 10),
+        subtype=SUBTYPE_BY_BITS.get(options.bits),
+        n_samples=round(options.length * rate) if options.length else None,
+        n_fade_out=round(options.fade_out * rate),
+    )
 
-    ``length`` and ``fade_out`` are seconds, since the inputs may differ in
-    their sampling rates.
+
+def unfinished_groups(
+    options: argparse.Namespace, files: list[InputFile], to_do: list[InputFile]
+) -> list[list[InputFile]]:
+    """Return the sets of files that share one shift and one gain.
+
+    A set that is done is left out, and one that is half done is refused.
     """
-
-    steps: Finishing
-    length: float | None
-    fade_out: float
-
-    @classmethod
-    def of(cls, options: argparse.Namespace) -> "Finisher":
-        """Return what the options ask for, which may be nothing."""
-        peak, energy = options.normalize, options.normalize_energy
-        steps = Finishing(
-            trim=options.trim,
-            sampling_rate=options.sampling_rate,
-            peak=None if peak is None else 10 ** (peak / 20),
-            energy=None if energy is None else 10 ** (energy / 10),
-            subtype=_SUBTYPES.get(options.bits),
+    pending = set(to_do)
+    groups = [x for x in _groups(options, files) if not pending.isdisjoint(x)]
+    if not all(pending.issuperset(group) for group in groups):
+        raise ValueError(
+            "Some outputs exist, and may have another shift and gain than the "
+            "files that belong to them get now. Add --overwrite, or name "
+            "another folder."
         )
-        return cls(steps, options.length, options.fade_out)
-
-    def __call__(
-        self, signal: pf.Signal, seed: int, shared: Extent | None
-    ) -> pf.Signal:
-        """Return the finished signal, with its own extent or a shared one."""
-        rng = np.random.default_rng(seed)
-        start = shared.start if shared else self.steps.start([signal])
-        shaped = self._shaped(signal, start, rng)
-        size = shared.size if shared else self.steps.size([shaped])
-        return self.steps.scaled(shaped, self.steps.gain(size), rng)
-
-    def extent(self, signal: pf.Signal, seed: int) -> Extent:
-        """Measure a signal as it will be finished."""
-        start = self.steps.start([signal])
-        shaped = self._shaped(signal, start, np.random.default_rng(seed))
-        return Extent(start, self.steps.size([shaped]))
-
-    def _shaped(
-        self, signal: pf.Signal, start: float, rng: np.random.Generator
-    ) -> pf.Signal:
-        rate = self.steps.sampling_rate or signal.sampling_rate
-        steps = replace(
-            self.steps,
-            n_samples=round(self.length * rate) if self.length else None,
-            n_fade_out=round(self.fade_out * rate),
-        )
-        return steps.shaped(signal, start, rng)
+    return groups
 
 
-def groups(
-    options: argparse.Namespace, sources: Iterable[Source]
-) -> list[list[Source]]:
-    """Return the sets of files that share one shift and one gain."""
+def _groups(
+    options: argparse.Namespace, files: list[InputFile]
+) -> list[list[InputFile]]:
+    """Group the files as ``--together`` or ``--pairs`` asks."""
     levels = options.normalize, options.normalize_energy
     if not options.trim and levels == (None, None):
         if options.together or options.pairs:
@@ -176,13 +179,12 @@ def groups(
             )
         return []
     if options.together:
-        return [list(sources)]
+        return [files]
     by_name = defaultdict(list)
-    for source in sources:
-        by_name[source.path.parent, _SIDE.sub("*", source.path.name)].append(
-            source
-        )
-    pairs = [each for each in by_name.values() if len(each) > 1]
+    for file in files:
+        without_side = _STEREO_SIDE.sub("*", file.path.name)
+        by_name[file.path.parent, without_side].append(file)
+    pairs = [alike for alike in by_name.values() if len(alike) > 1]
     if options.pairs and not pairs:
         raise ValueError(
             "--pairs finds no two names that differ only in a final L and R, "

@@ -1,131 +1,204 @@
-"""The input files, and the options that say how to take them."""
+"""Turn a signal of an input file into a problem, as the flags say.
+
+`for_responses`, `for_recordings` and `for_gaps` check the flags, and read the
+further files that they name. That happens once, before any work. The resulting
+`InputSettings` go to the workers, which apply them to each signal.
+"""
 
 import argparse
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyfar as pf
+from numpy.typing import ArrayLike
 
-import pyfar_rirflow as rf
 from pyfar_rirflow._api.arguments import Method
-from pyfar_rirflow._api.problem import Problem, denoising
-from pyfar_rirflow._app.cli import terminal, values, workers
+from pyfar_rirflow._api.problem import (
+    Problem,
+    deconvolution,
+    denoising,
+    inpainting,
+)
+from pyfar_rirflow._app.cli import terminal
 from pyfar_rirflow._app.files import formats
+from pyfar_rirflow._app.files.labels import read_gaps
 from pyfar_rirflow._checks import counted
+from pyfar_rirflow._dsp.resampling import resample
 from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._findings.messages import warn
+from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._result.note import for_channels
 
-
-def add_files(parser: argparse.ArgumentParser) -> None:
-    """Add the inputs, the options of the workers, and the seed."""
-    parser.add_argument(
-        "inputs",
-        nargs="+",
-        type=Path,
-        metavar="INPUT",
-        help=f"a {formats.NAMES} file, or a folder of them",
-    )
-    workers.add_options(parser)
-    values.add_seed(parser)
+# A response lasts under a minute, and its first 60 samples are rarely damaged.
+# So limits up to this number, without a unit, were probably meant as seconds.
+_GAP_LIMIT_LIKE_SECONDS = 60
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add those of `add_files`, and the options of `Responses`."""
-    add_files(parser)
-    parser.add_argument(
-        "--noise",
-        type=Path,
-        metavar="FILE",
-        help="a recording of the silent room (default: the noise is measured "
-        "in each input)",
-    )
-    add_channel(parser)
-    parser.add_argument(
-        "--independent-channels",
-        action="store_true",
-        help="treat each channel of a file as a separate measurement",
-    )
-    parser.add_argument(
-        "--sudden-sounds",
-        choices=("auto", "echo", "disturbance"),
-        default="auto",
-        help="keep a sudden sound in the tail as an echo, or remove it as a "
-        "disturbance (default: auto, which decides for each)",
-    )
+@dataclass(frozen=True, kw_only=True)
+class InputSettings:
+    """How to take each signal of the input files.
 
+    Attributes
+    ----------
+    method, joint_axis, noise, onset, measured_only
+        As in `denoising` and ``denoise``. The onset is in seconds.
+    channels
+        The channels to use, if the user chose some.
+    is_ambisonic
+        Whether only W is used, unless the user chose channels.
+    gaps, gap_unit
+        Only for inpainting: the start and the stop of each gap, (gap, 2).
+    excitation, loopback
+        Only for recordings, which have one of the two: the signal that was
+        played, or the channel of each recording that holds it.
+    seconds
+        The length of a deconvolved response, if the user gave it.
+    frequency_range, threshold, robust, clipped
+        As in `deconvolution`.
+    """
 
-def add_onset(parser: argparse.ArgumentParser) -> None:
-    """Add ``--onset``."""
-    parser.add_argument(
-        "--onset",
-        type=values.time,
-        metavar="TIME",
-        help="the time of the direct sound in the responses, as 12ms; what "
-        "comes earlier is silenced (default: found from the data)",
-    )
+    method: Method
+    joint_axis: int | None
+    noise: pf.Signal | None
+    onset: float | None
+    measured_only: bool
+    channels: list[int] | None
+    is_ambisonic: bool = False
+    gaps: ArrayLike | None = None
+    gap_unit: str = "samples"
+    excitation: pf.Signal | None = None
+    loopback: int | None = None
+    seconds: float | None = None
+    frequency_range: list[float] | None = None
+    threshold: float | None = None
+    robust: bool = False
+    clipped: bool = False
 
-
-def add_channel(parser: argparse.ArgumentParser) -> None:
-    """Add ``--channel``."""
-    parser.add_argument(
-        "--channel",
-        type=values.channels,
-        metavar="N",
-        help="use only this channel, counted from 0, or several: 0,2",
-    )
-
-
-class Responses:
-    """Makes a problem of each input signal. It is sent to the workers."""
-
-    def __init__(self, options: argparse.Namespace) -> None:
-        self.options, self.channels = options, options.channel
-        self.only_first = False  # of the last axis, which is W if ambisonic
-        self.joint_axis = None if options.independent_channels else -1
-        self.noise = options.noise and terminal.needed(
-            options.noise, formats.read_signal
-        )
-        self.method: Method = rf.Fast(sudden_sounds=options.sudden_sounds)
-        if vars(options).get("method") == "paper":
-            self.method = "paper"
-            if options.sudden_sounds != "auto":
-                raise ValueError(
-                    "--method paper has no --sudden-sounds. Leave out one of "
-                    "them."
-                )
+    @property
+    def is_recording(self) -> bool:
+        """Whether the inputs are raw recordings, and not responses."""
+        return self.excitation is not None or self.loopback is not None
 
     def problem(self, signal: pf.Signal) -> Problem:
         """Return what there is to solve for a signal of a file."""
+        measured = self.measured(signal)
+        played = self.played(signal)
+        noise = self._matched(self.noise, signal)
+        if self.is_recording:
+            n_samples = None
+            if self.seconds:
+                n_samples = round(self.seconds * signal.sampling_rate)
+            return deconvolution(
+                measured,
+                played,
+                n_samples,
+                self.frequency_range,
+                noise,
+                self.joint_axis,
+                self.threshold,
+                robust=self.robust,
+                clipped=self.clipped,
+            )
+        if self.gaps is not None:
+            return inpainting(
+                measured, self.gaps, self.gap_unit, noise, self.joint_axis
+            )
         return denoising(
-            self.measured(signal),
-            self.matched(self.noise, signal),
+            measured,
+            noise,
             self.joint_axis,
-            onset=vars(self.options).get("onset"),
-            measured_only=self.options.command == "analyze",
+            onset=self.onset,
+            measured_only=self.measured_only,
         )
 
     def measured(self, signal: pf.Signal) -> pf.Signal:
         """Return the channels to restore."""
         if self.channels:
-            return pick(signal, self.channels, "--channel")
-        if self.only_first:
+            return pick_channels(signal, self.channels, "--channel")
+        if self.loopback is not None:
+            return _without_loopback(signal, self.loopback)
+        if self.is_ambisonic:  # W is the first channel along the last axis.
             indices = np.arange(math.prod(signal.cshape))
             return _with_channels(
                 signal, indices.reshape(signal.cshape)[..., :1]
             )
         return signal
 
-    def excitation(self, signal: pf.Signal) -> pf.Signal | None:
-        """Return what was played, if the signal is a recording."""
-        del signal
+    def played(self, signal: pf.Signal) -> pf.Signal | None:
+        """Return the excitation of a recording; a response has none."""
+        if self.excitation is not None:
+            return at_rate_of(signal, self._matched(self.excitation, signal))
+        if self.loopback is not None:
+            return pick_channels(signal, [self.loopback], "--loopback")
         return None
 
-    def matched(self, other: pf.Signal | None, signal: pf.Signal) -> pf.Signal:
-        """Choose the same channels of a file that has as many as the input."""
-        is_alike = other is not None and other.cshape == signal.cshape
-        return self.measured(other) if is_alike else other
+    def _matched(
+        self, other: pf.Signal | None, signal: pf.Signal
+    ) -> pf.Signal | None:
+        """Choose the input's channels in a further file that has as many."""
+        if other is not None and other.cshape == signal.cshape:
+            return self.measured(other)
+        return other
+
+
+def for_responses(options: argparse.Namespace) -> InputSettings:
+    """Return the settings for responses with a noise floor."""
+    noise = None
+    if options.noise:
+        noise = terminal.must_succeed(options.noise, formats.read_signal)
+    method: Method = Fast(sudden_sounds=options.sudden_sounds)
+    # Not every command has --method and --onset.
+    if vars(options).get("method") == "paper":
+        method = "paper"
+        if options.sudden_sounds != "auto":
+            raise ValueError(
+                "--method paper has no --sudden-sounds. Leave out one of them."
+            )
+    return InputSettings(
+        method=method,
+        joint_axis=None if options.independent_channels else -1,
+        noise=noise,
+        onset=vars(options).get("onset"),
+        measured_only=options.command == "analyze",
+        channels=options.channel,
+    )
+
+
+def for_recordings(options: argparse.Namespace) -> InputSettings:
+    """Return the settings for recordings of an excitation."""
+    settings = for_responses(options)
+    if options.threshold is not None and not options.clipped:
+        raise ValueError("--threshold is for clipping. Add --clipped.")
+    if options.robust and options.clipped and settings.method == "paper":
+        raise ValueError(
+            "--method paper has no model for --robust and --clipped "
+            "together. Leave out --method, or one of the two."
+        )
+    # The length of a deconvolution includes the latency. With --trim, --length
+    # counts from the end of the latency, so it is left to the finishing.
+    is_trimmed = vars(options).get("trim")
+    return replace(
+        settings,
+        excitation=read_excitation(options),
+        loopback=options.loopback,
+        seconds=None if is_trimmed else options.length,
+        frequency_range=options.frequency_range,
+        threshold=options.threshold,
+        robust=options.robust,
+        clipped=options.clipped,
+    )
+
+
+def for_gaps(options: argparse.Namespace) -> InputSettings:
+    """Return the settings for responses with gaps."""
+    settings = for_responses(options)
+    if options.labels:
+        gaps = terminal.must_succeed(options.labels, read_gaps)
+        return replace(settings, gaps=gaps, gap_unit="s")
+    return replace(settings, gaps=options.gap, gap_unit=_unit_of(options.gap))
 
 
 def further_files(options: argparse.Namespace) -> list[Path]:
@@ -134,8 +207,10 @@ def further_files(options: argparse.Namespace) -> list[Path]:
     return [path for path in map(vars(options).get, names) if path]
 
 
-def pick(signal: pf.Signal, numbers: Sequence[int], flag: str) -> pf.Signal:
-    """Return these channels, in this order."""
+def pick_channels(
+    signal: pf.Signal, numbers: Sequence[int], flag: str
+) -> pf.Signal:
+    """Return these channels in this order; ``flag`` is for the errors."""
     if len(signal.cshape) > 1:
         raise ValueError(
             f"{flag} needs one row of channels, but the file holds "
@@ -150,7 +225,7 @@ def pick(signal: pf.Signal, numbers: Sequence[int], flag: str) -> pf.Signal:
 
 
 def _with_channels(signal: pf.Signal, indices: Array) -> pf.Signal:
-    """Return the channels of these flat indices, in their shape."""
+    """Return the channels of these flat indices, whose shape is the cshape."""
     return pf.Signal(
         signal.time.reshape(-1, signal.n_samples)[indices],
         signal.sampling_rate,
@@ -159,12 +234,60 @@ def _with_channels(signal: pf.Signal, indices: Array) -> pf.Signal:
     )
 
 
-def read_one(path: Path) -> tuple[str, pf.Signal]:
-    """Return a file's one signal, and the name that it has in an archive."""
-    signals = terminal.needed(path, formats.read_signals)
-    if len(signals) > 1:
+def _without_loopback(signal: pf.Signal, loopback: int) -> pf.Signal:
+    others = [n for n in range(signal.cshape[0]) if n != loopback]
+    if not others:
         raise ValueError(
-            f"{path} holds several signals ({', '.join(signals)}). Save each "
-            "in a file of its own."
+            "The file holds only the loopback. Pass a recording with the "
+            "microphone on another channel, or pass the loopback with -x."
         )
-    return next(iter(signals.items()))
+    return pick_channels(signal, others, "--loopback")
+
+
+def read_excitation(options: argparse.Namespace) -> pf.Signal | None:
+    """Check the flags on the excitation, and return the signal of ``-x``."""
+    if options.loopback in (options.channel or ()):
+        raise ValueError(
+            f"Channel {options.loopback} is the loopback. Give --channel the "
+            "microphones, or leave it out to use all other channels."
+        )
+    number = options.excitation_channel
+    if not options.excitation:
+        if number is not None:
+            raise ValueError("--excitation-channel is for -x. Leave it out.")
+        return None
+    excitation = terminal.must_succeed(options.excitation, formats.read_signal)
+    if number is None:
+        return excitation
+    return pick_channels(excitation, [number], "--excitation-channel")
+
+
+def at_rate_of(recording: pf.Signal, excitation: pf.Signal) -> pf.Signal:
+    """Resample an excitation if the recording has another sampling rate."""
+    rate = recording.sampling_rate
+    if excitation.sampling_rate != rate:
+        warn(
+            f"The excitation was resampled from {excitation.sampling_rate:g} "
+            f"to {rate:g} Hz, the rate of the recording."
+        )
+    return resample(excitation, rate, "time")
+
+
+def _unit_of(gaps: list[list[int | float]]) -> str:
+    """Return the unit of ``--gap``: integers are samples, floats seconds."""
+    # Zero is the same in any unit.
+    kinds = {type(limit) for gap in gaps for limit in gap if limit}
+    if len(kinds) > 1:
+        raise ValueError(
+            "--gap mixes samples and times. Give every limit in samples, or "
+            "end every limit with s or ms."
+        )
+    if float in kinds:
+        return "s"
+    for start, stop in gaps:
+        if start < stop <= _GAP_LIMIT_LIKE_SECONDS:
+            terminal.log.warning(
+                f"--gap {start:g} {stop:g} counts samples. For seconds, write "
+                f"--gap {start:g}s {stop:g}s."
+            )
+    return "samples"

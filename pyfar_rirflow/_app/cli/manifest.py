@@ -1,4 +1,4 @@
-"""The option ``--manifest``: what came of each input, for scripts to read.
+"""``--manifest``: what came of each input, for scripts to read.
 
 The manual's page on the command line describes the columns. Later versions
 may add columns at the end, but change none.
@@ -11,13 +11,13 @@ import json
 import logging.handlers
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyfar_rirflow._app.batch import sources
+from pyfar_rirflow._app.batch import paths
 from pyfar_rirflow._app.batch.outcome import attempt
 from pyfar_rirflow._app.cli.terminal import describe, log, with_flags
 from pyfar_rirflow._app.files import atomic, formats
@@ -28,12 +28,15 @@ from pyfar_rirflow._parameters.table import Table, from_records, unguarded
 from pyfar_rirflow._result import note
 from pyfar_rirflow._result.summary import Summary
 
-_IS_MID = np.isin(OCTAVES, (500, 1000))
-_NOT_OURS = "The output exists, but is no result. --overwrite replaces it."
+# The octaves over which the manifest's dynamic range is averaged.
+_IS_MID_OCTAVE = np.isin(OCTAVES, (500, 1000))
+_FOREIGN_OUTPUT = (
+    "The output exists, but is no result. --overwrite replaces it."
+)
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the option to a command."""
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flag to a command."""
     parser.add_argument(
         "--manifest",
         type=Path,
@@ -43,8 +46,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-class Entry(NamedTuple):
-    """What came of one input."""
+class ManifestEntry(NamedTuple):
+    """What came of one input. The fields are the columns of the manifest."""
 
     file: str
     outcome: str
@@ -54,46 +57,32 @@ class Entry(NamedTuple):
     warnings: list[str]
     error: str | None
 
-    @classmethod
-    def of(
-        cls,
-        path: Path,
-        output: Path | None,
-        found: Sequence[Summary | dict[str, Any]] = (),
-        warnings: Sequence[str] = (),
-        error: str = "",
-    ) -> "Entry":
-        """Describe a file by the summaries or the notes of its signals."""
-        notes = [x if isinstance(x, dict) else note.note_of(x) for x in found]
-        is_restored = any(x["outcome"] == "restored" for x in notes)
-        kinds = (each["kind"] for x in notes for each in x["findings"])
-        ranges = np.array(
-            [row for x in notes for row in x["dynamic_range"]], float
-        ).reshape(-1, OCTAVES.size)
-        least = np.fmin.reduce(ranges[:, _IS_MID].mean(axis=1), initial=np.nan)
-        return cls(
-            printable(path),
-            "failed" if error else "restored" if is_restored else "unchanged",
-            printable(output) if output and not error else None,
-            list(dict.fromkeys(kinds)),
-            None if np.isnan(least) else float(least),
-            list(warnings),
-            error or None,
-        )
-
 
 class Manifest:
-    """The entries by their file, with those of earlier runs."""
+    """The rows of the manifest by their file, with those of earlier runs.
+
+    Without a ``path``, nothing is written.
+    """
 
     def __init__(
         self, path: Path | None, earlier: list[dict[str, Any]]
     ) -> None:
         self.path = path
-        self.entries = {entry["file"]: entry for entry in earlier}
+        self.rows = {row["file"]: row for row in earlier}
 
-    def add(self, entry: Entry) -> None:
-        """List an input."""
-        self.entries[entry.file] = entry._asdict()
+    def add(
+        self,
+        path: Path,
+        output: Path | None,
+        summaries: Iterable[Summary],
+        warnings: Sequence[str],
+        error: str,
+    ) -> ManifestEntry:
+        """List an input by the summaries of its signals; return its entry."""
+        notes = [note.note_of(summary) for summary in summaries]
+        entry = _entry(path, output, notes, warnings, error)
+        self.rows[entry.file] = entry._asdict()
+        return entry
 
     def add_kept(
         self, path: Path, output: Path, *, was_restored: bool
@@ -102,59 +91,50 @@ class Manifest:
 
         So the manifest is whole even if the run that made it was killed.
         """
-        earlier = self.entries.get(printable(path), {})
+        earlier = self.rows.get(printable(path), {})
         if not self.path or earlier.get("output") == printable(output):
             return
         if was_restored:
-            outcome = attempt(lambda: _entry_of_output(path, output))
-            self.add(outcome.result or Entry.of(path, output, error=_NOT_OURS))
+            stored = attempt(lambda: _entry_from_output(path, output)).result
+            entry = stored or _entry(path, output, error=_FOREIGN_OUTPUT)
         else:
-            self.add(Entry.of(path, output))
+            entry = _entry(path, output)
+        self.rows[entry.file] = entry._asdict()
 
     def write(self) -> None:
         """Replace the file, if there is one to write."""
         if not self.path:
             return
-        rows = [self.entries[file] for file in sorted(self.entries)]
+        rows = [self.rows[file] for file in sorted(self.rows)]
         with atomic.replacing(self.path, overwrite=True) as partial:
             if self.path.suffix.lower() == ".json":
                 partial.write_text(json.dumps(rows, indent=2) + "\n", "utf-8")
-                return
-            table = from_records(
-                [{k: _cell(x) for k, x in row.items()} for row in rows]
-            )
-            heading = dict.fromkeys(Entry._fields, np.empty(0))
-            Table(heading | table).to_csv(partial)
+            else:
+                _csv_table(rows).to_csv(partial)
 
 
 @contextlib.contextmanager
 def opened(
     options: argparse.Namespace, read: list[Path], to_do: list[Path]
 ) -> Iterator[Manifest]:
-    """Yield the manifest, and write it however the block ends."""
+    """Yield the manifest, and write it however the block ends.
+
+    ``read`` holds the files that it must not replace. The earlier rows of the
+    inputs ``to_do``, and of inputs that are gone, are dropped.
+    """
     path = options.manifest
-    if path and path.suffix.lower() not in (".json", ".csv"):
-        raise ValueError(
-            f"{path} cannot hold a manifest. End it with .json or .csv."
-        )
-    if path and os.path.realpath(path) == os.path.realpath(
-        options.output or ""
-    ):
-        raise ValueError(
-            f"{path} is the output. Give --manifest another name."
-        )
-    sources.refuse_replacing([path] if path else [], read)
-    stale = set(map(printable, to_do))
-    earlier = _earlier(path, options.overwrite) if path else []
-    manifest = Manifest(
-        path,
-        [
-            x
-            for x in earlier
-            if x["file"] not in stale and os.path.exists(x["file"])
-        ],
-    )
-    manifest.write()  # or a kill would leave entries that are no longer true
+    earlier = []
+    if path:
+        _check_path(path, options.output, read)
+        stale = set(map(printable, to_do))
+        earlier = [
+            row
+            for row in _earlier_rows(path, options.overwrite)
+            if row["file"] not in stale and os.path.exists(row["file"])
+        ]
+    manifest = Manifest(path, earlier)
+    # It is written at once, or a killed run would leave rows that are stale.
+    manifest.write()
     try:
         yield manifest
     finally:
@@ -163,44 +143,107 @@ def opened(
 
 @contextlib.contextmanager
 def of_one_step(
-    options: argparse.Namespace, paths: list[Path]
+    options: argparse.Namespace, inputs: list[Path]
 ) -> Iterator[None]:
-    """List inputs that are cut or joined, and so succeed or fail together."""
-    said = logging.handlers.BufferingHandler(sys.maxsize)
-    said.setLevel(logging.WARNING)
+    """List inputs that are cut or joined, and so succeed or fail together.
+
+    Each gets the warnings that are logged within the block, and its error.
+    """
+    logged = logging.handlers.BufferingHandler(sys.maxsize)
+    logged.setLevel(logging.WARNING)
     error = ""
-    with opened(options, paths, paths) as manifest:
-        log.addHandler(said)
+    with opened(options, inputs, inputs) as manifest:
+        log.addHandler(logged)
         try:
             yield
         except BaseException as cause:
             error = describe(cause)
             raise
         finally:
-            log.removeHandler(said)
-            warnings = [printable(x.getMessage()) for x in said.buffer]
-            for path in paths:
-                manifest.add(
-                    Entry.of(path, options.output, (), warnings, error)
-                )
+            log.removeHandler(logged)
+            warnings = [printable(x.getMessage()) for x in logged.buffer]
+            for path in inputs:
+                manifest.add(path, options.output, (), warnings, error)
 
 
-def _earlier(path: Path, overwrite: bool) -> list[dict[str, Any]]:
-    """Return the entries of an existing manifest; refuse any other file."""
+def _entry(
+    path: Path,
+    output: Path | None,
+    notes: Sequence[dict[str, Any]] = (),
+    warnings: Sequence[str] = (),
+    error: str = "",
+) -> ManifestEntry:
+    """Describe a file by the notes of its signals, as comments store them."""
+    if error:
+        outcome = "failed"
+    elif any(stored["outcome"] == "restored" for stored in notes):
+        outcome = "restored"
+    else:
+        outcome = "unchanged"
+    kinds = [x["kind"] for stored in notes for x in stored["findings"]]
+    return ManifestEntry(
+        file=printable(path),
+        outcome=outcome,
+        output=printable(output) if output and not error else None,
+        findings=list(dict.fromkeys(kinds)),
+        dynamic_range=_least_mid_band_range(notes),
+        warnings=list(warnings),
+        error=error or None,
+    )
+
+
+def _least_mid_band_range(notes: Sequence[dict[str, Any]]) -> float | None:
+    """Return the mid-band dynamic range in dB of the worst channel, if any."""
+    rows = [row for stored in notes for row in stored["dynamic_range"]]
+    ranges = np.array(rows, float).reshape(-1, OCTAVES.size)
+    per_channel = ranges[:, _IS_MID_OCTAVE].mean(axis=1)
+    least = np.fmin.reduce(per_channel, initial=np.nan)
+    return None if np.isnan(least) else float(least)
+
+
+def _entry_from_output(path: Path, output: Path) -> ManifestEntry | None:
+    """Describe a file by its output's comments, if a restoration made them."""
+    comments = [x.comment for x in formats.read_signals(output).values()]
+    notes = list(filter(None, map(note.stored_note, comments)))
+    if not notes:
+        # A comment may tell of a restoration, and still hold no numbers.
+        if any(note.Note.read(comment, 1) for comment in comments):
+            return _entry(path, output)._replace(
+                outcome="restored", findings=["unknown range"]
+            )
+        return None
+    warnings = []
+    for stored in notes:
+        findings = [x for x in note.stored_findings(stored) if x.is_warning]
+        n_channels = len(stored["dynamic_range"])
+        warnings += [with_flags(x) for x in sentences(findings, n_channels)]
+    return _entry(path, output, notes, warnings)
+
+
+def _check_path(
+    path: Path, output: Path | str | None, read: list[Path]
+) -> None:
+    if path.suffix.lower() not in (".json", ".csv"):
+        raise ValueError(
+            f"{path} cannot hold a manifest. End it with .json or .csv."
+        )
+    if os.path.realpath(path) == os.path.realpath(output or ""):
+        raise ValueError(
+            f"{path} is the output. Give --manifest another name."
+        )
+    paths.refuse_replacing([path], read)
+
+
+def _earlier_rows(path: Path, overwrite: bool) -> list[dict[str, Any]]:
+    """Return the rows of an existing manifest; refuse any other file."""
     if not os.path.lexists(path):
         return []
+    # Any of these errors shows that the file is no manifest.
     with contextlib.suppress(ValueError, TypeError, AttributeError, csv.Error):
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            if path.suffix.lower() == ".json":
-                rows = json.load(file)
-            else:
-                reader = csv.DictReader(file)
-                rows = [
-                    {k: unguarded(x) for k, x in row.items()} for row in reader
-                ]
-                rows = rows if "outcome" in (reader.fieldnames or ()) else None
+        rows = _read_rows(path)
+        columns = set(ManifestEntry._fields)
         if isinstance(rows, list) and all(
-            row.keys() >= set(Entry._fields) and isinstance(row["file"], str)
+            row.keys() >= columns and isinstance(row["file"], str)
             for row in rows
         ):
             return rows
@@ -212,27 +255,25 @@ def _earlier(path: Path, overwrite: bool) -> list[dict[str, Any]]:
     )
 
 
-def _entry_of_output(path: Path, output: Path) -> Entry | None:
-    comments = [x.comment for x in formats.read_signals(output).values()]
-    notes = list(filter(None, map(note.stored_note, comments)))
-    if not notes:
-        if not any(note.Note.read(comment, 1) for comment in comments):
+def _read_rows(path: Path) -> Any:
+    """Return the content of a JSON file, or the rows of a CSV manifest."""
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        if path.suffix.lower() == ".json":
+            return json.load(file)
+        reader = csv.DictReader(file)
+        if "outcome" not in (reader.fieldnames or ()):
             return None
-        return Entry.of(path, output)._replace(
-            outcome="restored", findings=["unknown range"]
-        )
-    warnings = [
-        with_flags(sentence)
-        for stored in notes
-        for sentence in sentences(
-            (x for x in note.stored_findings(stored) if x.is_warning),
-            len(stored["dynamic_range"]),
-        )
-    ]
-    return Entry.of(path, output, notes, warnings)
+        return [{k: unguarded(x) for k, x in row.items()} for row in reader]
 
 
-def _cell(value: object) -> str:
+def _csv_table(rows: list[dict[str, Any]]) -> Table:
+    """Return the rows as text. Even without rows, there are the columns."""
+    texts = [{k: _cell_text(x) for k, x in row.items()} for row in rows]
+    no_rows = dict.fromkeys(ManifestEntry._fields, np.empty(0))
+    return Table(no_rows | from_records(texts))
+
+
+def _cell_text(value: object) -> str:
     if isinstance(value, list):
         return "; ".join(value)
     return "" if value is None else str(value)

@@ -1,230 +1,233 @@
-"""What the commands that write responses do with their files."""
+"""The commands ``denoise``, ``deconvolve``, ``inpaint`` and ``finish``.
+
+They differ only in their flags, and in the problem that they make of a signal.
+`_restore_files` runs in the main process, and `_write_file` in the workers.
+"""
 
 import argparse
 import functools
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyfar as pf
 
 from pyfar_rirflow._api.steps import restore
-from pyfar_rirflow._app.batch import files, seeds, sources
-from pyfar_rirflow._app.batch.sources import Source
-from pyfar_rirflow._app.batch.workers import running
+from pyfar_rirflow._app.batch import loop, paths
+from pyfar_rirflow._app.batch.paths import InputFile
 from pyfar_rirflow._app.cli import (
     finishing,
+    flags,
     inputs,
+    jobs,
     manifest,
     previews,
     terminal,
-    workers,
 )
-from pyfar_rirflow._app.cli.finishing import Extent
+from pyfar_rirflow._app.cli.finishing import StartAndSize
+from pyfar_rirflow._app.cli.inputs import InputSettings
+from pyfar_rirflow._app.cli.previews import Preview
 from pyfar_rirflow._app.files import formats
-from pyfar_rirflow._app.report.listening_page import Preview
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._findings.messages import printable, warn
 from pyfar_rirflow._result.summary import Summary
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of ``denoise``, ``deconvolve`` and ``inpaint``."""
-    add_output(parser)
-    parser.add_argument(
-        "--method",
-        choices=("fast", "paper"),
-        default="fast",
-        help="'paper' is the published algorithm, which is slow and is meant "
-        "for comparisons (default: fast)",
-    )
-    for part in (previews, manifest, inputs, finishing):
-        part.add_options(parser)
-
-
-def add_output(parser: argparse.ArgumentParser) -> None:
-    """Add ``--output``."""
-    parser.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        help="the folder for the results, or a file name for one input",
-    )
-
-
-class _Done(NamedTuple):
-    """What a worker sends back of a restored signal, without its samples."""
-
-    summary: Summary
-    preview: Preview | None
-
-
-@dataclass(frozen=True)
-class _Job:
-    """What is done to each file. It is sent to the workers.
-
-    Without a ``previewer``, which holds the reader, nothing is restored.
-    ``shared`` holds the extents of the files that are finished together.
-    """
-
-    previewer: previews.Previewer | None
-    finisher: finishing.Finisher
-    entropy: int
-    progress: bool
-    overwrite: bool
-    shared: dict[Source, Extent] = field(default_factory=dict)
-
-    def __call__(self, source: Source, target: Path) -> dict[str, _Done]:
-        """Read, restore, finish and write one file."""
-        measured = formats.read_signals(source.path)
-        signals, restored = self._restored(measured, source)
-        finish = functools.partial(
-            self.finisher, shared=self.shared.get(source)
-        )
-        formats.write_signals(
-            source.path,
-            target,
-            files.apply_to_each(finish, signals, *self._seeding(source)),
-            overwrite=self.overwrite,
-            subtype=self.finisher.steps.subtype,
-        )
-        done = {}
-        for number, (name, signal) in enumerate(measured.items(), start=1):
-            ending = f".{number}.png" if len(measured) > 1 else ".png"
-            if self.previewer and name in restored:
-                plot = target.with_name(target.name + ending)
-                preview = self.previewer(signal, restored[name], plot)
-                done[name] = _Done(restored[name][1], preview)
-        return done
-
-    def extents(self, source: Source) -> list[Extent]:
-        """Restore a file without writing it, and measure its signals."""
-        signals, _ = self._restored(formats.read_signals(source.path), source)
-        found = files.apply_to_each(
-            self.finisher.extent, signals, *self._seeding(source)
-        )
-        return list(found.values())
-
-    def _seeding(self, source: Source) -> tuple[str, int]:
-        """Return a name that gives the finishing seeds of its own."""
-        return f"{source.name}/finish", self.entropy
-
-    def _restored(
-        self, measured: dict[str, pf.Signal], source: Source
-    ) -> tuple[dict[str, pf.Signal], dict[str, tuple[pf.Signal, Summary]]]:
-        if not self.previewer:
-            return measured, {}
-        reader = self.previewer.reader
-
-        def restore_one(
-            signal: pf.Signal, seed: int
-        ) -> tuple[pf.Signal, Summary]:
-            problem = reader.problem(signal)
-            return restore(problem, reader.method, seed, self.progress)
-
-        restored = files.apply_to_each(
-            restore_one, measured, source.name, self.entropy
-        )
-        return {name: x[0] for name, x in restored.items()}, restored
-
-
-def restore_files(
-    options: argparse.Namespace, reader: inputs.Responses | None
+def _restore_files(
+    options: argparse.Namespace, settings: InputSettings | None
 ) -> bool:
     """Restore and finish the inputs; tell whether all of them succeeded.
 
-    Without a reader, they are only finished.
+    Without ``settings``, the inputs are only finished.
     """
     further = inputs.further_files(options)
-    targets, passed_over = sources.plan(
+    files, passed_over = paths.plan_outputs(
         options.inputs,
         options.output,
         overwrite=options.overwrite,
         protected=further,
         file_format=options.file_format,
     )
-    to_do = files.unfinished(targets, overwrite=options.overwrite)
-    kept = {x.path: target for x, target in targets.items() if x not in to_do}
-    groups = _unfinished(finishing.groups(options, targets), to_do)
-    read = [*further, *(source.path for source in targets)]
-    job = _Job(
-        previews.Previewer(reader, read) if reader else None,
-        finishing.Finisher.of(options),
-        seeds.batch_entropy(options.seed),
-        workers.shows_progress_within_file(options, len(to_do)),
-        options.overwrite,
-    )
-    entries, shown = [], {}
+    read = [*further, *(file.path for file in files)]
+    to_do = paths.unfinished(files, overwrite=options.overwrite)
+    pending = set(to_do)
+    kept = {file.path: file.target for file in files if file not in pending}
+    groups = finishing.unfinished_groups(options, files, to_do)
+    dry = previews.prepare_page(options, read) if settings else None
+    entropy = loop.batch_entropy(options.seed)
+    progress = jobs.shows_progress_within_file(options, len(to_do))
+
+    entries = []
+    shown = {}
     with (
-        workers.connected(options, len(to_do)) as how,
-        manifest.opened(options, read, [x.path for x in to_do]) as listed,
+        jobs.connected(options, len(to_do)) as workers,
+        manifest.opened(options, read, [x.path for x in to_do]) as listing,
     ):
         for path, target in kept.items():
-            listed.add_kept(path, target, was_restored=bool(reader))
-        if groups:
-            job = replace(job, shared=_shared_extents(job, groups, how))
-        with files.restoring(job, to_do, **how) as results:
-            for source, outcome in results:
-                done = outcome.result or {}
-                for name, each in done.items():
-                    label = files.label(source.path, name, len(done))
-                    terminal.tell_findings(label, each.summary, len(to_do))
-                entry = manifest.Entry.of(
-                    source.path,
-                    to_do[source],
-                    [each.summary for each in done.values()],
-                    *terminal.report(source.path, outcome),
+            assert target
+            listing.add_kept(path, target, was_restored=settings is not None)
+        measure = functools.partial(
+            _measure_file, options, settings, entropy, progress
+        )
+        shared = _share_within_groups(measure, groups, workers)
+        write = functools.partial(
+            _write_file, options, settings, entropy, progress, shared, dry
+        )
+        with loop.for_each_file(write, to_do, **workers) as outcomes:
+            for file, outcome in outcomes:
+                summaries, own_previews = outcome.result or ({}, {})
+                for name, summary in summaries.items():
+                    label = loop.signal_label(file.path, name, len(summaries))
+                    terminal.tell_findings(label, summary, len(to_do))
+                warnings, error = terminal.tell_problems(file.path, outcome)
+                entry = listing.add(
+                    file.path, file.target, summaries.values(), warnings, error
                 )
-                listed.add(entry)
                 entries.append(entry)
-                shown[entry.file] = {k: x.preview for k, x in done.items()}
-    terminal.name_passed_over(passed_over)
+                shown[entry.file] = own_previews
+
+    terminal.tell_passed_over(passed_over)
     counts = Counter(entry.outcome for entry in entries)
     terminal.log.info(_tally(options, counts, len(kept)))
     if options.report:
-        previews.write_report(options, entries, shown, list(kept))
+        previews.write_page(options, entries, shown, list(kept))
     return not counts["failed"]
 
 
-def _unfinished(
-    groups: list[list[Source]], to_do: dict[Source, Path]
-) -> list[list[Source]]:
-    """Leave out the groups that are done, and refuse one that is half done."""
-    unfinished = [x for x in groups if not to_do.keys().isdisjoint(x)]
-    if not all(source in to_do for x in unfinished for source in x):
-        raise ValueError(
-            "Some outputs exist, and may have another shift and gain than the "
-            "files that belong to them get now. Add --overwrite, or name "
-            "another folder."
-        )
-    return unfinished
+def _write_file(
+    options: argparse.Namespace,
+    settings: InputSettings | None,
+    entropy: int,
+    progress: bool,
+    shared: dict[InputFile, StartAndSize],
+    dry: Array | None,
+    file: InputFile,
+) -> tuple[dict[str, Summary], dict[str, Preview]]:
+    """Read, restore, finish and write one file, in a worker.
 
-
-def _shared_extents(
-    job: _Job, groups: list[list[Source]], how: dict[str, Any]
-) -> dict[Source, Extent]:
-    """Return the extent of its group for each file.
-
-    Restoring twice with the same seeds keeps no folder in memory. The second
-    pass reports the warnings and the errors.
+    Only the summaries and the previews of its signals are sent back, by their
+    names. ``dry`` is the sound for the previews, (sample,).
     """
-    members = [source for group in groups for source in group]
-    tasks = [functools.partial(job.extents, x.absolute()) for x in members]
-    with running(tasks, **how) as outcomes:
-        own = {
-            x: y.result or [] for x, y in zip(members, outcomes, strict=True)
-        }
-    shared: dict[Source, Extent] = {}
-    for group in groups:
-        if extents := [each for source in group for each in own[source]]:
-            shared |= dict.fromkeys(
-                map(Source.absolute, group), Extent.joined(extents)
+    assert file.target
+    measured = formats.read_signals(file.path)
+    restored, summaries = _restore_signals(
+        measured, file, settings, entropy, progress
+    )
+    finish = functools.partial(
+        finishing.finish_signal, options, shared.get(file)
+    )
+    finished = loop.for_each_signal(
+        finish, restored, _finishing_name(file), entropy
+    )
+    formats.write_signals(
+        file.path,
+        file.target,
+        finished,
+        overwrite=options.overwrite,
+        subtype=finishing.SUBTYPE_BY_BITS.get(options.bits),
+    )
+    if settings is None or not (options.plot or options.report):
+        return summaries, {}
+
+    shown = {}
+    for number, name in enumerate(measured, start=1):
+        if name not in restored:
+            continue
+        ending = f".{number}.png" if len(measured) > 1 else ".png"
+        try:
+            preview = previews.show_restoration(
+                options,
+                settings,
+                measured[name],
+                restored[name],
+                summaries[name],
+                plot_path=file.target.with_name(file.target.name + ending),
+                dry=dry,
             )
+        except (ValueError, RuntimeError) as error:
+            # The result is written already, so the file does not fail.
+            warn(f"There is no plot and no player of it: {error}")
+            continue
+        if preview:
+            shown[printable(name)] = preview
+    return summaries, shown
+
+
+def _restore_signals(
+    measured: dict[str, pf.Signal],
+    file: InputFile,
+    settings: InputSettings | None,
+    entropy: int,
+    progress: bool,
+) -> tuple[dict[str, pf.Signal], dict[str, Summary]]:
+    """Return the restored signals of a file and their summaries, by name."""
+    if settings is None:
+        return measured, {}
+
+    def restore_one(signal: pf.Signal, seed: int) -> tuple[pf.Signal, Summary]:
+        problem = settings.problem(signal)
+        return restore(problem, settings.method, seed, progress)
+
+    results = loop.for_each_signal(restore_one, measured, file.name, entropy)
+    signals = {name: signal for name, (signal, _) in results.items()}
+    summaries = {name: summary for name, (_, summary) in results.items()}
+    return signals, summaries
+
+
+def _finishing_name(file: InputFile) -> str:
+    """Return a name from which the finishing gets seeds of its own."""
+    return f"{file.name}/finish"
+
+
+def _share_within_groups(
+    measure: Callable[[InputFile], list[StartAndSize]],
+    groups: list[list[InputFile]],
+    workers: dict[str, Any],
+) -> dict[InputFile, StartAndSize]:
+    """Give each file the earliest start and the largest size of its group.
+
+    This is a first pass over the files. Restoring them twice, with the same
+    seeds, keeps no folder in memory. The second pass reports the warnings and
+    the errors.
+    """
+    if not groups:
+        return {}
+    members = [file for group in groups for file in group]
+    with loop.for_each_file(measure, members, **workers) as outcomes:
+        of_file = {file: outcome.result or [] for file, outcome in outcomes}
+    shared: dict[InputFile, StartAndSize] = {}
+    for group in groups:
+        of_group = [pair for file in group for pair in of_file[file]]
+        if of_group:
+            earliest = min(start for start, _ in of_group)
+            largest = max(size for _, size in of_group)
+            # The workers know a file by its absolute paths.
+            shared |= {file.absolute(): (earliest, largest) for file in group}
     return shared
+
+
+def _measure_file(
+    options: argparse.Namespace,
+    settings: InputSettings | None,
+    entropy: int,
+    progress: bool,
+    file: InputFile,
+) -> list[StartAndSize]:
+    """Restore a file in a worker, and measure its signals without writing."""
+    measured = formats.read_signals(file.path)
+    restored, _ = _restore_signals(measured, file, settings, entropy, progress)
+    measure = functools.partial(finishing.measure_signal, options)
+    results = loop.for_each_signal(
+        measure, restored, _finishing_name(file), entropy
+    )
+    return list(results.values())
 
 
 def _tally(
     options: argparse.Namespace, counts: Counter[str], n_kept: int
 ) -> str:
+    """Return the closing line, which counts the files by their outcome."""
     if options.command == "finish":
         parts = [f"{counts['unchanged']} finished to {options.output}"]
     else:
@@ -236,3 +239,116 @@ def _tally(
     if n_kept:
         parts.append(f"{n_kept} kept from before (--overwrite replaces them)")
     return ", ".join(parts)
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        help="the folder for the results, or a file name for one input",
+    )
+
+
+def _add_restoration_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of ``denoise``, ``deconvolve`` and ``inpaint``."""
+    _add_output(parser)
+    parser.add_argument(
+        "--method",
+        choices=("fast", "paper"),
+        default="fast",
+        help="'paper' is the published algorithm, which is slow and is meant "
+        "for comparisons (default: fast)",
+    )
+    previews.add_flags(parser)
+    manifest.add_flags(parser)
+    flags.add_files(parser)
+    flags.add_measurement(parser)
+    finishing.add_flags(parser)
+
+
+def _add_denoise_flags(parser: argparse.ArgumentParser) -> None:
+    _add_restoration_flags(parser)
+    flags.add_onset(parser)
+
+
+def _add_deconvolve_flags(parser: argparse.ArgumentParser) -> None:
+    meaning = "the signal that was played, or its loopback recording"
+    flags.add_excitation(parser, meaning, required=True)
+    flags.add_deconvolution(parser)
+    _add_restoration_flags(parser)
+
+
+def _add_inpaint_flags(parser: argparse.ArgumentParser) -> None:
+    gaps = parser.add_mutually_exclusive_group(required=True)
+    gaps.add_argument(
+        "--gap",
+        nargs=2,
+        type=_gap_limit,
+        action="append",
+        metavar=("START", "STOP"),
+        help="a gap in samples (4800), seconds (0.1s) or milliseconds "
+        "(100ms), without STOP itself; repeat it for more gaps",
+    )
+    gaps.add_argument(
+        "--labels",
+        type=Path,
+        metavar="FILE",
+        help="an Audacity label file whose regions are the gaps",
+    )
+    _add_restoration_flags(parser)
+
+
+def _gap_limit(text: str) -> int | float:
+    """Return samples as an integer, and seconds as a float."""
+    return int(text) if text.isdecimal() else flags.time(text)
+
+
+def _add_finish_flags(parser: argparse.ArgumentParser) -> None:
+    flags.add_files(parser)
+    _add_output(parser)
+    manifest.add_flags(parser)
+    finishing.add_flags(parser)
+    parser.set_defaults(report=None)
+
+
+DENOISE_COMMAND = flags.Command(
+    summary="remove the noise floor, and continue the decay under it",
+    examples=(
+        "noisy.wav -o restored.wav --plot",
+        "measured/ -o restored/ --jobs 4 --seed 1 --manifest runs.json",
+        "measured/ -o ready/ --trim --normalize -1 --bits 24 --together",
+    ),
+    add_flags=_add_denoise_flags,
+    run=lambda options: _restore_files(options, inputs.for_responses(options)),
+)
+DECONVOLVE_COMMAND = flags.Command(
+    summary="turn recordings of an excitation into responses",
+    examples=(
+        "recording.wav -x sweep.wav -o response.wav",
+        "recordings/ -x sweep.wav -o responses/ --report page.html",
+        "stereo.wav --loopback 1 --length 2s -o response.wav",
+    ),
+    add_flags=_add_deconvolve_flags,
+    run=lambda options: _restore_files(
+        options, inputs.for_recordings(options)
+    ),
+)
+INPAINT_COMMAND = flags.Command(
+    summary="fill gaps in responses",
+    examples=(
+        "clap.wav --gap 0.31s 0.33s -o repaired.wav",
+        "clap.wav --labels labels.txt -o repaired.wav",
+    ),
+    add_flags=_add_inpaint_flags,
+    run=lambda options: _restore_files(options, inputs.for_gaps(options)),
+)
+FINISH_COMMAND = flags.Command(
+    summary="trim, normalise and convert responses without restoring them",
+    examples=(
+        "clean/ -o ready/ --trim --normalize-energy -10 --file-format wav",
+        "hall_L.wav hall_R.wav -o ready/ --trim --normalize -1 --pairs",
+    ),
+    add_flags=_add_finish_flags,
+    run=lambda options: _restore_files(options, None),
+)

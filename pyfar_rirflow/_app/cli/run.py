@@ -8,33 +8,23 @@ from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from pyfar_rirflow import __version__
-from pyfar_rirflow._app.cli import (
-    analyze,
-    combine,
-    deconvolve,
-    demo,
-    denoise,
-    finish,
-    inpaint,
-    split,
-    sweep,
-    terminal,
-)
+from pyfar_rirflow._app.cli import analyze, demo, restore, takes, terminal
 from pyfar_rirflow._app.cli.terminal import PROGRAM, log
 
-# Each has a SUMMARY, EXAMPLES, add_options(parser) and run(options).
 COMMANDS = {
-    "denoise": denoise,
-    "deconvolve": deconvolve,
-    "inpaint": inpaint,
-    "analyze": analyze,
-    "sweep": sweep,
-    "finish": finish,
-    "split": split,
-    "combine": combine,
-    "demo": demo,
+    "denoise": restore.DENOISE_COMMAND,
+    "deconvolve": restore.DECONVOLVE_COMMAND,
+    "inpaint": restore.INPAINT_COMMAND,
+    "analyze": analyze.ANALYZE_COMMAND,
+    "sweep": takes.SWEEP_COMMAND,
+    "finish": restore.FINISH_COMMAND,
+    "split": takes.SPLIT_COMMAND,
+    "combine": takes.COMBINE_COMMAND,
+    "demo": demo.DEMO_COMMAND,
 }
-_FAILED, _REFUSED, _INTERRUPTED = 1, 2, 130
+_EXIT_FAILED = 1  # The command ran, but not everything succeeded.
+_EXIT_REFUSED = 2  # as argparse has it for wrong arguments
+_EXIT_INTERRUPTED = 130  # as shells have it for Ctrl-C: 128 + SIGINT
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,30 +36,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except KeyboardInterrupt:
         log.error("It was interrupted. Run the same command again to finish.")
-        return _INTERRUPTED
+        return _EXIT_INTERRUPTED
     except BrokenPipeError:
         # The reader, such as `head`, has left; Python would complain at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _FAILED
+        return _EXIT_FAILED
     except BrokenExecutor:
         log.error(
             "The worker processes stopped working. Run the command again to "
             "finish, without --jobs if it happens again."
         )
-        return _FAILED
+        return _EXIT_FAILED
     except (OSError, ValueError) as error:
         log.error(terminal.describe(error))
-        return _REFUSED
-    return 0 if succeeded else _FAILED
+        return _EXIT_REFUSED
+    return 0 if succeeded else _EXIT_FAILED
 
 
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command line."""
+    first_examples = [
+        f"{name} {command.examples[0]}" for name, command in COMMANDS.items()
+    ]
     parser = argparse.ArgumentParser(
         prog=PROGRAM,
         description="Measure rooms, restore their impulse responses, and "
         "report their parameters.",
-        **_layout([f"{k} {x.EXAMPLES[0]}" for k, x in COMMANDS.items()]),
+        **_layout(first_examples),
     )
     parser.add_argument(
         "--version", action="version", version=f"{PROGRAM} {__version__}"
@@ -80,11 +73,11 @@ def build_parser() -> argparse.ArgumentParser:
     for name, command in COMMANDS.items():
         own = parsers.add_parser(
             name,
-            help=command.SUMMARY,
-            description=f"{command.SUMMARY.capitalize()}.",
-            **_layout([f"{name} {use}" for use in command.EXAMPLES]),
+            help=command.summary,
+            description=f"{command.summary.capitalize()}.",
+            **_layout([f"{name} {use}" for use in command.examples]),
         )
-        command.add_options(own)
+        command.add_flags(own)
         own.add_argument(
             "--overwrite", action="store_true", help="replace existing outputs"
         )
@@ -98,6 +91,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _layout(examples: list[str]) -> dict[str, Any]:
+    """Return the keywords of a parser whose help ends with these examples."""
     return {
         "epilog": f"\n  {PROGRAM} ".join(["examples:", *examples]),
         "formatter_class": argparse.RawDescriptionHelpFormatter,

@@ -9,7 +9,7 @@ from typing import cast
 
 from tqdm import tqdm
 
-from pyfar_rirflow._app.batch.outcome import Outcome, Result, attempt
+from pyfar_rirflow._app.batch.outcome import Outcome, T, attempt
 from pyfar_rirflow._app.files import formats
 from pyfar_rirflow._findings.finding import one_line
 from pyfar_rirflow._findings.messages import message_of, printable, spelled
@@ -18,7 +18,9 @@ from pyfar_rirflow._result.summary import Summary
 PROGRAM = "pyfar-rirflow"
 log = logging.getLogger(PROGRAM)
 
-_MOST_FILES_IN_FULL = 5  # their sentences still fit on one screen
+# Up to this many files, findings are told in whole sentences, which then still
+# fit on one screen. The number is chosen by hand.
+_MOST_FILES_IN_FULL = 5
 # How the command line spells the terms of a `Message`.
 TERMS = {
     "allow_overwriting": "add --overwrite",
@@ -56,6 +58,8 @@ TERMS = {
 
 
 class _AboveProgressBar(logging.Handler):
+    """Prints messages without breaking a progress bar."""
+
     def emit(self, record: logging.LogRecord) -> None:
         is_note = record.levelno < logging.WARNING
         label = "" if is_note else f"{record.levelname.lower()}: "
@@ -65,13 +69,15 @@ class _AboveProgressBar(logging.Handler):
 
 def set_up(*, quiet: bool) -> None:
     """Send `log` to standard error."""
-    log.handlers, log.propagate = [_AboveProgressBar()], False
+    log.handlers = [_AboveProgressBar()]
+    log.propagate = False
     log.setLevel(logging.WARNING if quiet else logging.INFO)
 
 
 def with_flags(message: str) -> str:
     """Return a message of the library in the words of the command line."""
     text = printable(spelled(message, TERMS))
+    # A term such as "the signal" may begin the sentence.
     return "T" + text[1:] if text.startswith("the ") else text
 
 
@@ -89,7 +95,7 @@ def describe(error: BaseException, about: Path | None = None) -> str:
     return printable(f"{type(error).__name__}: {error}")
 
 
-def report(path: Path, outcome: Outcome[Result]) -> tuple[list[str], str]:
+def tell_problems(path: Path, outcome: Outcome[T]) -> tuple[list[str], str]:
     """Print the warnings and the error of a file, and return their words."""
     warnings = list(dict.fromkeys(map(with_flags, outcome.warnings)))
     for warning in warnings:
@@ -101,17 +107,19 @@ def report(path: Path, outcome: Outcome[Result]) -> tuple[list[str], str]:
 
 
 def tell_findings(name: str, summary: Summary, n_files: int) -> None:
-    """Print what is no warning; for one of many files, in a single line."""
-    said = summary.sentences(warnings=False)
-    if said and n_files > _MOST_FILES_IN_FULL:
-        said = [
-            one_line(x for x in summary.notable_findings if not x.is_warning)
-        ]
-    for sentence in said:
+    """Print the findings that are no warnings.
+
+    If there are many files, each signal gets a single line.
+    """
+    sentences = summary.sentences(warnings=False)
+    if sentences and n_files > _MOST_FILES_IN_FULL:
+        notes = [x for x in summary.notable_findings if not x.is_warning]
+        sentences = [one_line(notes)]
+    for sentence in sentences:
         log.info("found: %s: %s", name, with_flags(sentence))
 
 
-def name_passed_over(paths: Sequence[Path]) -> None:
+def tell_passed_over(paths: Sequence[Path]) -> None:
     """Name the files of a folder that are of no kind that can be read."""
     if paths:
         is_loss = any(map(formats.may_be_sound, paths))
@@ -122,15 +130,18 @@ def name_passed_over(paths: Sequence[Path]) -> None:
         )
 
 
-def needed(path: Path, task: Callable[[Path], Result]) -> Result:
-    """Do a step on a file, without which the command cannot go on."""
-    outcome = attempt(lambda: task(path))
+def must_succeed(path: Path, step: Callable[[Path], T]) -> T:
+    """Return ``step(path)``, or end the command if that fails.
+
+    The warnings and the error of the step name the file.
+    """
+    outcome = attempt(lambda: step(path))
     if outcome.error is not None:
         raise ValueError(f"{path}: {describe(outcome.error, path)}")
-    report(path, outcome)
-    return cast(Result, outcome.result)
+    tell_problems(path, outcome)
+    return cast(T, outcome.result)
 
 
 def shows_progress() -> bool:
-    """Tell whether a person is watching."""
+    """Tell whether a progress bar has a person to watch it."""
     return sys.stderr.isatty() and log.isEnabledFor(logging.INFO)

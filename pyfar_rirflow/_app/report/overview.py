@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyfar_rirflow._app.report.content import Measurement, Report
+from pyfar_rirflow._app.report.report import PositionResult, Report
 from pyfar_rirflow._findings.finding import distinct_times
 from pyfar_rirflow._findings.kinds import KINDS
 from pyfar_rirflow._findings.messages import listed
@@ -15,17 +15,10 @@ from pyfar_rirflow._parameters.definitions import NO_BAND, PARAMETERS
 from pyfar_rirflow._parameters.positions import mean_over_positions
 from pyfar_rirflow._parameters.table import Table, records
 
-# The limits of the octaves from 125 Hz to 4 kHz, which ISO 3382 asks for.
-_REQUIRED_HZ = 90, 5600
-
-
-class Topic(NamedTuple):
-    """A finding or a warning, with all positions that have it."""
-
-    name: str
-    text: str
-    positions: list[str]
-    is_warning: bool
+# The rounded limits of the octaves from 125 Hz to 4 kHz, which ISO 3382 asks
+# for.
+_LOWEST_REQUIRED_HZ = 90
+_HIGHEST_REQUIRED_HZ = 5600
 
 
 class Overview(NamedTuple):
@@ -49,41 +42,57 @@ class Overview(NamedTuple):
     repeats: dict[str, list[str]]
 
 
-def overview(report: Report) -> Overview:
+def overview_of(report: Report) -> Overview:
     """Sum up a report."""
-    tables = [_t30_in_bands(each.table) for each in report.measurements]
+    tables = [_t30_in_bands(position.table) for position in report.positions]
+    # The mean adds the mid-band value as its last row, if there is one.
     mid = records(mean_over_positions(tables, report.joint_axis))[-1]
-    repeats, target = _repeats(report), report.front.target
-    if mid["frequency"] != NO_BAND or math.isnan(mid["mean"]):
+    has_value = mid["frequency"] == NO_BAND and not math.isnan(mid["mean"])
+    if has_value:
+        result = f"{mid['mean']:.2f} s"
+        basis = _basis(mid)
+    else:
+        result = "No value"
+        basis = "No position has a T30 at both 500 and 1000 Hz."
+    if not report.header.target:
+        verdict = ""
+        reason = ""
+    elif has_value:
+        verdict, reason = _verdict(mid, *report.header.target)
+    else:
+        verdict = "undecided"
         reason = "There is no value to compare with the target."
-        return Overview(
-            "No value",
-            "No position has a T30 at both 500 and 1000 Hz.",
-            "undecided" if target else "",
-            reason if target else "",
-            repeats,
-        )
-    verdict = _verdict(mid, *target) if target else ("", "")
-    return Overview(f"{mid['mean']:.2f} s", _basis(mid), *verdict, repeats)
+    return Overview(result, basis, verdict, reason, _repeats(report))
 
 
-def topics(report: Report) -> list[Topic]:
-    """Return each finding and each other warning once, the warnings first."""
-    found = []
-    for kind, row in KINDS.items():
-        having = [x for x in report.measurements if kind in x.findings]
-        if having:
-            example = f"In {having[0].name}: " * (len(having) > 1)
-            text = example + having[0].findings[kind]
-            places = [_place(each, kind) for each in having]
-            found.append(Topic(kind, text, places, bool(row.advice)))
-    others = defaultdict(list)
-    for each in report.measurements:
-        for warning in each.warnings:
-            if not any(map(warning.endswith, each.findings.values())):
-                others[warning].append(each.name)
-    found += [Topic("warning", *each, True) for each in others.items()]
-    return sorted(found, key=lambda topic: not topic.is_warning)
+def finding_topics(report: Report) -> list[tuple[str, str, list[str], bool]]:
+    """Return each finding and each other warning once, the warnings first.
+
+    A topic is a name, a sentence, the positions that have it, and whether it
+    is a warning.
+    """
+    warnings = []
+    notes = []
+    for kind, definition in KINDS.items():
+        having = [x for x in report.positions if kind in x.findings]
+        if not having:
+            continue
+        text = having[0].findings[kind]
+        if len(having) > 1:
+            text = f"In {having[0].name}: {text}"
+        places = [_place(position, kind) for position in having]
+        if definition.advice:
+            warnings.append((kind, text, places, True))
+        else:
+            notes.append((kind, text, places, False))
+    other_warnings = defaultdict(list)
+    for position in report.positions:
+        for text in position.warnings:
+            if not any(map(text.endswith, position.findings.values())):
+                other_warnings[text].append(position.name)
+    for text, places in other_warnings.items():
+        warnings.append(("warning", text, places, True))
+    return warnings + notes
 
 
 def _t30_in_bands(table: Table) -> Table:
@@ -92,7 +101,9 @@ def _t30_in_bands(table: Table) -> Table:
 
 
 def _basis(mid: dict[str, Any]) -> str:
-    count, status = mid["n_positions"], mid["status"]
+    """Say what the mid-band T30 rests on; ``mid`` is its row of the mean."""
+    count = mid["n_positions"]
+    status = mid["status"]
     interval = (
         f"Its {100 * mid['probability']:g} % interval is {mid['lower']:.2f} "
         f"to {mid['upper']:.2f} s"
@@ -111,6 +122,7 @@ def _basis(mid: dict[str, Any]) -> str:
 
 
 def _verdict(mid: dict[str, Any], low: float, high: float) -> tuple[str, str]:
+    """Compare the row of the mid-band T30 with a target in seconds."""
     target = f"the target of {low:g} to {high:g} s"
     if mid["status"] == "doubtful":
         return (
@@ -130,41 +142,48 @@ def _verdict(mid: dict[str, Any], low: float, high: float) -> tuple[str, str]:
 
 
 def _repeats(report: Report) -> dict[str, list[str]]:
+    """Return the positions that should be measured again, by the reason."""
     repeats = defaultdict(list)
     for name in report.failures:
         repeats["The file gave no result"].append(name)
-    for each in report.measurements:
-        for reason, detail in _reasons(each.table):
-            repeats[reason].append(each.name + detail)
-    for name in report.unusual:
+    for position in report.positions:
+        for reason, detail in _reasons_to_repeat(position.table):
+            repeats[reason].append(position.name + detail)
+    for name in report.outliers:
         repeats["The reverberation is unlike that of the others"].append(name)
     return dict(repeats)
 
 
-def _reasons(table: Table) -> Iterator[tuple[str, str]]:
+def _reasons_to_repeat(table: Table) -> Iterator[tuple[str, str]]:
     """Yield why a position should be measured again, each with a detail."""
-    frequency, status = table["frequency"], table["status"]
-    is_required = (frequency > _REQUIRED_HZ[0]) & (frequency < _REQUIRED_HZ[1])
-    for kind in np.unique(
-        table["cause"][is_required & (status == "doubtful")]
-    ):
+    frequency = table["frequency"]
+    status = table["status"]
+    is_required = frequency > _LOWEST_REQUIRED_HZ
+    is_required &= frequency < _HIGHEST_REQUIRED_HZ
+    is_doubtful = is_required & (status == "doubtful")
+    for kind in np.unique(table["cause"][is_doubtful]):
         yield f"Values are doubtful ({kind})", ""
-    is_mid = PARAMETERS["T30"].is_mid(frequency)
-    is_mid &= table["parameter"] == "T30"
-    if (is_short := is_mid & (status == "extrapolated")).any():
+
+    is_mid_t30 = PARAMETERS["T30"].is_mid(frequency)
+    is_mid_t30 &= table["parameter"] == "T30"
+    is_extrapolated = is_mid_t30 & (status == "extrapolated")
+    if is_extrapolated.any():
+        range_db = math.floor(table["dynamic_range"][is_extrapolated].min())
         yield (
             "There is too much noise: T30 needs a range of "
             f"{PARAMETERS['T30'].needed_db:g} dB at 500 and 1000 Hz",
-            f" ({math.floor(table['dynamic_range'][is_short].min())} dB)",
+            f" ({range_db} dB)",
         )
-    for missing in np.unique(status[is_mid & np.isnan(table["median"])]):
-        yield f"There is no T30 at 500 or 1000 Hz ({missing})", ""
+    for cause in np.unique(status[is_mid_t30 & np.isnan(table["median"])]):
+        yield f"There is no T30 at 500 or 1000 Hz ({cause})", ""
 
 
-def _place(measurement: Measurement, kind: str) -> str:
+def _place(position: PositionResult, kind: str) -> str:
     """Name a position, with the times or frequencies of its finding."""
-    alike = [x for x in measurement.summary.notable_findings if x.kind == kind]
+    alike = [x for x in position.summary.notable_findings if x.kind == kind]
     frequencies = sorted({round(f) for x in alike for f in x.frequencies})
     details = [f"{time:.2f} s" for time in distinct_times(alike)]
     details += [f"{frequency} Hz" for frequency in frequencies]
-    return measurement.name + f" ({listed(details)})" * bool(details)
+    if not details:
+        return position.name
+    return f"{position.name} ({listed(details)})"

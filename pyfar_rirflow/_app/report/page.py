@@ -14,7 +14,8 @@ import matplotlib.style
 import pyfar as pf
 from matplotlib.figure import Figure
 
-_STYLE = {
+# The sizes are in points, and chosen by hand.
+_PAGE_RC_PARAMS = {
     "font.size": 8,
     "axes.labelsize": 8,
     "axes.titlesize": 8,
@@ -24,14 +25,14 @@ _STYLE = {
     "grid.color": "0.85",
     "lines.linewidth": 1.2,
     "svg.fonttype": "none",  # as text, which is smaller than outlines
-    "svg.hashsalt": "",  # the same figure gives the same bytes
+    "svg.hashsalt": "",  # so that one figure always gives the same bytes
 }
-# For the ``style`` of the package's plots.
-FIGURE_STYLE = [pf.plot.utils.plotstyle("light"), _STYLE]
+# The package's plots take this as their ``style``.
+FIGURE_STYLE = [pf.plot.utils.plotstyle("light"), _PAGE_RC_PARAMS]
 
 
 def render(template: str, script: str = "", **values: object) -> str:
-    """Return the page of a file in ``templates``, with a script from there."""
+    """Fill in a template. It and ``script`` name files in ``templates``."""
     import jinja2  # slow to import
 
     environment = jinja2.Environment(
@@ -51,7 +52,7 @@ def render(template: str, script: str = "", **values: object) -> str:
 
 
 def embed(content: bytes, media_type: str) -> str:
-    """Return an address that holds a whole image or sound."""
+    """Return a data URL, which holds a whole image or sound."""
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
@@ -63,7 +64,7 @@ def new_figure(width: float, height: float) -> Iterator[Figure]:
 
 
 def embed_figure(figure: Figure) -> str:
-    """Return the address of a figure, inside the block of `new_figure`."""
+    """Return a figure's data URL. Call it in the block of `new_figure`."""
     image = io.BytesIO()
     no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     figure.savefig(image, format="svg", metadata=no_metadata)

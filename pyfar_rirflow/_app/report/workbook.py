@@ -1,64 +1,71 @@
-"""The report on room parameters as a workbook."""
+"""The report on room parameters as an ``.xlsx`` workbook."""
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from pyfar_rirflow._app.report.content import NOTES, Report
-from pyfar_rirflow._app.report.grid import Cell, Grid, Row, channel_grids
-from pyfar_rirflow._app.report.overview import overview
-from pyfar_rirflow._parameters.definitions import PARAMETERS
+from pyfar_rirflow._app.report.grid import Grid, GridRow, channel_grids
+from pyfar_rirflow._app.report.overview import overview_of
+from pyfar_rirflow._app.report.report import EXPLANATIONS, Report
+from pyfar_rirflow._parameters.definitions import NO_BAND, PARAMETERS
 from pyfar_rirflow._parameters.table import records
 
-_MAX_ROWS = 2**20  # of a sheet
-# XML has no way to write these, and a reader decodes what looks like _x0041_.
-_NOT_TEXT = re.compile(
+_MAX_SHEET_ROWS = 2**20  # the limit of Excel
+# Characters that must be escaped: XML has no way to write the first group, and
+# a spreadsheet would decode text that looks like _x0041_.
+_NEEDS_ESCAPE = re.compile(
     r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)"
 )
-_STATUS_COLORS = {"extrapolated": "FFF3D6", "doubtful": "F9D9D4"}
-_Rows = Iterator[list[object]]
+# A pale yellow and a pale red, as RGB.
+_STATUS_FILLS = {"extrapolated": "FFF3D6", "doubtful": "F9D9D4"}
+
+_SheetRows: TypeAlias = Iterator[list[object]]
 
 
-class _Line(str):
-    """Text that runs on over the empty cells beside it."""
+class _Styled(NamedTuple):
+    """The content of a cell, with its format.
 
+    Text that does not wrap runs on over the empty cells beside it.
+    """
 
-class _Number(NamedTuple):
-    value: float
-    decimals: int
-    status: str
+    value: object
+    decimals: int | None = None
+    status: str = ""
+    wraps: bool = True
 
 
 def write_workbook(report: Report, file: Path) -> None:
-    """Write the summary, the positions, all values, the files and the rest."""
+    """Write the six sheets of a report."""
     import openpyxl  # slow to import
 
-    if sum(len(x.table["median"]) for x in report.measurements) >= _MAX_ROWS:
+    n_values = sum(len(x.table["median"]) for x in report.positions)
+    if n_values >= _MAX_SHEET_ROWS:
         raise ValueError(
-            f"A sheet holds {_MAX_ROWS} rows, and there are more values. "
-            "Write a .csv file."
+            f"A sheet holds {_MAX_SHEET_ROWS} rows, and there are more "
+            "values. Write a .csv file."
         )
     book = openpyxl.Workbook(write_only=True)
+    # The widths of the first columns are in characters.
     for title, rows, widths in (
-        ("Summary", _summary(report), [18, 14]),
-        ("Positions", _positions(report), [36, 10, 18]),
-        ("Values", _values(report), [36, *[14] * 9, 22, 14]),
-        ("Files", _files(report), [36, 20, 12, 40, 80]),
-        ("About", _about(report), [26, 100]),
-        ("Overview", _overview(report), [30, 100]),
+        ("Summary", _summary_rows(report), [18, 14]),
+        ("Positions", _position_rows(report), [36, 10, 18]),
+        ("Values", _value_rows(report), [36, *[14] * 9, 22, 14]),
+        ("Files", _file_rows(report), [36, 20, 12, 40, 80]),
+        ("About", _about_rows(report), [26, 100]),
+        ("Overview", _overview_rows(report), [30, 100]),
     ):
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
         for letter, width in zip("ABCDEFGHIJKL", widths, strict=False):
             sheet.column_dimensions[letter].width = width
         for index, row in enumerate(rows):
-            sheet.append([_cell(sheet, x, is_heading=not index) for x in row])
+            sheet.append([_cell(sheet, x, is_heading=index == 0) for x in row])
     book.save(file)
 
 
-def _summary(report: Report) -> _Rows:
+def _summary_rows(report: Report) -> _SheetRows:
     grid = report.mean_grid
     frequencies = grid.frequencies
     yield ["Parameter", "Frequency in Hz", *_headings(grid)]
@@ -70,62 +77,72 @@ def _summary(report: Report) -> _Rows:
             ("deviation", "deviation"),
         ):
             yield [row.label, label, *_numbers(row, frequencies, field)]
-        cells = [row.cells.get(x) for x in frequencies]
+        cells = row.at(frequencies)
         yield [row.label, "positions", *(x and x.n_positions for x in cells)]
         yield [row.label, "status", *(x and x.status for x in cells)]
-    # These rows come last, so that programs find the others in their place.
+    # Programs read the rows above by their number, so further rows come last.
     for row in grid.rows:
-        cells = [row.cells.get(x) for x in frequencies]
+        cells = row.at(frequencies)
         yield [row.label, "left out", *(x and x.n_left_out for x in cells)]
     for name in report.failures:
-        yield [_Line(f"{name} is left out; see the sheet Files.")]
-    for sentence in report.outliers:
-        yield [_Line(sentence)]
+        sentence = f"{name} is left out; see the sheet Files."
+        yield [_Styled(sentence, wraps=False)]
+    for sentence in report.outlier_warnings:
+        yield [_Styled(sentence, wraps=False)]
 
 
-def _positions(report: Report) -> _Rows:
+def _position_rows(report: Report) -> _SheetRows:
     frequencies = report.mean_grid.frequencies
     yield ["File", "Channel", "Parameter", *_headings(report.mean_grid)]
-    for measurement in report.measurements:
-        for channel, grid in channel_grids(measurement.table).items():
+    for position in report.positions:
+        for channel, grid in channel_grids(position.table).items():
             for row in grid.rows:
                 values = _numbers(row, frequencies, "value")
-                yield [measurement.name, channel, row.label, *values]
+                yield [position.name, channel, row.label, *values]
 
 
-def _values(report: Report) -> _Rows:
+def _value_rows(report: Report) -> _SheetRows:
     yield list(report.values)
     for row in records(report.values):
         yield [None if cell == "" else cell for cell in row.values()]
 
 
-def _files(report: Report) -> _Rows:
+def _file_rows(report: Report) -> _SheetRows:
     yield ["File", "Sampling rate in Hz", "Length in s", "Comment", "Findings"]
-    for x in report.measurements:
-        texts = x.comment or None, "\n".join([*x.warnings, *x.notes]) or None
-        yield [x.name, x.sampling_rate, x.seconds, *texts]
+    for position in report.positions:
+        findings = "\n".join([*position.warnings, *position.notes])
+        yield [
+            position.name,
+            position.sampling_rate,
+            position.seconds,
+            position.comment or None,
+            findings or None,
+        ]
     for name, cause in report.failures.items():
         yield [name, None, None, None, f"Left out: {cause}"]
 
 
-def _about(report: Report) -> _Rows:
+def _about_rows(report: Report) -> _SheetRows:
     yield ["Topic", "Note"]
-    marks = {
+    legend = {
         "Cells": "Extrapolated values are in italics on yellow, and "
         "doubtful ones on red."
     }
-    yield from map(list, (report.settings | marks | NOTES).items())
+    for topic, text in (report.settings | legend | EXPLANATIONS).items():
+        yield [topic, text]
 
 
-def _overview(report: Report) -> _Rows:
-    front, found = report.front, overview(report)
-    yield ["Title", front.title]
-    yield ["Date", front.date or None]
-    yield ["Notes", front.notes or None]
-    yield ["Mid-band reverberation time", f"{found.result}. {found.basis}"]
-    if front.target:
-        yield [f"Target {found.verdict}", found.reason]
-    for reason, positions in found.repeats.items():
+def _overview_rows(report: Report) -> _SheetRows:
+    header = report.header
+    overview = overview_of(report)
+    yield ["Title", header.title]
+    yield ["Date", header.date or None]
+    yield ["Notes", header.notes or None]
+    result = f"{overview.result}. {overview.basis}"
+    yield ["Mid-band reverberation time", result]
+    if header.target:
+        yield [f"Target {overview.verdict}", overview.reason]
+    for reason, positions in overview.repeats.items():
         yield ["Measure again", f"{reason}: {'; '.join(positions)}"]
     for row in report.mean_grid.rows:
         if noticeable := PARAMETERS[row.name].noticeable:
@@ -133,38 +150,43 @@ def _overview(report: Report) -> _Rows:
 
 
 def _headings(grid: Grid) -> list[int | str]:
-    return [x or grid.heading(x) for x in grid.frequencies]
+    """Return the bands as numbers in Hz, and the single numbers' heading."""
+    return [grid.heading(x) if x == NO_BAND else x for x in grid.frequencies]
 
 
 def _numbers(
-    row: Row, frequencies: list[int], field: str
-) -> Iterable[_Number | None]:
-    def number(cell: Cell) -> _Number:
-        return _Number(getattr(cell, field), row.decimals, cell.status)
-
-    cells = map(row.cells.get, frequencies)
-    return (number(cell) if cell else None for cell in cells)
+    row: GridRow, frequencies: list[int], field: str
+) -> list[_Styled | None]:
+    """Return one field of a row's cells, with their decimals and statuses."""
+    return [
+        _Styled(getattr(x, field), row.decimals, x.status) if x else None
+        for x in row.at(frequencies)
+    ]
 
 
 def _cell(sheet: Any, content: object, *, is_heading: bool) -> Any:
+    """Return openpyxl's cell. NaN and infinity leave it empty."""
     from openpyxl import styles
     from openpyxl.cell import WriteOnlyCell
 
+    styled = content if isinstance(content, _Styled) else _Styled(content)
+    value = styled.value
     cell = WriteOnlyCell(sheet)
-    if isinstance(content, _Number):
-        cell.number_format = f"{0:.{content.decimals}f}"
-        if color := _STATUS_COLORS.get(content.status):
-            cell.font = styles.Font(name="Calibri", size=11, italic=True)
-            cell.fill = styles.PatternFill("solid", color)
-        content = content.value
-    if isinstance(content, str):
-        cell.value = _NOT_TEXT.sub(lambda x: f"_x{ord(x[0]):04X}_", content)
+    if styled.decimals is not None:
+        cell.number_format = f"{0:.{styled.decimals}f}"
+    if color := _STATUS_FILLS.get(styled.status):
+        cell.font = styles.Font(name="Calibri", size=11, italic=True)
+        cell.fill = styles.PatternFill("solid", color)
+    if isinstance(value, str):
+        cell.value = _NEEDS_ESCAPE.sub(lambda x: f"_x{ord(x[0]):04X}_", value)
         # openpyxl takes "=..." for a formula, and "#N/A" for an error.
-        cell.data_type, cell.quotePrefix = "s", True
-        wraps = not isinstance(content, _Line)
-        cell.alignment = styles.Alignment(wrap_text=wraps, vertical="top")
-    elif not isinstance(content, float) or math.isfinite(content):
-        cell.value = content
+        cell.data_type = "s"
+        cell.quotePrefix = True
+        cell.alignment = styles.Alignment(
+            wrap_text=styled.wraps, vertical="top"
+        )
+    elif not isinstance(value, float) or math.isfinite(value):
+        cell.value = value
     if is_heading:
         cell.font = styles.Font(name="Calibri", size=11, bold=True)
     return cell

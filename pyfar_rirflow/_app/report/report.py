@@ -1,0 +1,407 @@
+"""What a report on room parameters holds, whatever its format.
+
+`evaluate_position` turns the posterior of one signal into a `PositionResult`.
+A `Report` holds all of them, and averages them over the positions.
+"""
+
+import datetime
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import pyfar_rirflow
+from pyfar_rirflow._api.posterior import Posterior, result_of
+from pyfar_rirflow._app.report.grid import Grid, has_broadband, mean_grid
+from pyfar_rirflow._dsp.types import Array
+from pyfar_rirflow._findings.finding import by_kind, sentences
+from pyfar_rirflow._findings.kinds import KINDS
+from pyfar_rirflow._findings.messages import printable, printable_lines
+from pyfar_rirflow._parameters.curves import drawn_curves
+from pyfar_rirflow._parameters.filters import shared_bands
+from pyfar_rirflow._parameters.interval import Interval, interval_of
+from pyfar_rirflow._parameters.positions import (
+    count_positions,
+    mean_over_positions,
+    outliers,
+)
+from pyfar_rirflow._parameters.status import NO_DECAY, STATUSES
+from pyfar_rirflow._parameters.table import Table, from_records, records
+from pyfar_rirflow._result.note import without_note
+from pyfar_rirflow._result.result import Result
+from pyfar_rirflow._result.summary import Summary
+
+# The octaves that ISO 3382-1 asks for. A page shows their decay curves.
+_PAGE_OCTAVES_HZ = 125, 250, 500, 1000, 2000, 4000
+_LONGEST_TARGET_SECONDS = 30  # the longest decay time that the fit allows
+# The five numbers below are chosen by hand.
+N_TYPABLE_SEEDS = 10**6  # A seed that is chosen for the user is short to type.
+MAX_PAGE_CHANNELS = 4  # per file; a workbook has all channels
+_N_CURVE_POINTS = 150
+_N_CURVE_DRAWS = 20  # enough for the eye
+_MAX_HEADER_CHARACTERS = 10000  # well within a cell of a workbook
+
+_DEFAULT_REPORT_TITLE = "Room acoustic parameters"
+EXPLANATIONS = {
+    "What is synthetic": (
+        "Noise hides the end of a measured decay. That part was replaced by "
+        "many plausible continuations, called draws, of the decay above the "
+        "noise. Each value is the median over the draws. An echo or a slower "
+        "decay that lies wholly under the noise cannot be seen."
+    ),
+    "Measured or extrapolated": (
+        "ISO 3382 needs the noise 10 dB under the evaluated part of the "
+        "decay: a range of 45 dB for T30, 35 dB for T20 and 20 dB for EDT. "
+        "The other parameters are held to 20 dB, and to 10 dB under the start "
+        "of their late part. With less range a value is extrapolated: an "
+        "estimate, and no measurement after the standard."
+    ),
+    "Doubtful": (
+        "A finding, such as clipping or a disturbance, puts the value in "
+        "doubt. The mean leaves such values out, and says how many positions "
+        "it holds. If all are doubtful, so is the mean."
+    ),
+    "Intervals": (
+        "The interval of one position holds what the noise leaves unknown. "
+        "The interval of the mean also holds the variation between positions "
+        "(Student's t). Neither holds the errors of the equipment."
+    ),
+    "Single numbers": (
+        "The column Mid is the mean of the octaves at 500 and 1000 Hz, or of "
+        "their thirds. JLF uses 125 to 1000 Hz, and IACC 500 to 2000 Hz. STI "
+        "has no bands, and leaves out noise and masking. The single number "
+        "of DRR, and a column Broad, cover all frequencies."
+    ),
+    "Just-noticeable differences": (
+        "They are those of ISO 3382-1. T20 and T30 are given that of EDT, and "
+        "C50 that of C80. A smaller difference is hardly audible."
+    ),
+    "Non-linearity": (
+        "It is 1000 (1 - r²), with the correlation r between the decay curve "
+        "and the line of T30 (ISO 3382-2, annex B). Over 10 ‰, the decay is "
+        "not straight, and one reverberation time describes it badly."
+    ),
+    "Procedure": (
+        "Each response is evaluated from its onset by backward integration, "
+        "in Butterworth bands of order 3. Decays are filtered in reversed "
+        "time. Early and late parts are cut before they are filtered. The "
+        "conventional decay time is that of the untreated response, by "
+        "Lundeby's method."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class ReportHeader:
+    """What the user puts at the top of a report.
+
+    ``target`` is the range in seconds in which the mid-band T30 should lie.
+    """
+
+    title: str
+    date: str
+    notes: str
+    target: tuple[float, float] | None
+
+
+class OctaveDecays(NamedTuple):
+    """The decay curves of one channel, small enough to keep for each file.
+
+    Attributes
+    ----------
+    octaves
+        The centre frequencies in Hz, (octave,).
+    times
+        In seconds after the onset, (time,).
+    levels
+        In dB, (octave, time); NaN in an octave without a decay.
+    drawn_from
+        The seconds after the onset at which each octave turns synthetic.
+    """
+
+    octaves: Array
+    times: Array
+    levels: Interval
+    drawn_from: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class PositionResult:
+    """The room parameters of one signal, and what a report says about it.
+
+    Attributes
+    ----------
+    table
+        The result of ``Posterior.parameters``.
+    seconds
+        The length of the response.
+    decays
+        The decay curves by the channel's name. Only a page has them.
+    findings
+        One sentence for each kind of finding.
+    warnings
+        On the command line, these are the warnings of the whole file.
+    axes
+        For a SOFA file, the names of the axes of the ``cshape``.
+    """
+
+    name: str = ""
+    table: Table
+    summary: Summary
+    sampling_rate: float
+    seconds: float
+    comment: str
+    decays: dict[str, OctaveDecays]
+    findings: dict[str, str]
+    warnings: Sequence[str]
+    axes: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> list[str]:
+        """The findings that are no warnings."""
+        return [
+            x for kind, x in self.findings.items() if not KINDS[kind].advice
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """The results of all positions in a room.
+
+    Attributes
+    ----------
+    failures
+        The files that gave no result, each with the cause.
+    settings
+        What it takes to get the same numbers again.
+    joint_axis
+        The axis whose channels count as one position, or ``None``.
+    """
+
+    header: ReportHeader
+    positions: list[PositionResult]
+    failures: dict[str, str]
+    settings: dict[str, str]
+    joint_axis: int | None
+
+    @cached_property
+    def values(self) -> Table:
+        """All rows, with their file, and the indices along SOFA's axes."""
+        all_axes = [x for position in self.positions for x in position.axes]
+        rows = []
+        for position in self.positions:
+            for record in records(position.table):
+                cause = record.pop("cause")
+                indices = map(int, record["channel"].split(","))
+                row = {"file": position.name} | record
+                row |= dict.fromkeys(all_axes)
+                row |= dict(zip(position.axes, indices, strict=False))
+                # In the file format, the cause follows the axes.
+                row["cause"] = cause
+                rows.append(row)
+        return from_records(rows)
+
+    @cached_property
+    def average(self) -> Table:
+        """The mean over the positions."""
+        return mean_over_positions(self._tables, self.joint_axis)
+
+    @cached_property
+    def mean_grid(self) -> Grid:
+        """The mean over the positions, with the bands as columns."""
+        return mean_grid(self.average, has_broadband(self._tables[0]))
+
+    @cached_property
+    def outliers(self) -> dict[str, str]:
+        """The names of the positions unlike the rest, each with a sentence."""
+        return {
+            self.positions[index].name: sentence
+            for index, sentence in outliers(self._tables).items()
+        }
+
+    @property
+    def outlier_warnings(self) -> list[str]:
+        """The sentence on each outlier, after the name of its position."""
+        return [f"{name}: {text}" for name, text in self.outliers.items()]
+
+    @cached_property
+    def n_positions(self) -> int:
+        """How many positions were measured; a SOFA file may hold several."""
+        return sum(count_positions(x, self.joint_axis) for x in self._tables)
+
+    @property
+    def title_of_mean(self) -> str:
+        """The heading of the table of the mean."""
+        count = self.n_positions
+        return f"Mean of {count} positions" if count > 1 else "One position"
+
+    @property
+    def _tables(self) -> list[Table]:
+        return [position.table for position in self.positions]
+
+
+def evaluate_position(
+    posterior: Posterior,
+    arguments: dict[str, Any],
+    seed: int,
+    *,
+    for_page: bool,
+    spell: Callable[[str], str] = printable,
+) -> PositionResult:
+    """Return the room parameters and the findings of one position.
+
+    Parameters
+    ----------
+    arguments
+        The keyword arguments of ``Posterior.parameters``, without the seed.
+    for_page
+        Whether to add what only a page shows: decay curves and non-linearity.
+    spell
+        Words a message for Python or for the command line.
+    """
+    result = result_of(posterior)
+    summary = result.summary
+    if summary.is_no_response and posterior.dynamic_range.any():
+        raise ValueError(
+            "It is no impulse response, so it has no room parameters."
+        )
+    if for_page:
+        include = [*arguments["include"], "nonlinearity"]
+        arguments = arguments | {"include": include}
+    table = posterior.parameters(**arguments, seed=seed)
+    findings = {
+        kind: spell(sentences(alike, summary.onsets.size)[0])
+        for kind, alike in by_kind(summary.notable_findings).items()
+    }
+    return PositionResult(
+        table=table,
+        summary=summary,
+        sampling_rate=result.sampling_rate,
+        seconds=result.n_samples / result.sampling_rate,
+        comment=printable_lines(without_note(result.comment)),
+        decays=_octave_decays(result, table, seed) if for_page else {},
+        findings=findings,
+        warnings=[x for kind, x in findings.items() if KINDS[kind].advice],
+    )
+
+
+def describe_settings(arguments: dict[str, Any], seed: int) -> dict[str, str]:
+    """Return what it takes to get the same numbers again, by its heading.
+
+    ``arguments`` are those of `evaluate_position`.
+    """
+    hosts = " and ".join(f"{x} {version(x)}" for x in ("pyfar", "pyrato"))
+    is_octaves = arguments["num_fractions"] == 1
+    percent = 100 * arguments["level"]
+    entries = {
+        "Software": f"pyfar_rirflow {pyfar_rirflow.__version__}, with {hosts}",
+        "Bands": "octaves" if is_octaves else "third octaves",
+        "Positions": "each measurement is one; its channels are averaged",
+        "Intervals": f"{percent:g} %, from {arguments['n_draws']} draws",
+        "Seed": str(seed),
+        "Further measures": ", ".join(arguments["include"]),
+    }
+    return {name: text for name, text in entries.items() if text}
+
+
+def checked_header(
+    title: str | None,
+    date: str | datetime.date | None,
+    notes: str | None,
+    target: tuple[float, float] | None,
+) -> ReportHeader:
+    """Check the user's values, and fill in the defaults."""
+    if date is None:
+        date = datetime.date.today()
+    if isinstance(date, datetime.date):
+        date = date.isoformat()
+    title = _checked_text(title, "title") or _DEFAULT_REPORT_TITLE
+    return ReportHeader(
+        title=printable(title),
+        date=printable(_checked_text(date, "date")),
+        notes=printable_lines(_checked_text(notes, "notes")),
+        target=None if target is None else _checked_target(target),
+    )
+
+
+def _checked_text(text: str | None, name: str) -> str:
+    if not isinstance(text, str | None):
+        raise TypeError(f"{name} must be text, not {type(text).__name__}.")
+    if text and len(text) > _MAX_HEADER_CHARACTERS:
+        raise ValueError(
+            f"There are {len(text)} characters in the {name}. Shorten that to "
+            f"{_MAX_HEADER_CHARACTERS}."
+        )
+    return (text or "").strip()
+
+
+def _checked_target(target: tuple[float, float]) -> tuple[float, float]:
+    try:
+        low, high = map(float, target)
+        is_valid = 0 <= low < high <= _LONGEST_TARGET_SECONDS
+    except (TypeError, ValueError):
+        is_valid = False
+    if isinstance(target, str) or not is_valid:
+        raise ValueError(
+            f"The target is {target!r}. Give the shortest and then the "
+            "longest reverberation time in seconds, such as 0.5 and 0.7."
+        )
+    return low, high
+
+
+def _octave_decays(
+    result: Result, table: Table, seed: int
+) -> dict[str, OctaveDecays]:
+    """Draw the decay curves of the first channels in a table of parameters."""
+    bands = shared_bands(result.sampling_rate, 1)
+    is_shown = np.isin(bands.centres, _PAGE_OCTAVES_HZ)
+    octaves = bands.centres[is_shown]
+    times = np.linspace(0, _longest_decay(result, table), _N_CURVE_POINTS)
+    # The model has bands of its own, so each octave takes the nearest one.
+    distances = np.abs(np.log(result.summary.frequencies / octaves[:, None]))
+    nearest_band = distances.argmin(axis=1)
+
+    names = result.channel_names
+    shown = list(dict.fromkeys(table["channel"].tolist()))[:MAX_PAGE_CHANNELS]
+    has_decay = {name: _has_decay(table, name, octaves) for name in shown}
+    drawn = [name for name in shown if has_decay[name].any()]
+    channels = np.flatnonzero(np.isin(names, drawn)).tolist()
+
+    rng = np.random.default_rng(seed)
+    decays = {}
+    for channel, levels in drawn_curves(
+        result.posteriors, channels, bands, times, _N_CURVE_DRAWS, rng
+    ):
+        name = names[channel]
+        levels = levels[:, is_shown]  # (draw, octave, time)
+        levels[:, ~has_decay[name]] = np.nan
+        decays[name] = OctaveDecays(
+            octaves=octaves,
+            times=times,
+            levels=interval_of(levels, table["probability"][0]),
+            drawn_from=result.summary.measured_for[nearest_band, channel],
+        )
+    return decays
+
+
+def _has_decay(table: Table, channel: str, octaves: Array) -> Array:
+    """Tell for each of the ``octaves``, (octave,) in Hz, if it has a decay.
+
+    The status of D50 stands for the band.
+    """
+    rows = (table["channel"] == channel) & (table["parameter"] == "D50")
+    rows &= np.isin(table["status"], STATUSES[:NO_DECAY])
+    return np.isin(octaves, table["frequency"][rows])
+
+
+def _longest_decay(result: Result, table: Table) -> float:
+    """Return the longest T20 or T30 in seconds, up to the signal's length."""
+    rows = np.isin(table["parameter"], ["T20", "T30"])
+    rows &= np.isin(table["frequency"], _PAGE_OCTAVES_HZ)
+    rows &= ~np.isnan(table["median"])
+    longest = table["median"][rows].max(initial=0)
+    length = result.n_samples / result.sampling_rate
+    return float(min(longest or length, length))
