@@ -22,7 +22,8 @@ from pyfar_rirflow._app.files import atomic
 from pyfar_rirflow._dsp.types import Array, Seed
 from pyfar_rirflow._findings.messages import joined, message_of, warn
 
-_SEED_BYTES = 16  # 128 bits, the size of the pool of NumPy's SeedSequence
+# The size of a seed is chosen by hand. Changing it changes every result.
+_SEED_BYTES = 16
 
 
 @contextlib.contextmanager
