@@ -14,11 +14,11 @@ from pyfar_rirflow._deconvolve.faults.breaks import EXACT_BREAK_MARGIN
 from pyfar_rirflow._deconvolve.recording import ONE_DISTURBANCE_SECONDS
 from pyfar_rirflow._deconvolve.spectrogram import SweepSpectrogram
 from pyfar_rirflow._deconvolve.sweep import SweepFit
+from pyfar_rirflow._dsp.octaves import USUAL_OCTAVES_HZ
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import Finding
 from pyfar_rirflow._observe.observation import Observation
 
-_JUDGED_OCTAVES_HZ = 125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0
 # T30 needs the decay down to this share of its energy. ISO 3382 asks for 10 dB
 # more than the 35 dB that are read.
 _T30_END_ENERGY_SHARE = 10**-4.5
@@ -196,4 +196,4 @@ def _uncorrected_breaks(fit: SweepFit) -> list[int]:
 def _excited_octaves(excitation: Excitation) -> list[float]:
     """Return the centres in Hz of the judged octaves that were excited."""
     low, high = excitation.inner_band
-    return [hz for hz in _JUDGED_OCTAVES_HZ if low < hz < high]
+    return [float(hz) for hz in USUAL_OCTAVES_HZ if low < hz < high]

@@ -17,6 +17,9 @@ from pyfar_rirflow._dsp.types import Array
 
 # The centres of the octaves from 63 Hz to 16 kHz, with base 2.
 OCTAVES = 1000 * 2.0 ** np.arange(-4, 5)
+# The nominal octaves of ISO 3382, and those of a survey that includes 8 kHz.
+ISO_3382_OCTAVES_HZ = 125, 250, 500, 1000, 2000, 4000
+USUAL_OCTAVES_HZ = *ISO_3382_OCTAVES_HZ, 8000
 # A highest band that would be narrower than this share of its lower edge joins
 # the band under it. Chosen by hand.
 LEAST_TOP_BAND_SHARE = 0.15

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
+from pyfar_rirflow._dsp.octaves import USUAL_OCTAVES_HZ
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._takes.pieces import (
     SILENT_BLOCK_SHARE,
@@ -22,7 +23,6 @@ from pyfar_rirflow._takes.pieces import (
 )
 
 # Where no source is given, a constant is chosen by hand.
-_CLAP_OCTAVES_HZ = (125, 250, 500, 1000, 2000, 4000, 8000)
 # Decays may fill most of a recording, so the noise floor is this low quantile
 # of its power.
 _CLAP_FLOOR_QUANTILE = 0.1
@@ -100,7 +100,7 @@ def _octave_power(recording: Array, rate: float, hop: int) -> Array:
     It is summed over the channels and over the ``hop`` samples of a block.
     """
     starts = np.arange(0, recording.shape[-1], hop)
-    centres = [hz for hz in _CLAP_OCTAVES_HZ if hz * 2**0.5 < rate / 2]
+    centres = [hz for hz in USUAL_OCTAVES_HZ if hz * 2**0.5 < rate / 2]
     power = np.zeros((len(centres), starts.size))
     for band, centre in zip(power, centres, strict=True):
         edges = (centre / 2**0.5, centre * 2**0.5)

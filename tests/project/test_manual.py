@@ -100,6 +100,6 @@ def test_a_library_is_prepared_as_its_page_says(tmp_path, monkeypatch):
 
 def test_the_examples_of_the_commands_have_only_known_options():
     for name, command in COMMANDS.items():
-        for example in command.EXAMPLES:
+        for example in command.examples:
             options = build_parser().parse_args([name, *example.split()])
             assert options.command == name

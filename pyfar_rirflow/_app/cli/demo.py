@@ -1,10 +1,7 @@
 """The command ``demo``: restore a room whose true decay is known."""
 
 import argparse
-import contextlib
 import os
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -16,6 +13,8 @@ from matplotlib.figure import Figure
 import pyfar_rirflow as rf
 from pyfar_rirflow._app.cli import flags, previews, terminal
 from pyfar_rirflow._app.files import atomic
+from pyfar_rirflow._dsp.lundeby import lundeby_decay_curve, pyrato_may_fail
+from pyfar_rirflow._dsp.octaves import USUAL_OCTAVES_HZ
 from pyfar_rirflow._findings.messages import printable
 
 # The room is chosen by hand to be like an ordinary file. Measurement programs
@@ -31,7 +30,6 @@ Lundeby's method estimates the noise from the end, so the fade misleads it.
 
 T30 in s
 """
-_DEMO_OCTAVES_HZ = (125, 250, 500, 1000, 2000, 4000, 8000)
 # This is the order of the room parameters' filters. pyfar's default of 14
 # rings for too long.
 _DEMO_FILTER_ORDER = 3
@@ -99,7 +97,7 @@ def _all_curves(seed: int | None) -> dict[str, list[pf.TimeData]]:
     return {
         "true": list(map(_schroeder, _octaves(true))),
         "measured": list(map(_schroeder, bands)),
-        "Lundeby": list(map(_lundeby, bands, _DEMO_OCTAVES_HZ)),
+        "Lundeby": list(map(lundeby_decay_curve, bands, USUAL_OCTAVES_HZ)),
         "restored": list(map(_schroeder, _octaves(restored))),
     }
 
@@ -109,10 +107,10 @@ def _octaves(response: pf.Signal) -> list[pf.Signal]:
     bands = pf.dsp.filter.fractional_octave_bands(
         response,
         1,
-        frequency_range=(_DEMO_OCTAVES_HZ[0], _DEMO_OCTAVES_HZ[-1]),
+        frequency_range=(USUAL_OCTAVES_HZ[0], USUAL_OCTAVES_HZ[-1]),
         order=_DEMO_FILTER_ORDER,
     ).flatten()
-    return [bands[index] for index in range(len(_DEMO_OCTAVES_HZ))]
+    return [bands[index] for index in range(len(USUAL_OCTAVES_HZ))]
 
 
 def _schroeder(band: pf.Signal) -> pf.TimeData:
@@ -121,29 +119,10 @@ def _schroeder(band: pf.Signal) -> pf.TimeData:
     return pf.TimeData(energy / energy.max(), band.times)
 
 
-@contextlib.contextmanager
-def _may_fail() -> Iterator[None]:
-    """Let pyrato fail quietly, since the table shows that."""
-    with (
-        warnings.catch_warnings(action="ignore"),
-        contextlib.suppress(ValueError, IndexError, ArithmeticError),
-    ):
-        yield
-
-
-def _lundeby(band: pf.Signal, octave: int) -> pf.TimeData:
-    """Return the decay curve by Lundeby's method, or NaN if that fails."""
-    with _may_fail():
-        return ra.edc.energy_decay_curve_lundeby(
-            band, float(octave), time_shift=False
-        )
-    return pf.TimeData(np.full(band.n_samples, np.nan), band.times)
-
-
 def _t30(curve: pf.TimeData) -> str:
     """Return T30 in seconds, as the table shows it."""
     time = np.nan
-    with _may_fail():
+    with pyrato_may_fail():
         (time,) = ra.parameters.reverberation_time_linear_regression(
             curve, "T30"
         )
@@ -153,7 +132,7 @@ def _t30(curve: pf.TimeData) -> str:
 def _t30_table(curves: dict[str, list[pf.TimeData]]) -> str:
     """Return a row for each octave, and a column for each kind of curve."""
     lines = [f"{'octave':>9}" + "".join(f"{name:>10}" for name in curves)]
-    for index, octave in enumerate(_DEMO_OCTAVES_HZ):
+    for index, octave in enumerate(USUAL_OCTAVES_HZ):
         times = [_t30(bands[index]) for bands in curves.values()]
         lines.append(f"{octave:>6} Hz" + "".join(f"{x:>10}" for x in times))
     return "\n".join(lines)
@@ -170,7 +149,7 @@ def _draw(curves: dict[str, list[pf.TimeData]]) -> Figure:
     )
     for ax, octave in zip(axes, _DEMO_PLOTTED_HZ, strict=True):
         for name, curve in curves.items():
-            band = curve[_DEMO_OCTAVES_HZ.index(octave)]
+            band = curve[USUAL_OCTAVES_HZ.index(octave)]
             level = 10 * np.log10(np.maximum(band.time[0], 1e-30))
             ax.plot(band.times, level, label=name, **_DEMO_LINE_STYLES[name])
         ax.set(title=f"{octave} Hz octave", xlabel="Time in s")

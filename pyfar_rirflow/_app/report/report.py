@@ -16,6 +16,7 @@ import numpy as np
 import pyfar_rirflow
 from pyfar_rirflow._api.posterior import Posterior, result_of
 from pyfar_rirflow._app.report.grid import Grid, has_broadband, mean_grid
+from pyfar_rirflow._dsp.octaves import ISO_3382_OCTAVES_HZ
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import by_kind, sentences
 from pyfar_rirflow._findings.kinds import KINDS
@@ -34,8 +35,6 @@ from pyfar_rirflow._result.note import without_note
 from pyfar_rirflow._result.result import Result
 from pyfar_rirflow._result.summary import Summary
 
-# The octaves that ISO 3382-1 asks for. A page shows their decay curves.
-_PAGE_OCTAVES_HZ = 125, 250, 500, 1000, 2000, 4000
 _LONGEST_TARGET_SECONDS = 30  # the longest decay time that the fit allows
 # The five numbers below are chosen by hand.
 N_TYPABLE_SEEDS = 10**6  # A seed that is chosen for the user is short to type.
@@ -357,7 +356,7 @@ def _octave_decays(
 ) -> dict[str, OctaveDecays]:
     """Draw the decay curves of the first channels in a table of parameters."""
     bands = shared_bands(result.sampling_rate, 1)
-    is_shown = np.isin(bands.centres, _PAGE_OCTAVES_HZ)
+    is_shown = np.isin(bands.centres, ISO_3382_OCTAVES_HZ)
     octaves = bands.centres[is_shown]
     times = np.linspace(0, _longest_decay(result, table), _N_CURVE_POINTS)
     # The model has bands of its own, so each octave takes the nearest one.
@@ -400,7 +399,7 @@ def _has_decay(table: Table, channel: str, octaves: Array) -> Array:
 def _longest_decay(result: Result, table: Table) -> float:
     """Return the longest T20 or T30 in seconds, up to the signal's length."""
     rows = np.isin(table["parameter"], ["T20", "T30"])
-    rows &= np.isin(table["frequency"], _PAGE_OCTAVES_HZ)
+    rows &= np.isin(table["frequency"], ISO_3382_OCTAVES_HZ)
     rows &= ~np.isnan(table["median"])
     longest = table["median"][rows].max(initial=0)
     length = result.n_samples / result.sampling_rate

@@ -158,7 +158,7 @@ def test_dask_cluster_without_workers_is_given_up(monkeypatch):
     distributed = pytest.importorskip("distributed")
     from pyfar_rirflow._app.batch import dask_cluster
 
-    monkeypatch.setattr(dask_cluster, "_PATIENCE", 0.1)
+    monkeypatch.setattr(dask_cluster, "_NO_WORKERS_SECONDS", 0.1)
     with (
         distributed.LocalCluster(n_workers=0, **ON_THIS_MACHINE) as cluster,
         distributed.Client(cluster),

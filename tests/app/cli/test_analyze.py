@@ -24,7 +24,7 @@ from rooms import LOW_RATE, RATE, gaussian, noisy, record, room, sweep
 
 import pyfar_rirflow as rf
 from pyfar_rirflow._app.cli import main
-from pyfar_rirflow._app.cli.tables import json_text
+from pyfar_rirflow._app.report.write import json_text
 
 
 def test_analyze_takes_a_loopback_also_from_the_reference(run_on_room):

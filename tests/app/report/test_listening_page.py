@@ -15,7 +15,7 @@ from folders import save
 from rooms import RATE, burst, level, noisy, record, room, signal, sweep
 
 from pyfar_rirflow._app.cli import main
-from pyfar_rirflow._app.report import players
+from pyfar_rirflow._app.report import listening
 
 
 @pytest.fixture(autouse=True)
@@ -86,8 +86,8 @@ def test_a_deconvolution_plays_its_disturbance_only_before():
 def test_players_are_equally_loud(formats, monkeypatch):
     monkeypatch.setattr(soundfile, "available_formats", lambda: formats)
     pair = signal([room(), room(seed=2)])
-    addresses = players.played_through(
-        [pair, pair * 0.1], players.built_in_sound()
+    addresses = listening.played_through(
+        [pair, pair * 0.1], listening.built_in_sound()
     )
     loud, quiet = sounds('"'.join(addresses))
     assert loud.shape[1] == 2
@@ -98,7 +98,7 @@ def test_players_are_equally_loud(formats, monkeypatch):
 def test_a_noise_floor_does_not_turn_the_sound_down():
     rumble = 0.01 * np.sin(2 * np.pi * 8 * np.arange(3 * RATE) / RATE)
     clean = room(0.2, 3)
-    addresses = players.played_through(
+    addresses = listening.played_through(
         [signal(noisy(clean, 3e-3) + rumble), signal(clean)], np.ones(1)
     )
     before, after = sounds('"'.join(addresses))
