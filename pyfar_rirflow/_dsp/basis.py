@@ -241,7 +241,7 @@ def cells_of(basis: BandBasis) -> Cells:
 
 def _folds(bounds: Array, dtype: type) -> list[tuple[int, Array, Array]]:
     """Return each inner one of (n_bands + 1,) bounds, with its crossover."""
-    folds = []
+    folds: list[tuple[int, Array, Array]] = []
     for edge, (lower, upper) in zip(
         bounds[1:-1], pairwise(np.diff(bounds)), strict=True
     ):

@@ -120,7 +120,7 @@ def find_arrivals(
     gain = gain[frames]
 
     # From here on, arrays are (event,).
-    clear_bands = basis.in_octave[is_clear].any(axis=0)
+    clear_bands = basis.in_octave[is_clear].sum(axis=0) > 0
     left_db, is_buried = _decay_at(decay, delays, clear_bands)
     is_candidate = (delays > 0) & (rise_db[frames] > _ECHO_RISE_DB)
     probability = _echo_probability(

@@ -27,4 +27,4 @@ def test_only_the_restoration_is_right(tmp_path, monkeypatch, capsys):
 
 def test_a_failure_of_pyrato_is_shown():
     noise = pf.signals.noise(8000, sampling_rate=8000, seed=1)
-    assert demo._t30(demo._lundeby(noise, 1000)) == "failed"
+    assert demo._t30(demo.lundeby_decay_curve(noise, 1000)) == "failed"
