@@ -12,7 +12,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from pyfar_rirflow._deconvolve.excitation import Excitation
-from pyfar_rirflow._deconvolve.faults.breaks import find_dropouts
+from pyfar_rirflow._deconvolve.faults.dropouts import find_dropouts
 from pyfar_rirflow._dsp.onset import frame_powers
 from pyfar_rirflow._dsp.spans import bridged, long_gaps
 from pyfar_rirflow._dsp.types import Array

@@ -4,7 +4,8 @@ The files, in reading order:
 
     selection.py     the model, and the greedy choice among corrections
     cost.py          a correction, and the Whittle cost on which it competes
-    breaks.py        dropouts and breaks, found in the waveform alone
+    dropouts.py      runs of constant samples
+    breaks.py        samples that their neighbours do not predict
     clicks.py        clicks, stale buffers, and the fades of a dropout
     lost_samples.py  lost, inserted or repeated samples
     gain.py          gain steps and automatic gain

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from pyfar_rirflow._deconvolve.faults.breaks import SHORTEST_BUFFER
 from pyfar_rirflow._deconvolve.faults.cost import Correction
+from pyfar_rirflow._deconvolve.faults.dropouts import SHORTEST_BUFFER
 from pyfar_rirflow._deconvolve.recording import RecordedChannel
 from pyfar_rirflow._deconvolve.recording_fit import RecordingFit
 from pyfar_rirflow._dsp.spans import runs_of

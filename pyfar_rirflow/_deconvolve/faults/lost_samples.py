@@ -11,8 +11,8 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from pyfar_rirflow._deconvolve.clock_drift import delay_jumps
-from pyfar_rirflow._deconvolve.faults.breaks import SHORTEST_BUFFER
 from pyfar_rirflow._deconvolve.faults.cost import Correction
+from pyfar_rirflow._deconvolve.faults.dropouts import SHORTEST_BUFFER
 from pyfar_rirflow._deconvolve.recording import RecordedChannel
 from pyfar_rirflow._deconvolve.recording_fit import RecordingFit
 from pyfar_rirflow._dsp.spans import runs_of
