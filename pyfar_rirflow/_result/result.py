@@ -11,6 +11,7 @@ from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import channel_name
 from pyfar_rirflow._result.note import commented
 from pyfar_rirflow._result.summary import Summary
+from pyfar_rirflow._threads import one_blas_thread
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +56,7 @@ class Result:
         """Each channel's index into the cshape, as tables write it."""
         return np.array(list(map(channel_name, np.ndindex(self.cshape))))
 
+    @one_blas_thread()
     def mean(self) -> Array:
         """Return the posterior mean, (channel, sample)."""
         samples = np.zeros((self.n_channels, self.n_samples))
@@ -62,6 +64,7 @@ class Result:
             samples[posterior.indices] = posterior.draw(None)
         return samples
 
+    @one_blas_thread()
     def draw(self, rng: np.random.Generator) -> Array:
         """Draw decays, and a response that has them, (channel, sample)."""
         samples = np.zeros((self.n_channels, self.n_samples))

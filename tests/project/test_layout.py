@@ -11,9 +11,9 @@ import pyfar_rirflow as rf
 PACKAGE = Path(rf.__file__).parent
 # A part imports only from those before it. The manual has the same list.
 ORDER = """
-    _dsp _findings _checks _progress _takes _observe _fit _draw _inpaint
-    _deconvolve _paper _result _parameters _api synthetic metrics baselines
-    plot _app.files _app.batch _app.report _app.cli __main__
+    _dsp _findings _checks _progress _threads _takes _observe _fit _draw
+    _inpaint _deconvolve _paper _result _parameters _api synthetic metrics
+    baselines plot _app.files _app.batch _app.report _app.cli __main__
 """.split()
 
 

@@ -1,7 +1,6 @@
 """Run one task, and return its result, its error and its warnings."""
 
 import contextlib
-import functools
 import threading
 import traceback
 import warnings
@@ -14,6 +13,7 @@ from pyfar_rirflow._findings.messages import (
     joined,
     message_of,
 )
+from pyfar_rirflow._threads import one_blas_thread
 
 T = TypeVar("T")
 
@@ -35,7 +35,8 @@ NumberedOutcomes: TypeAlias = Generator[tuple[int, Outcome[Any]], None, None]
 def attempt(task: Callable[[], T]) -> Outcome[T]:
     """Run the task so that its failure does not stop the batch."""
     outcome: Outcome[T] = Outcome()
-    with _PROCESS_STATE.collecting(outcome.warnings):
+    # With one BLAS thread, workers do not fight for cores.
+    with one_blas_thread(), _PROCESS_STATE.collecting(outcome.warnings):
         try:
             outcome.result = task()
         except Exception as error:
@@ -66,9 +67,8 @@ def _without_frames(error: Exception) -> Exception:
 class _ProcessState:
     """Settings that hold while any thread of this process runs a task.
 
-    Warning filters and BLAS threads are global, so the first task sets them
-    and the last one restores them. With one BLAS thread, sums have the same
-    order for any number of workers, and workers do not fight for cores.
+    Warning filters are global, so the first task sets them and the last one
+    restores them.
     """
 
     def __init__(self) -> None:
@@ -96,8 +96,7 @@ class _ProcessState:
         return self._caught.get(threading.get_ident(), [])
 
     def _set_up(self) -> None:
-        """Limit BLAS to one thread, and send each warning to its task."""
-        self._undo.enter_context(_thread_pools().limit(limits=1))
+        """Send each warning to its task."""
         self._undo.enter_context(warnings.catch_warnings())
         warnings.simplefilter("always", RestorationWarning)
         show = warnings.showwarning
@@ -110,14 +109,6 @@ class _ProcessState:
                 show(message, category, *where)
 
         warnings.showwarning = collect  # type: ignore[assignment]
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    """Find the BLAS libraries once, and only when a task runs."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 _PROCESS_STATE = _ProcessState()

@@ -22,6 +22,7 @@ from pyfar_rirflow._app.batch.outcome import (
     T,
     attempt,
 )
+from pyfar_rirflow._threads import one_blas_thread
 
 # A runner takes tasks with their numbers. It yields each number with its
 # outcome, in any order, and ends early if a worker dies.
@@ -42,6 +43,8 @@ def running(
     run = _active_runner(n_jobs, len(tasks))
     finished = _despite_crashes(run, dict(enumerate(tasks)))
     with contextlib.ExitStack() as stack:
+        # Workers that are threads have this limit from first to last.
+        stack.enter_context(one_blas_thread())
         stack.callback(finished.close)
         outcomes: Iterable[Outcome[T]] = _in_order(finished)
         if progress:
