@@ -208,6 +208,19 @@ class Finishing:
         """Cut off ``start`` seconds, resample, set the length and fade out."""
         rate = self.sampling_rate or signal.sampling_rate
         first = round(start * rate) if math.isfinite(start) else 0
+        cut_ms = 1e3 * first / rate
+        # Most of a long delay goes at once. Whole seconds are whole samples
+        # at both rates, and one second stays for the filters to ring in.
+        n_seconds = max(int(first // rate) - 1, 0)
+        if n_seconds and rate % 1 == signal.sampling_rate % 1 == 0:
+            n_cut = min(n_seconds * signal.sampling_rate, signal.n_samples - 1)
+            first -= round(n_seconds * rate)
+            signal = pf.Signal(
+                signal.time[..., round(n_cut) :],
+                signal.sampling_rate,
+                fft_norm=signal.fft_norm,
+                comment=signal.comment,
+            )
         if self.n_samples:
             n_channels = math.prod(signal.cshape)
             _checks.check_limits(n_channels, self.n_samples, "n_samples")
@@ -228,8 +241,7 @@ class Finishing:
             fft_norm=signal.fft_norm,
             comment=signal.comment,
         )
-        if first:
-            cut_ms = 1e3 * first / rate
+        if cut_ms:
             _add_comment(result, f"the first {cut_ms:.3f} ms were cut.")
         return _faded(result, self.n_fade_out)
 
@@ -301,6 +313,9 @@ def _channels_with_sound(signal: pf.Signal) -> list[Array]:
 
 def _start_seconds(samples: Array, sampling_rate: float) -> float:
     """Return the time up to which a channel, (sample,), may be cut."""
+    # The zeros of a long delay would only slow the search.
+    n_zeros = int((samples != 0).argmax())
+    samples = samples[n_zeros:]
     normalised = samples / np.abs(samples).max()
     magnitude = np.abs(normalised)
     lead_in, onset = find_onset(normalised, sampling_rate)
@@ -318,7 +333,7 @@ def _start_seconds(samples: Array, sampling_rate: float) -> float:
     allowed = _LARGEST_TRIM_CHANGE * np.abs(np.fft.rfft(samples)).max()
     change = np.cumsum(np.abs(samples[noise_end:first_sound]))
     latest_cut = noise_end + int(np.searchsorted(change, allowed))
-    return min(
+    return n_zeros / sampling_rate + min(
         first_sound / sampling_rate - _KEPT_PRE_RINGING_SECONDS,
         latest_cut / sampling_rate,
     )

@@ -194,7 +194,7 @@ class Posterior:
         n_draws = positive_integer(n_draws, "n_draws")
         n_channels = self._result.n_channels
         check_limits(n_draws * n_channels, self.n_samples, "n_draws")
-        samples = np.empty((n_draws, n_channels, self.n_samples))
+        samples = np.empty((n_draws, n_channels, self._result.n_lags))
         rng = generator(seed)
         for index in range(n_draws):
             samples[index] = self._result.draw(rng)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pyfar_rirflow import _checks
 from pyfar_rirflow._api import arguments
+from pyfar_rirflow._deconvolve.excerpt import Excerpt, find_excerpt
 from pyfar_rirflow._deconvolve.excitation import without_idle_side
 from pyfar_rirflow._dsp.clipping import Clipping, find_clipping
 from pyfar_rirflow._dsp.types import Array
@@ -29,6 +30,8 @@ class Playback:
 
     Attributes
     ----------
+    excerpt
+        The part of the user's signals that the problem holds.
     excitations
         What was played, (excitation, sample).
     excitation_of
@@ -44,6 +47,7 @@ class Playback:
         method, ``robust`` insists on the full search for disturbances.
     """
 
+    excerpt: Excerpt
     excitations: Array
     excitation_of: Array
     frequency_range: tuple[float, float] | None
@@ -61,7 +65,7 @@ class Problem:
     ----------
     samples
         What was measured, (channel, sample). Channels are flat indices into
-        the ``cshape``.
+        the ``cshape``. Of a recording, this is only its excerpt.
     groups
         The channels that are solved jointly. Silent ones are in no group.
     noise
@@ -70,8 +74,8 @@ class Problem:
     onsets
         For each channel, the sample of the direct sound, if the user gave it.
     n_samples
-        The length of the result. It is ``None`` where a deconvolution has yet
-        to find it.
+        The length of the result with its delay. It is ``None`` where a
+        deconvolution has yet to find it.
     fft_norm, comment, action
         For the restored signal, whose comment adds the sentence ``action``.
     note
@@ -170,11 +174,17 @@ def deconvolution(
     if n_samples is not None:
         n_samples = _checks.positive_integer(n_samples, "n_samples")
         _checks.check_limits(len(problem.samples), n_samples, "n_samples")
+    rate = problem.sampling_rate
+    excerpt = find_excerpt(
+        problem.samples, excitations, excitation_of, rate, n_samples
+    )
+    samples = excerpt.of_recording(problem.samples)
     playback = Playback(
-        excitations=excitations,
+        excerpt=excerpt,
+        excitations=excerpt.of_excitation(excitations),
         excitation_of=excitation_of,
         frequency_range=band,
-        clipping=_clipping(problem.samples, threshold),
+        clipping=_clipping(samples, threshold),
         has_threshold=threshold is not None,
         robust=robust,
         clipped=clipped,
@@ -182,11 +192,12 @@ def deconvolution(
     # Only the channels that recorded one excitation are solved jointly.
     groups = [
         group[excitation_of[group] == excitation]
-        for group in problem.groups
+        for group in _groups(samples, problem.cshape, joint_axis)
         for excitation in np.unique(excitation_of[group])
     ]
     return replace(
         problem,
+        samples=samples,
         groups=groups,
         n_samples=n_samples,
         fft_norm="none",
@@ -209,17 +220,11 @@ def _problem(
     cshape = samples.shape[:-1]
     samples = samples.reshape(-1, signal.n_samples)
     given_noise = arguments.noise_per_channel(noise, signal, cshape, name)
-    has_sound = np.asarray(samples.any(axis=1))
-    groups = [
-        group[has_sound[group]]
-        for group in arguments.joint_groups(cshape, joint_axis)
-        if has_sound[group].any()
-    ]
     return Problem(
         samples=samples,
         sampling_rate=signal.sampling_rate,
         cshape=cshape,
-        groups=groups,
+        groups=_groups(samples, cshape, joint_axis),
         noise=given_noise,
         onsets=[None] * len(samples),
         n_samples=signal.n_samples,
@@ -227,6 +232,18 @@ def _problem(
         comment=signal.comment,
         action=action,
     )
+
+
+def _groups(
+    samples: Array, cshape: tuple[int, ...], joint_axis: int | None
+) -> list[Array]:
+    """Group the channels of (channel, sample) that are not silent."""
+    has_sound = np.asarray(samples.any(axis=1))
+    return [
+        group[has_sound[group]]
+        for group in arguments.joint_groups(cshape, joint_axis)
+        if has_sound[group].any()
+    ]
 
 
 def _paired(

@@ -1,6 +1,7 @@
 """The three steps of the default method: observe, fit and draw."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ import pyfar as pf
 from pyfar_rirflow._api.arguments import Method, generator, method_settings
 from pyfar_rirflow._api.paper import sample_flows
 from pyfar_rirflow._api.problem import Playback, Problem
+from pyfar_rirflow._checks import MIN_SECONDS
 from pyfar_rirflow._deconvolve.deconvolve import observe_recording, synchronise
 from pyfar_rirflow._deconvolve.length import response_length
 from pyfar_rirflow._deconvolve.recording import Recording
@@ -27,6 +29,7 @@ from pyfar_rirflow._inpaint.inpaint import gap_posterior, observe_around_gaps
 from pyfar_rirflow._observe.observation import Observation, observe_responses
 from pyfar_rirflow._paper import Paper
 from pyfar_rirflow._progress import with_progress
+from pyfar_rirflow._result.delay import on_users_axis
 from pyfar_rirflow._result.result import Result
 from pyfar_rirflow._result.summary import Summary, summarise
 from pyfar_rirflow._threads import one_blas_thread
@@ -63,7 +66,8 @@ def observe_fit_draw(
 ) -> tuple[Array, Result]:
     """Return one draw of all channels, (channel, sample), and what was found.
 
-    Only one group of channels is held in memory at a time.
+    The draw lacks the delays of the result. Only one group of channels is held
+    in memory at a time.
     """
     n_samples, observed = _observe(problem, settings)
     samples = np.zeros((len(problem.samples), n_samples))
@@ -101,7 +105,7 @@ def observe_and_fit(
 def _observe(
     problem: Problem, settings: Fast
 ) -> tuple[int, Iterator[list[Observation]]]:
-    """Return the length of the result, and the observations of each group.
+    """Return the length of a draw, and the observations of each group.
 
     A group is only observed when the iterator reaches it.
     """
@@ -138,6 +142,10 @@ def _observe_recordings(
     problem: Problem, playback: Playback, settings: Fast
 ) -> tuple[int, Iterator[list[Observation]]]:
     """Find the length of the responses, and deconvolve group by group."""
+    n_asked = problem.n_samples
+    if n_asked and playback.excerpt.delay:
+        shortest = math.ceil(MIN_SECONDS * problem.sampling_rate)
+        n_asked = max(n_asked - playback.excerpt.delay, shortest)
 
     def synchronised(group: Array) -> Recording:
         return synchronise(
@@ -145,7 +153,7 @@ def _observe_recordings(
             [playback.clipping[channel] for channel in group],
             playback.excitations[playback.excitation_of[group[0]]],
             problem.sampling_rate,
-            problem.n_samples,
+            n_asked,
             playback.frequency_range,
         )
 
@@ -156,7 +164,7 @@ def _observe_recordings(
     def recordings() -> Iterator[Recording]:
         return itertools.chain([first], map(synchronised, problem.groups[1:]))
 
-    n_samples = problem.n_samples or max(map(response_length, recordings()))
+    n_samples = n_asked or max(map(response_length, recordings()))
     return n_samples, (
         observe_recording(
             recording,
@@ -187,8 +195,18 @@ def _posterior(
 def _result(
     problem: Problem, n_samples: int, channels: dict[int, Summary]
 ) -> Result:
-    """Join what was found in the channels, now and by an earlier run."""
+    """Join what was found in the channels, now and by an earlier run.
+
+    ``n_samples`` is the length of a draw.
+    """
     rate = problem.sampling_rate
+    if problem.playback:
+        channels = {
+            index: on_users_axis(
+                x, problem.playback.excerpt, problem.n_samples
+            )
+            for index, x in channels.items()
+        }
     if channels:
         band_edges = next(iter(channels.values())).band_edges
     else:
@@ -197,11 +215,14 @@ def _result(
     if problem.missing is not None:
         gaps = runs_of(problem.missing.max(axis=0)) / rate
         summary = replace(summary, gaps=gaps)
+    if problem.playback:
+        summary = replace(summary, excerpt=problem.playback.excerpt)
     if problem.note:
         summary = problem.note.applied_to(summary)
     return Result(
         summary=summary,
-        n_samples=n_samples,
+        n_lags=n_samples,
+        n_samples=problem.n_samples or n_samples + int(summary.delays.max()),
         sampling_rate=rate,
         fft_norm=problem.fft_norm,
         comment=problem.comment,

@@ -37,9 +37,9 @@ def median_curves(
     within ``frequency_range`` in Hz.
     """
     is_chosen = _bands_in_range(bands, frequency_range)
-    seconds = result.n_samples / result.sampling_rate
     # A silent channel has no onset, and gets the duration 0.
-    durations = seconds - np.nan_to_num(result.summary.directs, nan=seconds)
+    lengths = np.nan_to_num(result.n_lags - result.direct_lags)
+    durations = lengths / result.sampling_rate
     n_times = max(math.ceil(durations.max() * _DECAY_CURVE_RATE_HZ), 2)
     times = np.arange(n_times) / _DECAY_CURVE_RATE_HZ
     shares = np.full((is_chosen.sum(), result.n_channels, n_times), np.nan)

@@ -56,7 +56,7 @@ class Evaluation:
     names
         Keys of `PARAMETERS`, in the order of that list.
     onsets
-        The arrival of the direct sound in samples, (channel,).
+        The sample of the direct sound in a draw, (channel,).
     free_field_energy
         The reference of G, (channel, band), if the user gave one.
     reference_findings
@@ -135,8 +135,7 @@ def plan_evaluations(
         chosen.add("G")
         free_field, findings = free_field_energy(reference, result, bands)
     names = tuple(name for name in PARAMETERS if name in chosen)
-    onset_seconds = np.nan_to_num(result.summary.directs)
-    onsets = np.round(onset_seconds * result.sampling_rate).astype(int)
+    onsets = np.nan_to_num(result.direct_lags).astype(int)
     evaluations = [Evaluation(names, bands, onsets, free_field, findings)]
 
     # DRR always comes with its broadband value.

@@ -2,5 +2,6 @@
 
 - ``result``: the internal result, which signals, tables and plots come from.
 - ``summary``: the fitted decays in seconds and dB, with the findings.
+- ``delay``: from the excerpt of a recording back to its own time.
 - ``note``: the comment of a restored signal, which a later analysis reads.
 """

@@ -25,6 +25,9 @@ class Result:
     posteriors
         One for each group of channels, from which more can be drawn. A
         restoration draws once and keeps none, which saves their memory.
+    n_lags
+        The length of a draw. It lacks the delay of its channel, which only
+        `signal` puts before it.
     n_samples, sampling_rate, fft_norm
         Of the restored signal.
     comment
@@ -35,6 +38,7 @@ class Result:
 
     summary: Summary
     posteriors: tuple[GroupPosterior, ...] = ()
+    n_lags: int
     n_samples: int
     sampling_rate: float
     fft_norm: str
@@ -56,18 +60,24 @@ class Result:
         """Each channel's index into the cshape, as tables write it."""
         return np.array(list(map(channel_name, np.ndindex(self.cshape))))
 
+    @property
+    def direct_lags(self) -> Array:
+        """The sample of the direct sound in a draw, (channel,), or NaN."""
+        samples = np.round(self.summary.directs * self.sampling_rate)
+        return samples - self.summary.delays
+
     @one_blas_thread()
     def mean(self) -> Array:
-        """Return the posterior mean, (channel, sample)."""
-        samples = np.zeros((self.n_channels, self.n_samples))
+        """Return the posterior mean, (channel, lag)."""
+        samples = np.zeros((self.n_channels, self.n_lags))
         for posterior in self.posteriors:
             samples[posterior.indices] = posterior.draw(None)
         return samples
 
     @one_blas_thread()
     def draw(self, rng: np.random.Generator) -> Array:
-        """Draw decays, and a response that has them, (channel, sample)."""
-        samples = np.zeros((self.n_channels, self.n_samples))
+        """Draw decays, and a response that has them, (channel, lag)."""
+        samples = np.zeros((self.n_channels, self.n_lags))
         for posterior in self.posteriors:
             decays = posterior.draw_decays(rng)
             samples[posterior.indices] = posterior.draw(rng, decays)
@@ -78,10 +88,20 @@ class Result:
         return commented(self.comment, method, self.action, self.summary)
 
     def signal(self, samples: Array, comment: str) -> pf.Signal:
-        """Wrap samples of the shape (..., channel, sample)."""
+        """Delay and wrap draws of the shape (..., channel, lag)."""
+        if self.summary.delays.any():
+            samples = self._delayed(samples)
         return pf.Signal(
             samples.reshape(*samples.shape[:-2], *self.cshape, self.n_samples),
             self.sampling_rate,
             fft_norm=self.fft_norm,
             comment=comment,
         )
+
+    def _delayed(self, draws: Array) -> Array:
+        """Turn (..., channel, lag) into (..., channel, sample)."""
+        samples = np.zeros((*draws.shape[:-1], self.n_samples))
+        for channel, delay in enumerate(self.summary.delays):
+            place = samples[..., channel, delay : delay + self.n_lags]
+            place[:] = draws[..., channel, : place.shape[-1]]
+        return samples

@@ -1,10 +1,11 @@
 """What the fit found, in the units of acousticians and without samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyfar_rirflow._deconvolve.excerpt import Excerpt
 from pyfar_rirflow._draw.posterior import GroupPosterior
 from pyfar_rirflow._draw.variances import ChannelVariances
 from pyfar_rirflow._dsp.octaves import (
@@ -52,6 +53,9 @@ class Summary:
     onsets, directs
         Of the shape (channel,): when the decay begins, and when the direct
         sound arrives. A weak direct sound may come before the decay.
+    delays
+        Of the shape (channel,): the samples of silence before each response,
+        which stand for what was cut from a recording. All times include them.
     passbands
         The lowest and the highest frequency that was excited, (2, channel).
     times, levels
@@ -67,6 +71,8 @@ class Summary:
         The time from the onset to where the result turns synthetic.
     gaps
         For inpainting: the start and the stop of each gap.
+    excerpt
+        For a deconvolution: the part of the recording that was used.
     is_paper
         Whether the paper's method made the result, and not this fit.
     is_unchanged
@@ -80,6 +86,7 @@ class Summary:
     findings: tuple[Finding, ...]
     onsets: Array
     directs: Array
+    delays: Array
     passbands: Array
     times: Array
     levels: Array
@@ -88,6 +95,7 @@ class Summary:
     drawn_from: Array
     measured_for: Array
     gaps: Array | None = None
+    excerpt: Excerpt | None = None
     is_paper: bool = False
     is_unchanged: bool = False
     was_restored: bool = False
@@ -120,6 +128,7 @@ class Summary:
             findings=tuple(findings),
             onsets=stacked("onsets", 1)[0],
             directs=stacked("directs", 1)[0],
+            delays=np.nan_to_num(stacked("delays", 1)[0]).astype(int),
             passbands=stacked("passbands", 2),
             times=stacked("times", n_bands, _N_REPORTED_TERMS),
             levels=stacked("levels", n_bands, _N_REPORTED_TERMS),
@@ -165,6 +174,25 @@ class Summary:
             self.onsets.size,
             with_done=not self.is_paper,
             with_advice=with_advice,
+        )
+
+    def later_by(self, seconds: float) -> "Summary":
+        """Move the times in the response, and leave those in the recording."""
+        findings = []
+        for finding in self.findings:
+            if finding.kind == "open onset":  # Its size is a time as well.
+                finding = replace(finding, size=finding.size + seconds)
+            # A finding without a time stays itself, as NaN equals nothing.
+            is_timed = math.isfinite(finding.time)
+            if is_timed and not KINDS[finding.kind].in_recording:
+                finding = replace(finding, time=finding.time + seconds)
+            findings.append(finding)
+        return replace(
+            self,
+            findings=tuple(findings),
+            onsets=self.onsets + seconds,
+            directs=self.directs + seconds,
+            drawn_from=self.drawn_from + seconds,
         )
 
     def index_of(self, channel: int) -> tuple[int, ...]:
@@ -229,6 +257,7 @@ def _summarise(
         findings=findings,
         onsets=np.array([onset]),
         directs=np.array([observation.direct / basis.sampling_rate]),
+        delays=np.zeros(1, int),
         passbands=np.array(posterior.passband)[:, None],
         times=times[:, None],
         levels=(levels + gain_db[:, None])[:, None],

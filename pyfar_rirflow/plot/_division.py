@@ -16,6 +16,57 @@ from pyfar_rirflow._dsp.octaves import band_taper
 from pyfar_rirflow._result.summary import Summary
 
 
+def division_and_result(
+    recording: pf.Signal,
+    excitation: pf.Signal,
+    restored: pf.Signal,
+    summary: Summary,
+) -> tuple[pf.Signal, pf.Signal, int]:
+    """Return the plain division, the result, and the second they start at.
+
+    Only the excerpt that was deconvolved is divided. The whole seconds of a
+    long delay are left out of both signals, since they would fill the plot.
+    """
+    excerpt = summary.excerpt
+    if excerpt is None:
+        plain = plain_division(recording, excitation, restored, summary)
+        return plain, restored, 0
+    rate = restored.sampling_rate
+    recordings = time_data(recording, "measured")
+    excitations = time_data(excitation, "excitation", min_seconds=0)
+    check_same_rate(recording, excitation, "measured", "excitation")
+    responses = time_data(restored, "restored", min_seconds=0)
+    responses = responses.reshape(-1, restored.n_samples)
+    # A response that comes after the requested length leaves only zeros.
+    sounding = np.flatnonzero(responses.any(axis=1))
+    if not sounding.size:
+        return restored, restored, 0
+    delays = summary.delays[sounding]
+    n_lags = restored.n_samples - delays.max()
+    undelayed = np.zeros((len(responses), n_lags))
+    for channel, delay in zip(sounding, delays, strict=True):
+        undelayed[channel] = responses[channel, delay : delay + n_lags]
+    division = plain_division(
+        pf.Signal(excerpt.of_recording(recordings), recording.sampling_rate),
+        pf.Signal(excerpt.of_excitation(excitations), recording.sampling_rate),
+        pf.Signal(undelayed.reshape(*restored.cshape, -1), rate),
+        summary,
+    )
+
+    seconds = int(delays.min() // rate)
+    n_hidden = int(seconds * rate)
+    after = responses[:, n_hidden:]
+    before = np.zeros(after.shape)
+    divided = division.time.reshape(undelayed.shape)
+    for channel, delay in zip(sounding, delays - n_hidden, strict=True):
+        before[channel, delay : delay + n_lags] = divided[channel]
+    return (
+        pf.Signal(before.reshape(*restored.cshape, -1), rate),
+        pf.Signal(after.reshape(*restored.cshape, -1), rate),
+        seconds,
+    )
+
+
 def plain_division(
     recording: pf.Signal,
     excitation: pf.Signal,

@@ -15,7 +15,7 @@ from pyfar_rirflow._result.summary import Summary
 from pyfar_rirflow.plot import _axes, _marks
 from pyfar_rirflow.plot._axes import Panels, Style
 from pyfar_rirflow.plot._decay import decay_curves
-from pyfar_rirflow.plot._division import plain_division
+from pyfar_rirflow.plot._division import division_and_result
 
 # The ticks of a spectrogram stand at the nominal centres of the octaves.
 _SPECTROGRAM_TICKS_HZ = np.array([31.5, 63, *(125 * 2 ** np.arange(12))])
@@ -266,7 +266,8 @@ def summary(
         ``measured`` is the recording, and a further panel shows its level and
         what was found in it. The other panels compare ``restored`` with the
         plain spectral division of the recording by the excitation, in the
-        same length and frequency range.
+        same length and frequency range. Of a long recording, they leave out
+        the idle seconds before the playback.
     ax : array_like of matplotlib.axes.Axes, optional
         Four axes; three without ``measured``, or five with ``excitation``. By
         default they are made in the current figure if that is empty, and else
@@ -299,11 +300,15 @@ def summary(
     found = _marks.checked_summary(posterior, restored)
     if found and excitation is not None:
         recording = measured
-        before = plain_division(recording, excitation, restored, found)
+        before, after, start = division_and_result(
+            recording, excitation, restored, found
+        )
     else:
         recording = None
         before = measured
-    panels = draw_summary(before, restored, found, recording, ax, style)
+        after = restored
+        start = 0
+    panels = draw_summary(before, after, found, recording, start, ax, style)
     if found and ax is None:
         with pf.plot.context(style):
             add_caption(panels[0].figure, found.sentences())
@@ -315,14 +320,17 @@ def draw_summary(
     after: pf.Signal,
     found: Summary | None,
     recording: pf.Signal | None,
+    start: int,
     ax: Panels | None = None,
     style: Style = "light",
 ) -> Array:
     """Draw the panels of `summary`, and return them.
 
     ``found`` is what the fit found, for the marks. Only a deconvolution has a
-    ``recording``; its ``before`` is the plain spectral division.
+    ``recording``; its ``before`` is the plain spectral division. The two
+    responses begin at the second ``start``.
     """
+    found = found and found.later_by(-start)
     signals = _axes.named_channels(before, after)
     rate = after.sampling_rate
     # A name that stands twice in a row makes a panel of the full width.
@@ -341,6 +349,9 @@ def draw_summary(
         spectrograms(before, after, ax=spectra, style=style)
         if found:
             _marks.mark_spectrogram(spectra[-1], found)
+        if start:
+            for panel in (level, decay, *spectra):
+                panel.set_xlabel(f"Time in s after {start} s")
         if found and recording is not None:
             (channels,) = _axes.named_channels(None, recording).values()
             _plot_recording(panels[0], channels, rate, found)

@@ -25,7 +25,7 @@ from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import printable, printable_lines, warn
 from pyfar_rirflow._result.note import without_note
 from pyfar_rirflow._result.summary import Summary
-from pyfar_rirflow.plot._division import plain_division
+from pyfar_rirflow.plot._division import division_and_result
 from pyfar_rirflow.plot._summary import add_caption, draw_summary
 
 # What the page shows of one signal; see `listening.listening_page`.
@@ -102,14 +102,18 @@ def show_restoration(
     if settings.is_recording:
         recording = settings.measured(signal)
         excitation = settings.played(signal)
-        before = plain_division(recording, excitation, restored, summary)
+        before, after, start = division_and_result(
+            recording, excitation, restored, summary
+        )
         before_label = "Before (plain division)"
     else:
         recording = None
         before = settings.measured(signal)
+        after = restored
+        start = 0
         before_label = "Before"
     with drawing():
-        axes = draw_summary(before, restored, summary, recording)
+        axes = draw_summary(before, after, summary, recording, start)
         figure = axes[0].figure
         # The page has the findings as text, so its image has no caption.
         jpeg = b"" if dry is None else image_bytes(figure, "jpeg", _PAGE_DPI)
@@ -119,9 +123,7 @@ def show_restoration(
             _save_plot(plot_path, png, options.overwrite)
     if dry is None:
         return None
-    sound_before, sound_after = listening.played_through(
-        [before, restored], dry
-    )
+    sound_before, sound_after = listening.played_through([before, after], dry)
     return {
         "findings": [with_flags(x) for x in summary.sentences(warnings=False)],
         "comment": printable_lines(without_note(restored.comment)),

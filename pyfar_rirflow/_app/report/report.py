@@ -404,5 +404,5 @@ def _longest_decay(result: Result, table: Table) -> float:
     rows &= np.isin(table["frequency"], ISO_3382_OCTAVES_HZ)
     rows &= ~np.isnan(table["median"])
     longest = table["median"][rows].max(initial=0)
-    length = result.n_samples / result.sampling_rate
+    length = result.n_lags / result.sampling_rate
     return float(min(longest or length, length))
