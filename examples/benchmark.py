@@ -1,4 +1,4 @@
-"""Measure speed and memory on synthetic rooms, as ratios.
+"""Measure speed and memory on synthetic rooms, mostly as ratios.
 
 Run it on a quiet machine::
 
@@ -47,10 +47,12 @@ def measured(duration: float, n_channels: int = 1) -> pf.Signal:
     return rf.synthetic.add_noise(room, 30, seed=2)
 
 
-def peak_memory(signal: pf.Signal) -> int:
-    """Return the most bytes that denoising allocates at once."""
+def peak_memory(
+    *signals: pf.Signal, function: Callable[..., object] = rf.denoise
+) -> int:
+    """Return the most bytes that a restoration allocates at once."""
     tracemalloc.start()
-    rf.denoise(signal, seed=0)
+    function(*signals, seed=0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
@@ -102,6 +104,41 @@ def growth() -> Rows:
         yield f"denoise, ten times the {name}: factor of time", ten / one
         one, ten = map(peak_memory, pair)
         yield f"denoise, ten times the {name}: factor of memory", ten / one
+
+
+def recordings() -> Rows:
+    """Measure deconvolve on long sweeps and recordings, with faults too.
+
+    The memory is what the call allocates, with its result and without its
+    input. The response lasts 2 s.
+    """
+    room = rf.synthetic.room(1, duration=2, seed=1)
+    for name, sweep_seconds, idle_seconds in (
+        ("sweep of 3 s", 3, 0),
+        ("sweep of 30 s", 30, 0),
+        ("sweep of 3 s in ten minutes", 3, 595),
+    ):
+        sweep = pf.signals.exponential_sweep_time(
+            sweep_seconds * RATE, (20, RATE / 2), sampling_rate=RATE
+        )
+        sound = pf.dsp.convolve(sweep, room).time[0]
+        n_before = idle_seconds * RATE // 2
+        clean = np.pad(sound, n_before)
+        noise = np.random.default_rng(0).normal(size=clean.size)
+        clean += sound.std() / 100 * noise
+        limit = np.abs(clean).max() / 2
+        faulty = clean.clip(-limit, limit)
+        dropout = n_before + sweep.n_samples // 2
+        faulty[dropout : dropout + 256] = 0
+        for state, samples in {
+            "clean": clean,
+            "with clipping and a dropout": faulty,
+        }.items():
+            pair = pf.Signal(samples, RATE), sweep
+            peak = peak_memory(*pair, function=rf.deconvolve)
+            yield f"deconvolve, {name}, {state}: memory in MB", peak / 1e6
+            (taken,) = seconds(partial(rf.deconvolve, *pair), repeats=1)
+            yield f"deconvolve, {name}, {state}: time in s", taken
 
 
 def sofa() -> Rows:
@@ -169,7 +206,7 @@ def imports() -> Rows:
 
 def main() -> None:
     """Print the chosen measurements."""
-    parts = [functions, growth, sofa, workers, paper, imports]
+    parts = [functions, growth, recordings, sofa, workers, paper, imports]
     parser = argparse.ArgumentParser(description=__doc__)
     names = [part.__name__ for part in parts]
     add = parser.add_argument

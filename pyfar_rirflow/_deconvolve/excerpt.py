@@ -63,18 +63,15 @@ _FAINTEST_PLAYBACK_SHARE = 1e-3
 # A response peaks within this time of its start, and levels are averaged over
 # this time.
 _ENVELOPE_REACH_SECONDS = 0.5
-# A wrong clock or sampling rate smears a playback. It begins where the
-# envelope first has this share of its peak.
-_SMEARED_PEAK_SHARE = 0.1
+# A frame stands out if it has this many times its background's power (12 dB).
+_ENVELOPE_RISE = 16
 # A decay is followed down to this many times the floor, or to this share of
 # its peak (-90 dB).
 _DECAY_END_OVER_FLOOR = 2
 _DECAY_END_SHARE = 1e-9
 # The bass decays more slowly than the envelope, and goes on under the noise.
 _DECAY_RESERVE = 2
-# An echo has this many times the power before it (12 dB), and comes within
-# this time, in which sound travels 5 km.
-_LATE_ECHO_RISE = 16
+# An echo comes within this time, in which sound travels 5 km.
 _LATEST_ECHO_SECONDS = 15
 
 
@@ -409,8 +406,10 @@ class _Search:
         length = self._response_frames(strongest, later)
         found = []
         for onset, peak in zip(onsets, peaks, strict=True):
+            # What stands out before the peak is kept too: harmonics, the
+            # side lobes of noise, and the smear of a wrong sampling rate.
             earliest = max(peak - self._n_sound_frames, 0)
-            least = _SMEARED_PEAK_SHARE * self._power[peak]
+            least = min(_ENVELOPE_RISE * self._floor, self._power[peak])
             first = earliest + int(np.argmax(self._power[earliest:] >= least))
             last = peak + length
             if not is_certain:
@@ -490,7 +489,7 @@ class _Search:
         if self._sound.size < SHORTEST_PERIOD_SECONDS * self._rate:
             # So short a sound cannot be told from a click.
             peak = first + int(self._power[first:last].argmax())
-            is_clear = self._power[peak] > _LATE_ECHO_RISE * self._floor
+            is_clear = self._power[peak] > _ENVELOPE_RISE * self._floor
             return [peak] if is_clear else []
         # The blocks overlap, so that no playback is lost at their border.
         earliest = max(first - self._reach, 0)
@@ -524,5 +523,5 @@ class _Search:
 
         power = power[: round(_LATEST_ECHO_SECONDS / FRAME_SECONDS)]
         background = np.maximum(moving_mean(power, -reach, -1), end / 2)
-        echoes = np.flatnonzero(power > _LATE_ECHO_RISE * background)
+        echoes = np.flatnonzero(power > _ENVELOPE_RISE * background)
         return max(_DECAY_RESERVE * n_decay, int(echoes.max(initial=0)))

@@ -91,11 +91,17 @@ def mean_power(
     time, and keeps them on its first axis.
     """
     step = max(_PLOT_BATCH_SAMPLES // channels.shape[-1], 1)
-    total = sum(
-        np.sum(transform(channels[start : start + step]) ** 2, axis=0)
+    batches = (
+        transform(channels[start : start + step])
         for start in range(0, len(channels), step)
     )
-    return np.divide(total, len(channels))
+    # The sums are made in place, since a recording may be long.
+    powers = (np.einsum("i...,i...->...", x, x) for x in batches)
+    total = next(powers)
+    for power in powers:
+        total += power
+    total /= len(channels)
+    return total
 
 
 def block_means(values: Array, edges: Array) -> Array:
