@@ -32,14 +32,14 @@ from pyfar_rirflow._progress import with_progress
 from pyfar_rirflow._result.delay import on_users_axis
 from pyfar_rirflow._result.result import Result
 from pyfar_rirflow._result.summary import Summary, summarise
-from pyfar_rirflow._threads import one_blas_thread
+from pyfar_rirflow._threads import with_one_blas_thread
 
 # A result that differs from its input by less than this share of the peak is
 # unchanged. It is the rounding error of a transform and its inverse.
 _UNCHANGED_SHARE = 1e-12
 
 
-@one_blas_thread()
+@with_one_blas_thread
 def restore(
     problem: Problem, method: Method, seed: Seed, progress: bool
 ) -> tuple[pf.Signal, Summary]:
@@ -84,7 +84,7 @@ def observe_fit_draw(
     return samples, _result(problem, n_samples, summaries)
 
 
-@one_blas_thread()
+@with_one_blas_thread
 def observe_and_fit(
     problem: Problem, settings: Fast, progress: bool
 ) -> Result:

@@ -67,8 +67,8 @@ _ENVELOPE_REACH_SECONDS = 0.5
 _ENVELOPE_RISE = 16
 # A decay is followed down to this many times the floor, or to this share of
 # its peak (-90 dB).
-_DECAY_END_OVER_FLOOR = 2
-_DECAY_END_SHARE = 1e-9
+_ENVELOPE_END_OVER_FLOOR = 2
+_ENVELOPE_END_SHARE = 1e-9
 # The bass decays more slowly than the envelope, and goes on under the noise.
 _DECAY_RESERVE = 2
 # An echo comes within this time, in which sound travels 5 km.
@@ -320,7 +320,8 @@ def _busy_spans(
     spans = np.concatenate([bursts + reach for reach in reaches])
     if len(spans) > 1:
         # A take lasts until the next playback, and the last one as long.
-        spans[spans[:, 1].argmax(), 1] += before
+        n_early = max(x.onset - x.first for x in found)
+        spans[spans[:, 1].argmax(), 1] += before + n_early
     # An empty span at each limit keeps a short idle stretch there.
     spans = np.vstack([spans.clip(*limits), np.column_stack([limits, limits])])
     spans = _merged(spans, _SHORTEST_CUT_SECONDS * rate)
@@ -364,14 +365,14 @@ def _find_lags(
         for channel in np.flatnonzero(excitation_of == index):
             recorded = samples[channel, heard]
             if recorded.any():
-                search = _Search(recorded, sound, rate)
+                search = _PlaybackSearch(recorded, sound, rate)
                 found += search.lags(heard.start - first)
     # Of the guesses, the first is enough to have the cause named.
     certain = [lags for lags in found if lags.is_certain]
     return sorted(certain or found[:1], key=lambda lags: lags.onset)
 
 
-class _Search:
+class _PlaybackSearch:
     """The search for a sound in one channel; both arrays are (sample,).
 
     A matched filter gives the envelope of the whole channel, block by block.
@@ -514,7 +515,8 @@ class _Search:
         before = self._power[max(peak - 2 * reach, 0) : peak + 1]
         floor = max(self._floor, np.median(before))
         end = max(
-            _DECAY_END_OVER_FLOOR * floor, _DECAY_END_SHARE * self._power[peak]
+            _ENVELOPE_END_OVER_FLOOR * floor,
+            _ENVELOPE_END_SHARE * self._power[peak],
         )
         stop = later[0] - self._n_sound_frames if later else self._power.size
         power = self._power[peak : max(stop, peak + 1)]

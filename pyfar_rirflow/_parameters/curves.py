@@ -14,7 +14,7 @@ from pyfar_rirflow._parameters.draws import GroupEnergies
 from pyfar_rirflow._parameters.filters import Bands
 from pyfar_rirflow._parameters.status import BandRange, has_decay
 from pyfar_rirflow._result.result import Result
-from pyfar_rirflow._threads import one_blas_thread
+from pyfar_rirflow._threads import with_one_blas_thread
 
 # At this rate, 50 ms and 80 ms are among the times of a curve.
 _DECAY_CURVE_RATE_HZ = 1000
@@ -23,7 +23,7 @@ _DECAY_CURVE_RATE_HZ = 1000
 _DECAY_CURVE_LEAST_SHARE = 1e-20
 
 
-@one_blas_thread()
+@with_one_blas_thread
 def median_curves(
     result: Result,
     bands: Bands,

@@ -35,7 +35,7 @@ from pyfar_rirflow._parameters.status import BandRange, Judgement
 from pyfar_rirflow._parameters.table import Table, concatenated
 from pyfar_rirflow._progress import with_progress
 from pyfar_rirflow._result.result import Result
-from pyfar_rirflow._threads import one_blas_thread
+from pyfar_rirflow._threads import with_one_blas_thread
 
 # The measures that need two channels, and what those channels must be.
 _MICROPHONE_PAIRS = {
@@ -81,7 +81,7 @@ class Evaluation:
                 values[..., index, :] = found[name]
 
 
-@one_blas_thread()
+@with_one_blas_thread
 def parameter_table(
     result: Result,
     evaluations: list[Evaluation],
@@ -112,7 +112,7 @@ def parameter_table(
     return concatenated(tables)
 
 
-@one_blas_thread()
+@with_one_blas_thread
 def plan_evaluations(
     result: Result,
     num_fractions: int,

@@ -11,7 +11,7 @@ from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import channel_name
 from pyfar_rirflow._result.note import commented
 from pyfar_rirflow._result.summary import Summary
-from pyfar_rirflow._threads import one_blas_thread
+from pyfar_rirflow._threads import with_one_blas_thread
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,7 @@ class Result:
         samples = np.round(self.summary.directs * self.sampling_rate)
         return samples - self.summary.delays
 
-    @one_blas_thread()
+    @with_one_blas_thread
     def mean(self) -> Array:
         """Return the posterior mean, (channel, lag)."""
         samples = np.zeros((self.n_channels, self.n_lags))
@@ -74,7 +74,7 @@ class Result:
             samples[posterior.indices] = posterior.draw(None)
         return samples
 
-    @one_blas_thread()
+    @with_one_blas_thread
     def draw(self, rng: np.random.Generator) -> Array:
         """Draw decays, and a response that has them, (channel, lag)."""
         samples = np.zeros((self.n_channels, self.n_lags))

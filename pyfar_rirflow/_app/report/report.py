@@ -34,7 +34,7 @@ from pyfar_rirflow._parameters.table import Table, from_records, records
 from pyfar_rirflow._result.note import without_note
 from pyfar_rirflow._result.result import Result
 from pyfar_rirflow._result.summary import Summary
-from pyfar_rirflow._threads import one_blas_thread
+from pyfar_rirflow._threads import with_one_blas_thread
 
 _LONGEST_TARGET_SECONDS = 30  # the longest decay time that the fit allows
 # The five numbers below are chosen by hand.
@@ -352,7 +352,7 @@ def _checked_target(target: tuple[float, float]) -> tuple[float, float]:
     return low, high
 
 
-@one_blas_thread()
+@with_one_blas_thread
 def _octave_decays(
     result: Result, table: Table, seed: int
 ) -> dict[str, OctaveDecays]:
