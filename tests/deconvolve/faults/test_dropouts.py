@@ -18,6 +18,7 @@ from rooms import (
     edc_error,
     gaussian,
     level,
+    noisy,
     record,
     signal,
     sweep,
@@ -25,6 +26,7 @@ from rooms import (
 from scipy.signal.windows import tukey
 
 import pyfar_rirflow as rf
+from pyfar_rirflow._deconvolve.faults.dropouts import find_dropouts
 
 
 def with_zeros(recording, start, size, inserted):
@@ -164,3 +166,60 @@ def test_a_mute_that_fades_out_and_in():
     response, found = draw_and_notable_findings(recording)
     assert "disturbed recording" not in found
     assert edc_error(response, TRUTH) < 0.7
+
+
+def in_few_steps(hiss=0.2):
+    """A quiet recording in integer steps, with a second of rumble around."""
+    sound = np.pad(record(LONG_SWEEP, TRUTH, 100), RATE)
+    rumble = bandpass(gaussian(sound.size, 1), 10, 40)
+    noise = 2 * rumble / rumble.std() + hiss * gaussian(sound.size, 2)
+    return np.round(100 * sound / np.abs(sound).max() + noise)
+
+
+def dropouts_in(recording):
+    is_clipped = np.zeros(recording.size, bool)
+    runs = find_dropouts(recording, is_clipped, LONG_SWEEP, RATE)
+    return [(run.start, run.stop) for run in runs]
+
+
+@pytest.mark.parametrize("hiss", [0, 0.2])
+@pytest.mark.parametrize("step", [2**-7, 2**-15, 2**-23, 0.0123])
+def test_noise_of_a_few_steps_has_only_its_real_dropout(step, hiss):
+    recording = step * in_few_steps(hiss)
+    assert dropouts_in(recording) == []
+    recording[36000:36128] = 0
+    assert dropouts_in(recording) == [(36000, 36128)]
+
+
+def test_a_few_steps_that_were_amplified_and_dithered():
+    recording = 1000 * in_few_steps()
+    assert dropouts_in(recording + gaussian(recording.size, 3)) == []
+
+
+def test_a_dropout_in_a_slow_wave_of_few_steps():
+    wave = np.round(30 * np.sin(np.arange(RATE) / 100))
+    wave[4150:4200] = 0
+    assert dropouts_in(np.r_[in_few_steps(), wave])[0][1] > 4 * RATE
+
+
+def test_muted_noise_is_no_dropout():
+    recording = noisy(np.pad(record(LONG_SWEEP, TRUTH, 100), RATE), 0.01)
+    for start in (3000, 7000, 12000, recording.size - 5000):
+        recording[start : start + 800] = 0
+    # The recorder opens a little after the playback has begun.
+    recording[RATE + 100 : RATE + 200] = 0
+    assert dropouts_in(recording) == []
+    recording[36000:36128] = 0
+    assert dropouts_in(recording) == [(36000, 36128)]
+
+
+def test_what_a_lossy_format_mutes_after_the_decay_is_no_dropout():
+    recording = np.r_[LONG_RECORDING, 1e-6 * gaussian(RATE, 1)]
+    recording[-5000:-4000] = 0
+    assert dropouts_in(recording) == []
+
+
+def test_a_dropout_in_a_loud_sound_before_the_playback():
+    recording = np.r_[LONG_RECORDING.max() * gaussian(RATE, 1), LONG_RECORDING]
+    recording[5000:5128] = 0
+    assert dropouts_in(recording) == [(5000, 5128)]
