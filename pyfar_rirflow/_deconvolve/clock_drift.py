@@ -9,6 +9,10 @@ grows along the recording:
 
 The shift and the distance between two segments are in samples, and the offset
 is the share by which the recorder's clock is fast.
+
+The segments tell a drift from lost samples, and are precise. But they give no
+shifts after a late start, for tonal music, or if the drift within a segment
+blurs its response. Then `sharpest_offset` gives the first estimate.
 """
 
 from dataclasses import replace
@@ -17,6 +21,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, signal
 
+from pyfar_rirflow._deconvolve.clock_search import (
+    MOST_CLOCK_OFFSET,
+    sharpest_offset,
+)
 from pyfar_rirflow._deconvolve.excitation import Excitation
 from pyfar_rirflow._deconvolve.recording import Recording
 from pyfar_rirflow._dsp.delay import find_delay
@@ -25,13 +33,15 @@ from pyfar_rirflow._findings.finding import Finding
 
 # The constants are chosen by hand, with the margins that they name.
 
-# The largest offset that is taken for one of a clock: 300 ppm.
-MOST_CLOCK_OFFSET = 300e-6
+# Shifts that scatter by more samples about a steady drift give no estimate.
+_MOST_SHIFT_SCATTER_SAMPLES = 0.1
 # A clear drift over the whole excitation has this many samples. Noise reaches
 # 0.04.
 _LEAST_DRIFT_SAMPLES = 0.05
 # It also has this many standard errors. A single lost sample reaches 5.
 _DRIFT_STANDARD_ERRORS = 8
+# The most estimates. With a periodic MLS, the first one may be a third off.
+_MOST_DRIFT_ESTIMATES = 4
 # The least length of a segment, and the limits of their number.
 _DRIFT_SEGMENT_SECONDS = 0.4
 _LEAST_DRIFT_SEGMENTS = 3
@@ -46,20 +56,32 @@ _LEAST_SEGMENT_CORRELATION = 0.5
 
 def correct_clock_drift(recording: Recording) -> Recording:
     """Find and correct the clock of a recording of noise or music."""
+    offset = _refined_offset(recording, 0)
+    if offset is None:
+        samples = recording.channels[recording.clearest].samples
+        offset = sharpest_offset(samples, recording.excitation)
+        if offset:
+            offset = _refined_offset(recording, offset) or offset
+    return undo_clock_offset(recording, offset)
+
+
+def _refined_offset(recording: Recording, offset: float) -> float | None:
+    """Refine a first offset, or return ``None`` if the segments disagree."""
     samples = recording.channels[recording.clearest].samples
-    corrected = samples
-    offset = 0.0
-    # The drift blurs the first estimate, so a second one refines it.
-    for _ in range(2):
+    # The drift blurs an estimate, so it is repeated until no drift remains.
+    for _ in range(_MOST_DRIFT_ESTIMATES):
+        corrected = _resampled(samples, offset) if offset else samples
         centres, shifts = _segment_shifts(
             corrected, recording.excitation, recording.period
         )
-        remaining, is_clear = _steady_offset(shifts, np.diff(centres))
-        if not (is_clear or offset):
-            break
+        measured = _steady_offset(shifts, np.diff(centres))
+        if measured is None:
+            return None
+        remaining, is_clear = measured
+        if not is_clear:
+            return offset + remaining if offset else 0
         offset += remaining
-        corrected = _resampled(samples, offset)
-    return undo_clock_offset(recording, offset)
+    return offset
 
 
 def undo_clock_offset(recording: Recording, offset: float) -> Recording:
@@ -122,22 +144,30 @@ def _resampled(samples: Array, offset: float) -> Array:
     return signal.czt(spectrum, samples.size, step).real / n_fft
 
 
-def _steady_offset(shifts: Array, distances: Array) -> tuple[float, bool]:
-    """Return the offset of the clock, and whether it is clear.
+def _steady_offset(
+    shifts: Array, distances: Array
+) -> tuple[float, bool] | None:
+    """Return the offset of the clock, and whether it is clearly not zero.
 
-    The arguments are in samples, for each pair of neighbouring segments.
+    The arguments are in samples, for each pair of neighbouring segments. The
+    result is ``None`` if they do not agree.
     """
+    # Lost samples spoil the shifts near them, but leave the others at zero.
+    n_still = np.count_nonzero(np.abs(shifts) < _LEAST_DRIFT_SAMPLES)
+    unsteady = (0.0, False) if n_still >= max(shifts.size / 2, 2) else None
     is_steady = np.abs(shifts) < MOST_CLOCK_OFFSET * distances + 1
     if is_steady.any():
         # A lost sample is a jump, and must not count as drift.
         typical = np.median((shifts / distances)[is_steady])
         is_steady &= np.abs(shifts - typical * distances) < 1 / 2
     if is_steady.sum() < max(shifts.size / 2, 2):
-        return 0.0, False
+        return unsteady
     # Neighbouring shifts share a response, so their errors cancel in the sum.
     offset = shifts[is_steady].sum() / distances[is_steady].sum()
     drift = offset * (distances.sum() + distances.mean())
     error = (shifts - offset * distances)[is_steady].std()
+    if error > _MOST_SHIFT_SCATTER_SAMPLES:
+        return unsteady
     least = max(_LEAST_DRIFT_SAMPLES, _DRIFT_STANDARD_ERRORS * error)
     return float(offset), abs(drift) > least
 

@@ -33,6 +33,7 @@ from pyfar_rirflow._deconvolve.repetitions import (
     join_playbacks,
     join_repeated_sweep,
 )
+from pyfar_rirflow._deconvolve.short_period import name_short_period
 from pyfar_rirflow._deconvolve.sweep import SweepFit
 from pyfar_rirflow._deconvolve.synchronise import (
     correct_sampling_rate,
@@ -71,13 +72,16 @@ def synchronise(
     )
     recording = correct_sampling_rate(Recording(channels, excitation))
     if recording.excitation.is_sweep:
-        return join_playbacks(pad_late_start(recording))
-
-    # The excitation is noise or music, or a file that repeats one sweep.
-    recording = replace(recording, period=recording.excitation.period)
-    if single_sweep := join_repeated_sweep(recording):
-        return single_sweep
-    return join_playbacks(correct_clock_drift(pad_late_start(recording)))
+        joined = join_playbacks(pad_late_start(recording))
+    else:
+        # The excitation is noise or music, or a file that repeats one sweep.
+        recording = replace(recording, period=recording.excitation.period)
+        if single_sweep := join_repeated_sweep(recording):
+            joined = single_sweep
+        else:
+            recording = pad_late_start(correct_clock_drift(recording))
+            joined = join_playbacks(recording)
+    return name_short_period(recording, joined)
 
 
 def observe_recording(

@@ -73,6 +73,12 @@ _LEAST_RECORDED_NOISE_SHARE = 0.3
 _PERIOD_CORRELATION = 0.2
 # What repeats sooner than this may be an echo.
 SHORTEST_PERIOD_SECONDS = 0.2
+# It is a period nevertheless if it is at least this long, and if the samples
+# of neighbouring periods have this correlation. An echo gives at most 0.5.
+_SHORTEST_EXACT_PERIOD_SECONDS = 0.02
+_EXACT_PERIOD_CORRELATION = 0.9
+# A sweep that starts in the infrasound is of use from this frequency on.
+_LOWEST_AUDIBLE_HZ = 20
 # The ripple of a room is judged above this frequency.
 _ROOM_RIPPLE_FROM_HZ = 100
 # The group delay of a sweep and its log frequency have at least this
@@ -185,6 +191,17 @@ class Excitation:
         grid = np.geomspace(low, high, 1000)
         return float(grid[np.abs(self.group_delay(grid) - sample).argmin()])
 
+    def band_from(self, sample: float) -> tuple[float, float]:
+        """Return the band in Hz that a sweep covers from a sample on.
+
+        It is the whole passband if only infrasound comes before that sample.
+        """
+        low, high = self.passband
+        edge = self.frequency_at(sample)
+        if edge >= self.frequency_at(self.span[1]):
+            return low, edge
+        return (edge if edge > _LOWEST_AUDIBLE_HZ else low), high
+
     def needed_until(self, basis: BandBasis) -> Array:
         """Return up to which sample lag 0 must be recorded, (band,)."""
         if not self.is_sweep:
@@ -207,16 +224,22 @@ class Excitation:
     def period(self) -> float:
         """The samples after which the excitation repeats, or infinity."""
         first, last = self.span
-        n_fft = fft.next_fast_len(2 * (last - first), real=True)
+        sound = self.samples[first:last]
+        n_fft = fft.next_fast_len(2 * sound.size, real=True)
         # With the magnitude in place of the power, a held note in music does
         # not count as a repetition.
-        magnitude = np.abs(fft.rfft(self.samples[first:last], n_fft))
+        magnitude = np.abs(fft.rfft(sound, n_fft))
         correlation = fft.irfft(magnitude, n_fft)[: n_fft // 2]
         shortest = round(SHORTEST_PERIOD_SECONDS * self.sampling_rate)
-        repeats = correlation[shortest:] > _PERIOD_CORRELATION * correlation[0]
-        if not repeats.any():
+        repeats = correlation > _PERIOD_CORRELATION * correlation[0]
+        least = round(_SHORTEST_EXACT_PERIOD_SECONDS * self.sampling_rate)
+        if repeats[least:shortest].any():
+            lag = least + int(correlation[least:shortest].argmax())
+            if _repeats_exactly(sound, lag):
+                return float(lag)
+        if not repeats[shortest:].any():
             return np.inf
-        rise = shortest + repeats.argmax()
+        rise = shortest + repeats[shortest:].argmax()
         return float(rise + correlation[rise:][: shortest // 2].argmax())
 
     @property
@@ -296,6 +319,14 @@ def _excitation_span(samples: Array, sampling_rate: float) -> tuple[int, int]:
         # A fade-out itself may end in one or two zeros.
         stop = zeros_from if samples.size - zeros_from > 2 else samples.size
     return start, stop
+
+
+def _repeats_exactly(sound: Array, lag: int) -> bool:
+    """Tell whether samples, (sample,), are the same again after a lag."""
+    earlier = sound[:-lag]
+    later = sound[lag:]
+    norm = np.linalg.norm(earlier) * np.linalg.norm(later)
+    return bool(earlier @ later > _EXACT_PERIOD_CORRELATION * norm)
 
 
 def _regularisation_floor(power: Array, inside: slice) -> Array:

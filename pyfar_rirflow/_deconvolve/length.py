@@ -14,6 +14,8 @@ from pyfar_rirflow._dsp.types import Array
 # The constants are chosen by hand.
 
 _SHORTEST_RESPONSE_SECONDS = 0.02
+# This much is kept where no decay can be read, which suits most rooms.
+_UNREAD_DECAY_SECONDS = 1.0
 # A response ends at this share of the period, before its periodic copy.
 _USABLE_PERIOD_SHARE = 0.98
 # The levels are taken in frames of this length, and are smoothed over this
@@ -52,6 +54,10 @@ def response_length(recording: Recording) -> int:
         longest = int(min(longest, before_copy))
         decays = _decay_lengths(raw_ir, peak, longest, recording)
         if not decays.size:
+            if not excitation.is_sweep:
+                # The errors of dividing by noise may hide the whole decay.
+                unread = _UNREAD_DECAY_SECONDS * excitation.sampling_rate
+                length = max(length, unread)
             continue
         to_floor, to_60_db = np.quantile(
             decays, _SLOW_OCTAVES_QUANTILE, axis=0

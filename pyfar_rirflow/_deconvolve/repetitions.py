@@ -9,10 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyfar_rirflow._deconvolve.clock_drift import (
-    MOST_CLOCK_OFFSET,
-    undo_clock_offset,
-)
+from pyfar_rirflow._deconvolve.clock_drift import undo_clock_offset
+from pyfar_rirflow._deconvolve.clock_search import MOST_CLOCK_OFFSET
 from pyfar_rirflow._deconvolve.deconvolution_setup import DeconvolutionSetup
 from pyfar_rirflow._deconvolve.excitation import SHORTEST_PERIOD_SECONDS
 from pyfar_rirflow._deconvolve.faults.selection import correct_faults

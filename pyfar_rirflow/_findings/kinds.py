@@ -181,6 +181,16 @@ KINDS = {
         doubts=Part.WHOLE,
         of_input=True,
     ),
+    "short period": Kind(
+        "The excitation repeats after {size:.2f} s, before the room has "
+        "decayed.",
+        "The end of the decay is missing, or is folded onto its beginning.",
+        "Use a longer period: a longer MLS or noise, or a longer pause "
+        "between the sweeps.",
+        doubts=Part.WHOLE,
+        size="the period in s",
+        of_input=True,
+    ),
     "different takes": Kind(
         "The recording holds further playbacks with other responses, such as "
         "those of other loudspeakers.",
@@ -310,6 +320,13 @@ KINDS = {
         doubts=Part.WHOLE,
         size="one step",
         of_input=True,
+    ),
+    "distorting loudspeaker": Kind(
+        "The loudspeaker distorts or rattles: what follows the sweep at "
+        "higher frequencies has {size:.0f} % of its amplitude.",
+        "It lies before the response, and was left out.",
+        "Play at a lower level.",
+        size="its RMS in % of the response's, in the worst octave",
     ),
     "distortion": Kind(
         "About {size:.0f} % of the recorded sound is distortion, or comes "

@@ -85,9 +85,11 @@ def test_clipped_takes_are_restored():
 
 def test_an_unfinished_last_take_and_sweeps_without_a_pause():
     played = np.tile(SHORT_SWEEP, 4)
-    response, _ = draw_and_findings(
-        record(played, TRUTH)[: round(3.5 * RATE)], played
-    )
+    # The highest octave has only a quarter of its decay time.
+    with pytest.warns(rf.RestorationWarning, match="longer pause"):
+        response, _ = draw_and_findings(
+            record(played, TRUTH)[: round(3.5 * RATE)], played
+        )
     assert edc_error(response, TRUTH) < 1.5
 
 
