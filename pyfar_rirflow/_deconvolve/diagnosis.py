@@ -75,15 +75,12 @@ def recorded_band(
 ) -> tuple[float, float]:
     """Return the passband in Hz, without what a late recorder has missed."""
     rate = channel.sampling_rate
-    first, last = excitation.span
+    first = excitation.span[0]
     n_missed = late_start_seconds(channel) * rate
     fade_in_end = first + _SWEEP_FADE_IN_SECONDS * rate
     if not (excitation.is_sweep and n_missed > fade_in_end):
         return excitation.passband
-    low, high = excitation.passband
-    edge = excitation.frequency_at(n_missed)
-    is_rising = edge < excitation.frequency_at(last)
-    return (edge, high) if is_rising else (low, edge)
+    return excitation.band_from(n_missed)
 
 
 def _late_start_findings(
