@@ -1,10 +1,13 @@
 """Simulate faulty recordings of real rooms, and compare deconvolutions.
 
 `deconvolve` is not told the fault. Its peers are a spectral division and what
-pyrato makes of that. The responses must have no noise floor of their own.
+pyrato and `denoise` make of that. The responses must have no noise floor of
+their own.
 """
 
+import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import comparison
 import numpy as np
@@ -74,6 +77,17 @@ def on_a_faster_clock(sound: np.ndarray) -> np.ndarray:
     return signal.resample(padded, padded.size + periods)[: sound.size]
 
 
+def show_times(times: dict[str, list], folder: Path | None) -> None:
+    """Print the seconds, which are pairs of the peer and `deconvolve`."""
+    rows = [["Fault", "Division and denoise", "deconvolve"]]
+    for case, pairs in times.items():
+        medians, slow = np.percentile(pairs, [50, 90], axis=0)
+        cells = map("{:.2f} ({:.2f})".format, medians, slow)
+        rows.append([case.capitalize(), *cells])
+    title = "Time in s: median (90th percentile)"
+    comparison.show(title, rows, folder, "recordings_times")
+
+
 def main() -> None:
     """Print the tables."""
     parser = comparison.make_parser(
@@ -89,6 +103,7 @@ def main() -> None:
     noises = noises[comparison.chosen_half(options)]
     doors = comparison.read_sounds(options.disturbances, rate)
     scores = comparison.Scores(rate)
+    times = {case: [] for case in options.cases}
     for index, room in enumerate(rooms):
         truth = room[0]
         scene = Scene(
@@ -98,18 +113,26 @@ def main() -> None:
             rng = np.random.default_rng([index, CASES.index(case)])
             recording, played = scene.record(case, rng)
             length = recording.size - played.size + 1
+            start = time.perf_counter()
             divided = comparison.divide(recording, played, length)
+            denoised = comparison.quietly(rf.denoise, divided, rate)
+            between = time.perf_counter()
             restored = comparison.quietly(
                 rf.deconvolve,
                 recording,
                 rate,
                 system_input=pf.Signal(played, rate),
             )
+            times[case].append(
+                (between - start, time.perf_counter() - between)
+            )
             name = case.capitalize()
             scores.add_response(name, "Division alone", divided, truth)
             scores.add_conventional(name, divided, truth)
+            scores.add_response(name, "denoise", denoised, truth)
             scores.add_response(name, "deconvolve", restored, truth)
     scores.show(f"Fault ({len(rooms)} rooms)", options.output, "recordings")
+    show_times(times, options.output)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from pyfar_rirflow import _checks
 from pyfar_rirflow._api import arguments
 from pyfar_rirflow._deconvolve.excerpt import Excerpt, find_excerpt
 from pyfar_rirflow._deconvolve.excitation import without_idle_side
-from pyfar_rirflow._dsp.clipping import Clipping, find_clipping
+from pyfar_rirflow._dsp.clipping import UNCLIPPED, Clipping, find_clipping
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import Message
 from pyfar_rirflow._result.note import Note
@@ -184,7 +184,7 @@ def deconvolution(
         excitations=excerpt.of_excitation(excitations),
         excitation_of=excitation_of,
         frequency_range=band,
-        clipping=_clipping(samples, threshold),
+        clipping=_clipping(samples, threshold, excitations),
         has_threshold=threshold is not None,
         robust=robust,
         clipped=clipped,
@@ -298,11 +298,20 @@ def _paired(
 
 
 def _clipping(
-    recordings: Array, threshold: ArrayLike | None
+    recordings: Array, threshold: ArrayLike | None, excitations: Array
 ) -> list[Clipping]:
-    """Find the clipping of each of the (channel, sample) recordings."""
+    """Find the clipping of each of the (channel, sample) recordings.
+
+    ``excitations`` is (excitation, sample).
+    """
     levels = arguments.clipping_levels(threshold)
     found = [find_clipping(recording, levels) for recording in recordings]
+    if not levels and any(x.is_blurred for x in found):
+        # An MLS has two levels itself, and a dry recording of it has them too.
+        if any(
+            np.isfinite(find_clipping(x).levels).all() for x in excitations
+        ):
+            return [UNCLIPPED if x.is_blurred else x for x in found]
     if levels and any(
         (np.array(x.blurs) > _MOST_OVERSHOOT * np.abs(levels)).any()
         for x in found

@@ -2,8 +2,8 @@
 
 The spectra of these excitations have notches, so the inverse filter D leaves
 errors that look like a noise floor. Clipped and missing samples do so too.
-Each round fits the decay above the present floor, which gives a Wiener filter
-G, and solves for the posterior mean h of the response:
+Each round fits the decay and all else above the present floor, which gives a
+Wiener filter G, and solves for the posterior mean h of the response:
 
     h = G (h + D (y - x * h))
 
@@ -21,18 +21,21 @@ import numpy as np
 from scipy.signal import fftconvolve
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from pyfar_rirflow._deconvolve.background import Background
 from pyfar_rirflow._deconvolve.deconvolution_setup import DeconvolutionSetup
 from pyfar_rirflow._deconvolve.faults.cost import WhittleCells
 from pyfar_rirflow._deconvolve.recording import RecordedChannel
 from pyfar_rirflow._deconvolve.recording_fit import RecordingFit, wiener_filter
 from pyfar_rirflow._deconvolve.spectrogram import Excess
-from pyfar_rirflow._dsp.basis import BandBasis
+from pyfar_rirflow._deconvolve.sure_room import mark_sure_room
+from pyfar_rirflow._draw.variances import ChannelVariances
+from pyfar_rirflow._dsp.basis import BandBasis, band_basis, sums_between
 from pyfar_rirflow._dsp.onset import frame_powers
 from pyfar_rirflow._dsp.stft import Frames
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import Finding, is_negligible
 from pyfar_rirflow._observe.hum import Hum, find_hum
-from pyfar_rirflow._observe.observation import GivenNoise
+from pyfar_rirflow._observe.observation import GivenNoise, Observation
 
 # The constants are chosen by hand.
 
@@ -47,6 +50,9 @@ _LOWEST_SOLVED_FLOOR = 1e-12
 # The floor of a late lag is raised as if it had at least this share of the
 # first lag's noise. Lags with less count as unobserved.
 _LEAST_LAG_NOISE_SHARE = 0.2
+# The noise is measured at the negative lags up to this share of the
+# excitation's length, where it has nearly its full level.
+_NOISE_LAGS_SHARE = 0.25
 # Distortion is judged in frames of this length.
 _DISTORTION_FRAME_SECONDS = 0.1
 # A loud frame has more, and a pause has less, than these shares of the
@@ -109,6 +115,10 @@ class BroadbandFit(RecordingFit):
         """All of `cells`, as a response is too short to hide much of them."""
         return self.cells
 
+    def background_of(self, observation: Observation) -> Background:
+        """Return the noise in the bands and the scale of an observation."""
+        return self._background.in_observation(observation)
+
     def _solve(self) -> list[Finding]:
         """Set the response, the residual and ``has_converged``.
 
@@ -127,19 +137,14 @@ class BroadbandFit(RecordingFit):
             return basis.synthesise(gains * basis.analyse(self._divide(noise)))
 
         noisy = with_level_floor(y)
+        self._background = self._measure_background(y)
         h = np.zeros(basis.n_samples)
-        log_floor = np.array(np.inf)
         hum = Hum()
         hum_samples = np.zeros(y.size)
         disturbance = np.zeros(y.size)
+        is_disturbed = False
         for _ in range(_MOST_BROADBAND_ROUNDS):
-            variances = setup.fit_roughly(setup.observe(noisy))
-            previous = log_floor
-            floor = variances.decay.noise * variances.observation.scale**2
-            log_floor = np.log(floor)
-            fall = np.quantile(np.minimum(previous - log_floor, 1), 0.75)
-            if fall < _CONVERGED_FLOOR_FALL:
-                break
+            variances = self._variances_above_floor(noisy)
             cleaned = y - disturbance - hum_samples
             h = self._posterior_mean(cleaned, wiener_filter(variances), h)
             residual = self._usable(y - self._convolve(h))
@@ -150,21 +155,60 @@ class BroadbandFit(RecordingFit):
                 hum = find_hum(residual, whole, self._is_usable, rate)
             hum_samples = hum.waveform(y.size)
             residual -= self._usable(hum_samples)
-            disturbance = _disturbance(frames, residual, self.excitation.span)
+
+            # Until the floor has settled, the residual holds sound of the room
+            # that would pass for a disturbance.
+            before = self._background
+            if not is_disturbed:
+                self._background = self._measure_background(residual)
+            if is_disturbed or _has_settled(before, self._background):
+                disturbance = _disturbance(frames, residual, y - residual)
+                is_disturbed = bool(disturbance.any())
+                self._background = self._measure_background(
+                    residual - disturbance
+                )
             noisy = h + with_level_floor(residual - disturbance)
+            self.has_converged = _has_settled(before, self._background)
+            if self.has_converged:
+                break
 
         self.response = noisy
         self._residual: Array = residual
-        self.has_converged = bool(
-            fall < _CONVERGED_FLOOR_FALL
-            or np.median(variances.decay.noise) < _LOWEST_SOLVED_FLOOR
-        )
+        if np.median(variances.decay.noise) < _LOWEST_SOLVED_FLOOR:
+            self.has_converged = True
         findings = self.channel.disturbance_findings(disturbance)
         hum_db = 10 * np.log10(hum.power / np.mean(y**2) + 1e-30)
         findings += hum.findings(rate, 1, is_negligible(hum_db))
         if self.has_converged:
             findings += _distortion_findings(y - hum_samples, residual, rate)
         return findings
+
+    def _variances_above_floor(self, noisy: Array) -> ChannelVariances:
+        """Fit a noisy response, (lag,), with all that exceeds its floor.
+
+        What the solver leaves out of the response would raise the floor.
+        """
+        observation = self.setup.observe(noisy)
+        background = self.background_of(observation)
+        band = self.excitation.inner_band
+        marked = mark_sure_room(observation, background, band)
+        return self.setup.fit_roughly(marked)
+
+    def _measure_background(self, residual: Array) -> Background:
+        """Measure the noise at the negative lags of a residual, (sample,)."""
+        rate = self.channel.sampling_rate
+        n_lags = round(_NOISE_LAGS_SHARE * np.ptp(self.excitation.span))
+        n_lags = max(n_lags, 4 * self.frame_size)
+        raw_ir = self.excitation.inverse_filter(self._usable(residual))
+        # The last frame is left out, since a response rings before its onset.
+        noise = raw_ir.take(np.arange(-n_lags, -self.frame_size), mode="wrap")
+        basis = band_basis(noise.size, rate)
+        indices = basis.indices(np.arange(0, noise.size, self.frame_size))
+        counts = np.diff(indices)
+        energy = sums_between(basis.analyse(noise) ** 2, indices)
+        colour = self.excitation.noise_gain(basis)[:, None]
+        power = energy / colour / np.maximum(counts, 1)
+        return Background.of(basis.centres, power, counts)
 
     def _posterior_mean(
         self, y: Array, wiener: Callable[[Array], Array], start: Array
@@ -201,6 +245,13 @@ class BroadbandFit(RecordingFit):
         return np.where(self._is_usable, samples, 0)
 
 
+def _has_settled(before: Background, after: Background) -> bool:
+    """Tell whether a round has hardly lowered the floor."""
+    is_known = np.isfinite(after.floor)
+    falls = np.log(before.floor[is_known] / after.floor[is_known])
+    return bool(np.quantile(falls, 0.75) < _CONVERGED_FLOOR_FALL)
+
+
 def _floor_gains(
     basis: BandBasis, frames: Frames, noise: Array, envelope: Array
 ) -> Array:
@@ -230,19 +281,18 @@ def _floor_gains(
     )
 
 
-def _disturbance(
-    frames: Frames, residual: Array, span: tuple[int, int]
-) -> Array:
+def _disturbance(frames: Frames, residual: Array, fitted: Array) -> Array:
     """Return the part of a residual, (sample,), that stands out of its noise.
 
-    The noise is measured within the excitation's ``span``. So it includes what
-    the response does not explain yet, which the next round needs.
+    The noise is measured while the ``fitted`` sound, (sample,), is loud. So it
+    includes what the response does not explain yet, for the next round.
     """
     scale = np.abs(residual).max() or 1.0
     spectra = frames.spectra(residual / scale)
     power = np.abs(spectra) ** 2
-    first, last = np.searchsorted(frames.centres[:-1], span)
-    in_span = power[:, first : last + 1]
+    level = frame_powers(np.pad(fitted, (0, 2 * frames.hop)), frames.hop)
+    is_loud = level >= _LOUD_FRAME_SHARE * np.quantile(level, 0.9)
+    in_span = power[:, is_loud[: power.shape[1]]]
     # The median of an exponential distribution is ln 2 times its mean.
     noise = np.median(in_span, axis=1, keepdims=True) / np.log(2)
     excess = Excess.of(power / (noise + 1e-30))

@@ -39,9 +39,6 @@ _SWEEP_FITTED_SECONDS = 1.5
 # this share of that lag is no fade-out, which would have lowered the floor for
 # a long time.
 _ABRUPT_END_SHARE = 0.85
-# The inverse filter of an excitation of this length spreads a sound in the
-# room over several frames in each octave.
-_DISPERSING_SECONDS = 0.3
 
 
 @dataclass(frozen=True)
@@ -58,9 +55,6 @@ class DeconvolutionSetup:
         The RMS amplitude of the clearest channel.
     is_periodic
         Whether the excitation is noise or music that repeats.
-    disperses
-        Whether the inverse filter spreads each sound in the room over time.
-        What still arrives suddenly is then an echo.
     """
 
     excitation: Excitation
@@ -69,7 +63,6 @@ class DeconvolutionSetup:
     n_recorded: int
     scale: float
     is_periodic: bool
-    disperses: bool
 
     @classmethod
     def of(
@@ -80,13 +73,11 @@ class DeconvolutionSetup:
         is_sweep = excitation.is_sweep
         rate = excitation.sampling_rate
         n_recorded = recording.n_samples
-        is_alone = _is_only_response(recording, n_samples)
-        if is_alone and is_sweep:
+        if is_sweep and _is_only_response(recording, n_samples):
             n_lags = most_lags(n_samples, n_recorded, rate)
         else:
             n_least = min(round(_LEAST_FITTED_SECONDS * rate), n_recorded)
             n_lags = max(n_samples, n_least)
-        disperses = is_alone and _disperses(excitation)
 
         # A transform that is too long does no harm, but it slows a solver.
         needs_solver = not is_sweep or any(
@@ -103,7 +94,6 @@ class DeconvolutionSetup:
             n_recorded=n_recorded,
             scale=recording.channels[recording.clearest].samples.std() or 1,
             is_periodic=not is_sweep and recording.period < np.inf,
-            disperses=disperses,
         )
 
     def observe(
@@ -129,7 +119,6 @@ class DeconvolutionSetup:
             observation,
             noise_colour=colour,
             noise_before=np.inf,
-            is_dispersed=self.disperses,
             findings=tuple(filter(self._is_genuine, observation.findings)),
         )
         return self._without_unrecorded_lags(observation)
@@ -176,13 +165,3 @@ def _is_only_response(recording: Recording, n_samples: int) -> bool:
         np.abs(raw_ir[: recording.n_samples]).argmax() < n_samples
         for raw_ir in recording.raw_irs
     )
-
-
-def _disperses(excitation: Excitation) -> bool:
-    """Tell whether only echoes are sudden after the inverse filter."""
-    first, last = excitation.span
-    sound = excitation.samples[first:last]
-    # With a binary excitation such as an MLS, distortion gives spikes too.
-    is_binary = np.isin(sound[::7], [sound.min(), sound.max(), 0]).all()
-    is_long = sound.size > _DISPERSING_SECONDS * excitation.sampling_rate
-    return is_long and not is_binary

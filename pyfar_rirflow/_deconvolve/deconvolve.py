@@ -5,13 +5,18 @@ The recording y is the excitation x convolved with the response h, plus noise:
     y = x * h + n
 
 Once x is undone, what is left is a response with a noise floor. `synchronise`
-takes the first of five steps, and `observe_recording` takes the others:
+takes the first of six steps, and `observe_recording` takes the others:
 
 1. Synchronise the recording with the excitation, and join its playbacks.
 2. Divide by a sweep, or solve for h if the excitation is noise or music.
 3. Correct the faults of the recorder.
 4. Mask the disturbances in the room.
-5. Diagnose what is still wrong.
+5. Mark what stands far above the noise, so that the fit cannot remove it.
+6. Diagnose what is still wrong.
+
+An ordinary recording passes steps 3 and 4 unchanged. A fault or a disturbance
+must stand out of the noise that this recording has, with its swells and its
+clatter.
 
 Between the two functions, the caller chooses the length of the response.
 """
@@ -24,16 +29,18 @@ from pyfar_rirflow._deconvolve.deconvolution_setup import (
     DeconvolutionSetup,
     most_lags,
 )
-from pyfar_rirflow._deconvolve.diagnosis import diagnose, recorded_band
+from pyfar_rirflow._deconvolve.diagnosis import diagnosed, recorded_band
 from pyfar_rirflow._deconvolve.disturbances import mask_disturbances
 from pyfar_rirflow._deconvolve.excitation import Excitation
 from pyfar_rirflow._deconvolve.faults.selection import correct_faults
 from pyfar_rirflow._deconvolve.recording import RecordedChannel, Recording
+from pyfar_rirflow._deconvolve.recording_fit import RecordingFit
 from pyfar_rirflow._deconvolve.repetitions import (
     join_playbacks,
     join_repeated_sweep,
 )
 from pyfar_rirflow._deconvolve.short_period import name_short_period
+from pyfar_rirflow._deconvolve.sure_room import mark_sure_room
 from pyfar_rirflow._deconvolve.sweep import SweepFit
 from pyfar_rirflow._deconvolve.synchronise import (
     correct_sampling_rate,
@@ -113,9 +120,11 @@ def observe_recording(
         if isinstance(fit, SweepFit):
             observation = mask_disturbances(fit, robust)
             observation = flag_precursors(observation, fit)
-        # 5. Diagnose.
-        findings = diagnose(fit, observation, n_samples)
-        observations[index] = observation.with_findings(*findings)
+            observation = observation.with_findings(*fit.harmonics.findings())
+        # 5. Tell the fit how the noise behaves, and what is surely the room.
+        observation = _with_known_noise(fit, observation, settings)
+        # 6. Diagnose.
+        observations[index] = diagnosed(fit, observation, n_samples)
         if late_start_seconds(fit.channel):
             started_late[index] = fit.channel
 
@@ -133,3 +142,27 @@ def observe_recording(
         replace(observations[index], excited_band=band)
         for index in sorted(observations)
     ]
+
+
+def _with_known_noise(
+    fit: RecordingFit, observation: Observation, settings: Fast
+) -> Observation:
+    """Add to an observation what the recording shows of its noise."""
+    background = fit.background_of(observation)
+    variance = background.level_variance
+    observation = replace(observation, least_level_variance=variance)
+    if settings.sudden_sounds == "disturbance":
+        return observation
+    # A repair leaves errors, which must not pass for sounds of the room.
+    is_repaired = bool(
+        fit.channel.findings
+        or fit.channel.unusable.any()
+        or observation.has("disturbed recording", "disturbed sweep")
+    )
+    return mark_sure_room(
+        observation,
+        background,
+        fit.excitation.inner_band,
+        keeps_lone_sounds=not is_repaired,
+        keeps_lead_in=not is_repaired and fit.is_quiet_before,
+    )

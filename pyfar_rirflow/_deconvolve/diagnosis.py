@@ -1,5 +1,7 @@
 """Name the cause where a deconvolution does not give a room's response."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft
 
@@ -10,6 +12,7 @@ from pyfar_rirflow._deconvolve.synchronise import (
     late_start_seconds,
     timing_findings,
 )
+from pyfar_rirflow._dsp.basis import cells_of
 from pyfar_rirflow._dsp.octaves import OCTAVES
 from pyfar_rirflow._dsp.onset import frame_powers
 from pyfar_rirflow._dsp.types import Array
@@ -23,6 +26,7 @@ _UNLIKE_A_ROOM_KINDS = (
     "interrupted noise",
     "stray sound",
 )
+_UNUSUAL_SHAPE_KINDS = *_UNLIKE_A_ROOM_KINDS[1:], "several responses"
 # These are the findings of `timing_findings`.
 _TIMING_KINDS = "other sweep", "unexplained"
 
@@ -36,6 +40,8 @@ _SWEEP_FADE_OUT_SHARE = 0.05
 _RAW_IR_PEAK_FRAME_SECONDS = 0.005
 # Lags with less than this share of the peak power do not hold the response.
 _LEAST_RESPONSE_POWER_SHARE = 0.1
+# A clear response has this share of its energy far above the noise.
+_CLEAR_SHARE = 0.9
 # The peak power of a clear response, over the mean of the whole raw IR.
 _CLEAR_RESPONSE_POWER_RATIO = 400
 # Between these two times from its peak, a decay has at least this many times
@@ -48,13 +54,37 @@ _DECAY_ASYMMETRY = 2
 _CLEAR_CORRELATION_RATIO = 50
 
 
-def diagnose(
+def diagnosed(
     fit: RecordingFit, observation: Observation, n_samples: int
-) -> list[Finding]:
-    """Return the findings of a channel, given its final observation.
+) -> Observation:
+    """Add to a channel's final observation what is wrong with its recording.
 
     ``n_samples`` is the length of the result.
     """
+    if observation.has(*_UNLIKE_A_ROOM_KINDS) and _is_clear(observation):
+        # The excitation is there, and no noise hides it. The response merely
+        # has an unusual shape, and stays as it is.
+        others = [
+            x
+            for x in observation.findings
+            if x.kind not in _UNUSUAL_SHAPE_KINDS
+        ]
+        found = _findings(fit, replace(observation, findings=()), n_samples)
+        findings = *others, *found, Finding("unusual response")
+        return replace(observation, findings=findings)
+    return observation.with_findings(*_findings(fit, observation, n_samples))
+
+
+def _is_clear(observation: Observation) -> bool:
+    """Tell whether nearly all energy stands far above the noise."""
+    power = cells_of(observation.basis).means(observation.coefficients**2)
+    return power[observation.is_surely_room].sum() > _CLEAR_SHARE * power.sum()
+
+
+def _findings(
+    fit: RecordingFit, observation: Observation, n_samples: int
+) -> list[Finding]:
+    """Return the faults, and what is wrong with the timing or the response."""
     channel = fit.channel
     excitation = fit.excitation
     findings = [*channel.findings, *channel.clipping_findings(excitation.span)]

@@ -1,10 +1,13 @@
 """Mask doors, coughs and birds in the recording of a sweep.
 
-They are compact in time or in frequency. A response can explain anything that
-falls on the sweep, so only the level that its decay predicts tells them from
-the room. A level far above that prediction proves a disturbance. In the other
-bins of that time, a smaller excess is then enough. What is masked counts as
-unobserved.
+A response can explain anything that falls on the sweep. So a disturbance is
+proven only by a level far above both the fitted decay and the usual noise, at
+a time when it cannot be the response (``sounds.py``). In the other bins of
+that time, a smaller excess is then enough. What is masked is unobserved.
+
+Noise that clatters all the time is not masked. The mask would take its sounds
+out of the floor but not off the decay, and the fit would then take them for a
+slow slope.
 """
 
 from dataclasses import replace
@@ -12,7 +15,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from pyfar_rirflow._deconvolve.raw_levels import DRIFTING_RUMBLE_HZ
 from pyfar_rirflow._deconvolve.recording_fit import recording_noise
+from pyfar_rirflow._deconvolve.sounds import sounds_in_the_room
 from pyfar_rirflow._deconvolve.spectrogram import (
     SMALL_PATCH,
     Excess,
@@ -38,10 +43,6 @@ _MASKED_GAP_SECONDS = 0.025
 _MASKED_ONSET_RISE_SECONDS = 0.002
 # The first fit takes a part of the disturbance for the room, so it is redone.
 _MASKING_ROUNDS = 2
-# The mask makes the floor look steady, but misses the sounds on the decay. So
-# the level of the noise keeps this variance, in nepers, per share that was
-# cut. 1 to 4 do about equally well on the MIT survey in background noise.
-_LEVEL_VARIANCE_PER_CUT = 2.0
 
 # The constants from here on were chosen on 20 rooms of the MIT survey, with
 # doors, speech and noise. Ratios are of powers; patches are (bins, frames).
@@ -70,19 +71,12 @@ _BROAD_SOUND_SHARE = 0.2
 _STEADY_HARMONICS_FRAMES = 61
 # This many bins are added to the divisor of that share, as few prove nothing.
 _FEW_HARMONIC_BINS = 20
-# The level under this frequency drifts, and proves nothing.
-_DRIFTING_RUMBLE_HZ = 100
 # A bin needs this ratio itself, and is not masked merely for its neighbours.
 _LEAST_OWN_EXCESS = 1.5
 # A disturbance must be proven at this many points of the spectrogram.
 _LEAST_PROVEN_POINTS = 8
 # Where the room hides it, a sound may be this much louder than where it shows.
 _HIDDEN_SOUND_RATIO = 200
-# A sound that comes this often at one frequency may come at any time, and be
-# louder by this ratio. Sounds within a patch of this size count as one.
-_LEAST_RECURRENCES = 4
-_RECURRING_SOUND_RATIO = 13
-_ONE_SOUND_PATCH = 3, 21
 
 
 def mask_disturbances(fit: SweepFit, robust: bool) -> Observation:
@@ -90,7 +84,7 @@ def mask_disturbances(fit: SweepFit, robust: bool) -> Observation:
 
     Missing samples are masked too where they are imputed poorly, but are not
     reported as a disturbance. ``robust`` searches even if the raw IR shows no
-    stray sound.
+    more than the recording's background noise.
     """
     setup = fit.setup
     channel = fit.channel
@@ -99,7 +93,8 @@ def mask_disturbances(fit: SweepFit, robust: bool) -> Observation:
     recording = channel.samples
     missing = channel.missing & (channel.origin >= 0)
     rate = channel.sampling_rate
-    if not (robust or missing.any() or fit.has_stray_sound):
+    insists = setup.settings.sudden_sounds == "disturbance"
+    if not (robust or insists or missing.any() or fit.levels.has_disturbance):
         return observation
     variances = fit.variances
     given = fit.noise
@@ -108,9 +103,19 @@ def mask_disturbances(fit: SweepFit, robust: bool) -> Observation:
     long_gaps = runs_of(missing, round(_MASKED_GAP_SECONDS * rate))
     in_gap = spectrogram.frames.touching(gaps)
     in_long_gap = spectrogram.frames.touching(long_gaps)
+    # A user who says that there are disturbances gets the search against a
+    # steady floor.
+    rise = np.ones(setup.basis.n_bands)
+    if not (robust or insists):
+        background = fit.background_of(observation)
+        rise = background.over_floor(background.usual)
+    frequencies = spectrogram.frames.frequencies
+    rise = np.interp(frequencies, setup.basis.centres, rise).astype(np.float32)
     for rounds_left in reversed(range(_MASKING_ROUNDS)):
         room = spectrogram.reverberation(variances)
-        disturbed = _disturbed_parts(spectrogram, variances, room, in_gap)
+        disturbed = _disturbed_parts(
+            spectrogram, variances, room, rise, in_gap, insists
+        )
         is_faint = room < _IMPUTATION_ERROR_SHARE * room.max(axis=0)
         mask = disturbed | in_long_gap | (in_gap & is_faint)
         if not mask.any():
@@ -122,24 +127,21 @@ def mask_disturbances(fit: SweepFit, robust: bool) -> Observation:
             cleaned,
             coefficients=cleaned.coefficients
             / np.sqrt(np.where(share == 0, 1, share)),
-            noise_before=observation.noise_before
-            * (observation.scale / cleaned.scale) ** 2,
-            least_level_variance=_LEVEL_VARIANCE_PER_CUT
-            * spectrogram.cut_per_band(disturbed),
         ).masked(share)
         if rounds_left:
             variances = setup.fit_roughly(cleaned)
     if ((disturbed | in_long_gap) & spectrogram.is_early).any():
         # What is left before the onset would be taken for the direct sound.
-        rise = round(_MASKED_ONSET_RISE_SECONDS * setup.basis.sampling_rate)
-        start = max(cleaned.start, cleaned.onset - rise)
+        margin = round(_MASKED_ONSET_RISE_SECONDS * rate)
+        start = max(cleaned.start, cleaned.onset - margin)
         cleaned = replace(cleaned, start=start)
     findings = []
     if disturbed.any():
         if missing.any():
             response = spectrogram.response_without(disturbed)
-        basis = setup.basis
-        removed = (raw_ir - response)[: basis.n_samples]
+        removed = (raw_ir - response)[: setup.basis.n_samples]
+        # What lies before the onset does not touch the response.
+        removed[: cleaned.start] = 0
         unwanted = setup.excitation.convolve(removed)[: recording.size]
         findings = channel.disturbance_findings(unwanted)
     findings += masked_octave_findings(
@@ -152,12 +154,16 @@ def _disturbed_parts(
     spectrogram: SweepSpectrogram,
     variances: ChannelVariances,
     room: Array,
+    rise: Array,
     in_gap: Array,
+    insists: bool,
 ) -> Array:
     """Return the mask of the disturbances, (frequency, frame).
 
     ``room`` is the power that the fitted decay predicts, in the same shape.
-    The frames ``in_gap``, (frame,), are not judged.
+    ``rise`` is the power ratio of the usual noise to its floor, (frequency,).
+    The frames ``in_gap``, (frame,), are not judged. If the user ``insists``, a
+    sound is masked even if it could be a part of the response.
     """
     floor = _floor(spectrogram, variances, room)
     expected = room + floor
@@ -170,21 +176,31 @@ def _disturbed_parts(
     )
     near_gap = ndimage.maximum_filter1d(in_gap, SMALL_PATCH[1])
     is_late = spectrogram.age > _BEYOND_MODES_SECONDS
-    is_certain = excess.is_certain & ~is_room_audible
+    usual = room + rise[:, None] * floor
+    is_certain = Excess.of(spectrogram.power / usual).is_certain
+    is_certain &= ~is_room_audible
     # A loud band leaks into the bins beside it.
-    beside = ndimage.maximum_filter1d(expected, 2 * SMALL_PATCH[0] + 1, axis=0)
+    beside = ndimage.maximum_filter1d(usual, 2 * SMALL_PATCH[0] + 1, axis=0)
     local = ndimage.uniform_filter(spectrogram.power / beside, SMALL_PATCH)
     is_certain |= (local > _BEYOND_MODES_RATIO) & is_late
     is_certain &= spectrogram.rise > _LEAST_DISTURBANCE_RISE
     is_certain[top:] = False
     is_certain &= ~spectrogram.at_start & ~near_gap
     is_certain &= ~_may_be_harmonics(spectrogram.among_harmonics, is_certain)
-    proof = is_certain & (frequencies > _DRIFTING_RUMBLE_HZ)[:, None]
+    is_certain &= insists | sounds_in_the_room(
+        is_certain,
+        spectrogram.frames.centres / spectrogram.frames.sampling_rate,
+        spectrogram.age + spectrogram.onset_seconds,
+        1 / np.maximum(frequencies, frequencies[1]),
+        SMALL_PATCH,
+    )
+    proof = is_certain & (frequencies > DRIFTING_RUMBLE_HZ)[:, None]
     if proof.sum() < _LEAST_PROVEN_POINTS:
         return np.zeros(proof.shape, bool)
 
     proven = np.where(proof, (excess.ratio - 1) * expected, 0)
-    possible = _loudest_possible(proven)
+    loudest = ndimage.maximum_filter1d(proven.max(axis=0), SMALL_PATCH[1])
+    possible = _HIDDEN_SOUND_RATIO * loudest
     is_likely = (
         excess.is_likely
         & (possible > expected)
@@ -235,20 +251,3 @@ def _may_be_harmonics(zone: Array, is_loud: Array) -> Array:
     )
     sudden = ndimage.white_tophat(filled, _STEADY_HARMONICS_FRAMES)
     return zone & (sudden <= _BROAD_SOUND_SHARE)
-
-
-def _loudest_possible(shown: Array) -> Array:
-    """Return how loud a disturbance can be, given the power that is proven.
-
-    Both powers are (frequency, frame).
-    """
-    n_bins, n_frames = SMALL_PATCH
-    in_frame = ndimage.maximum_filter1d(shown.max(axis=0), n_frames)
-    in_bin = ndimage.maximum_filter1d(shown.max(axis=1), n_bins)
-    sounding = ndimage.maximum_filter(shown > 0, _ONE_SOUND_PATCH)
-    beginnings = np.diff(sounding, axis=1, prepend=False) & sounding
-    in_bin[beginnings.sum(axis=1) < _LEAST_RECURRENCES] = 0
-    return np.maximum(
-        _HIDDEN_SOUND_RATIO * in_frame,
-        _RECURRING_SOUND_RATIO * in_bin[:, None],
-    )

@@ -10,18 +10,19 @@ explains, and the faults of the recorder are sought in it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import binary_dilation
 
+from pyfar_rirflow._deconvolve.background import Background
 from pyfar_rirflow._deconvolve.deconvolution_setup import DeconvolutionSetup
-from pyfar_rirflow._deconvolve.faults.breaks import find_breaks
+from pyfar_rirflow._deconvolve.faults.breaks import beyond_crackle, find_breaks
 from pyfar_rirflow._deconvolve.faults.cost import WhittleCells
 from pyfar_rirflow._deconvolve.recording import RecordedChannel
 from pyfar_rirflow._draw.variances import ChannelVariances
-from pyfar_rirflow._dsp.basis import band_basis
+from pyfar_rirflow._dsp.basis import band_basis, cells_of
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._observe.observation import GivenNoise, Observation
 
@@ -47,6 +48,8 @@ class RecordingFit(ABC):
         That response in the form that the fit of the decay takes.
     has_converged
         Whether the solver has converged.
+    uncorrected_breaks
+        The `breaks` that a search for faults has left, if there was one.
     basis
         The bands of the recording. Those of the response are ``setup.basis``.
     frame_size, frame_edges
@@ -56,6 +59,7 @@ class RecordingFit(ABC):
     response: Array
     observation: Observation
     has_converged: bool
+    uncorrected_breaks: Sequence[tuple[int, int]] = ()
 
     def __init__(
         self,
@@ -76,6 +80,15 @@ class RecordingFit(ABC):
     @abstractmethod
     def refit(self, channel: RecordedChannel) -> "RecordingFit":
         """Fit a corrected version of the channel in the same way."""
+
+    @abstractmethod
+    def background_of(self, observation: Observation) -> Background:
+        """Return the noise in the bands and the scale of an observation."""
+
+    @property
+    def is_quiet_before(self) -> bool:
+        """Whether no harmonics can lie in the lead-in."""
+        return True
 
     def refined(self) -> "RecordingFit":
         """Return a better fit, if this one was only a first attempt."""
@@ -114,20 +127,19 @@ class RecordingFit(ABC):
 
     @cached_property
     def breaks(self) -> list[tuple[int, int]]:
-        """The breaks of the residual that lie in or beside a raised cell.
+        """The breaks of the residual that are no part of the noise.
 
         Each is a sample, and the number of samples by which it may be off.
         """
         cells = self.residual_cells
         if not cells.is_raised.any():
             return []
+        found = find_breaks(self.residual)
+        if not cells.is_steady:
+            found = beyond_crackle(found, self.residual)
         is_near_raised = binary_dilation(cells.is_raised.any(axis=0))
         frames = np.flatnonzero(is_near_raised & cells.counts.any(axis=0))
-        return [
-            (sample, margin)
-            for sample, margin in find_breaks(self.residual)
-            if sample // self.frame_size in frames
-        ]
+        return [x for x in found if x[0] // self.frame_size in frames]
 
     def residual_of(self, samples: Array) -> Array:
         """Return what further samples would add to the residual.
@@ -203,7 +215,11 @@ def wiener_filter(
     observation = variances.observation
     basis = observation.basis
     signal = variances.smooth_variance(time_scale)
-    gain = signal / (signal + basis.spread(variances.decay.noise))
+    cells = cells_of(basis)
+    noise = np.minimum(
+        variances.decay.noise[cells.bands], observation.most_noise
+    )
+    gain = signal / (signal + cells.spread(noise))
     gain = gain.astype(dtype)
 
     def apply(response: Array) -> Array:

@@ -18,6 +18,7 @@ from scipy.ndimage import (
 )
 
 from pyfar_rirflow._deconvolve.deconvolution_setup import DeconvolutionSetup
+from pyfar_rirflow._deconvolve.raw_levels import HIGHEST_SWEEP_HARMONIC
 from pyfar_rirflow._draw.variances import ChannelVariances
 from pyfar_rirflow._dsp.onset import frame_powers
 from pyfar_rirflow._dsp.stft import Frames
@@ -55,8 +56,6 @@ _RISE_BASE_PATCH = 7, 7
 _RISE_AFTER_EARLY_SECONDS = 0.03
 # A coefficient of which less than this share is left counts as unobserved.
 _LEAST_UNMASKED_SHARE = 0.05
-# The highest order of a sweep's harmonic distortion that is expected.
-_HIGHEST_SWEEP_HARMONIC = 8
 
 
 @dataclass(frozen=True)
@@ -129,6 +128,7 @@ class SweepSpectrogram:
         onset = variances.observation.onset
         rate = excitation.sampling_rate
         self._onset = onset
+        self.onset_seconds = onset / rate
         self.frames = frames = Frames(recording.size, rate)
         self.scale = np.abs(recording).max()
         self._reflections = _reflections(raw_ir, variances)
@@ -155,7 +155,7 @@ class SweepSpectrogram:
         last = _EARLY_PART_TO_SECONDS
         self.is_early = (self.age > first - reach) & (self.age < last)
         self.among_harmonics = (self.age < 0) & (
-            age_of(frames.frequencies / _HIGHEST_SWEEP_HARMONIC) > -reach
+            age_of(frames.frequencies / HIGHEST_SWEEP_HARMONIC) > -reach
         )
         since_start = (frames.centres - onset - excitation.span[0]) / rate
         self.at_start = (self.age < 0) & (np.abs(since_start) < last + reach)
@@ -235,13 +235,6 @@ class SweepSpectrogram:
             ]
         )
         return np.where(share > _LEAST_UNMASKED_SHARE, share, 0)
-
-    def cut_per_band(self, mask: Array) -> Array:
-        """Return the share, (band,), under a mask, (frequency, frame)."""
-        cut = uniform_filter1d(mask.mean(axis=1), SMALL_PATCH[0])
-        centres = self._basis.centres
-        bins = self.frames.frequencies
-        return np.interp(centres, bins, cut)
 
     def _window(self, seconds: Array) -> Array:
         """Return 1 for the early part and the echoes, and 0 far from them.

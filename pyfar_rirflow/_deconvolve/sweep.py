@@ -14,18 +14,21 @@ from functools import cached_property
 
 import numpy as np
 
+from pyfar_rirflow._deconvolve.background import Background
 from pyfar_rirflow._deconvolve.declipping import RecordingPrior
 from pyfar_rirflow._deconvolve.deconvolution_setup import DeconvolutionSetup
 from pyfar_rirflow._deconvolve.faults.cost import WhittleCells
+from pyfar_rirflow._deconvolve.harmonics import Harmonics, find_harmonics
+from pyfar_rirflow._deconvolve.raw_levels import RawLevels
 from pyfar_rirflow._deconvolve.recording import RecordedChannel
 from pyfar_rirflow._deconvolve.recording_fit import RecordingFit
 from pyfar_rirflow._draw.variances import (
     EARLY_REFLECTION_SECONDS,
     ChannelVariances,
 )
-from pyfar_rirflow._dsp.basis import BandBasis, band_basis, sums_between
+from pyfar_rirflow._dsp.basis import BandBasis
 from pyfar_rirflow._dsp.types import Array
-from pyfar_rirflow._observe.observation import GivenNoise
+from pyfar_rirflow._observe.observation import GivenNoise, Observation
 
 # The constants are chosen by hand.
 
@@ -39,16 +42,6 @@ _CONVERGED_IMPUTATION_CHANGE = 0.25
 _OCTAVE_SKIRT_RATIOS = 0.6, 1.6
 # This many frames about an end of the sweep or the recording are not judged.
 _N_FRAMES_ABOUT_END = 3
-# The frames of the raw IR begin this many before the onset, where bands ring.
-_N_FRAMES_BEFORE_ONSET = 4
-# The frames on both sides of the onset are halved this many times.
-_N_ONSET_HALVINGS = 5
-# Within this time of the onset, reflections stand out of any smooth decay.
-_NEAR_ONSET_SECONDS = 0.1
-# Late reflections reach this power ratio over the decay.
-_LATE_REFLECTION_RATIO = 3
-# The errors of declipping reach this further power ratio.
-_DECLIPPING_ERROR_RATIO = 4
 
 
 class SweepFit(RecordingFit):
@@ -95,9 +88,6 @@ class SweepFit(RecordingFit):
             self.has_converged = self._impute(
                 channel.unusable, _IMPUTATION_TIME_SCALES
             )
-        self.observation = replace(
-            self.observation, noise_before=self._noise_before()
-        )
 
     def refit(self, channel: RecordedChannel) -> "SweepFit":
         """Fit a corrected version of the channel in the same way."""
@@ -116,122 +106,61 @@ class SweepFit(RecordingFit):
     def residual_cells(self) -> WhittleCells:
         """The residual, but not under the sweep or its reverberation."""
         power, counts = self.octave_powers(self.residual)
+        is_before, is_after = self._beside_sweep
+        is_shown = is_before | is_after
+        is_shown &= self.octave_powers(self.fitted)[0] <= power
+        return WhittleCells.of_noise(power, np.where(is_shown, counts, 0))
+
+    @cached_property
+    def cells_before_sweep(self) -> WhittleCells:
+        """The part of `residual_cells` that is known without any fit."""
+        power, counts = self.octave_powers(self.channel.samples)
+        is_before, _ = self._beside_sweep
+        return WhittleCells.of_noise(power, np.where(is_before, counts, 0))
+
+    @cached_property
+    def _beside_sweep(self) -> tuple[Array, Array]:
+        """Which frames lie before and after the sweep, (octave, frame)."""
         starts = self.frame_edges[:-1]
         stops = self.frame_edges[1:]
-        skirts = np.outer(_OCTAVE_SKIRT_RATIOS, self.basis.octaves)
-        enters, leaves = self._direct_sound_in(skirts)
-        is_hidden = (stops + self.frame_size > enters) & (starts < leaves)
-        is_hidden |= self.octave_powers(self.fitted)[0] > power
-        is_hidden |= self.recorded_share(starts, stops) < 1 / 2
+        is_judged = self.recorded_share(starts, stops) >= 1 / 2
         # The ends of the recording and of the sweep are steps, but no faults.
         sweep_ends = np.add(self.excitation.span, self.observation.onset)
         centres = (starts + stops) / 2
         reach = _N_FRAMES_ABOUT_END * self.frame_size / 2
         for end in (0, stops[-1], *sweep_ends):
-            is_hidden |= np.abs(centres - end) < reach
-        return WhittleCells.of_noise(power, np.where(is_hidden, 0, counts))
+            is_judged &= np.abs(centres - end) >= reach
+        skirts = np.outer(_OCTAVE_SKIRT_RATIOS, self.basis.octaves)
+        passing = np.sort(self.excitation.group_delay(skirts), axis=0)
+        enters, leaves = passing[..., None] + self.observation.onset
+        is_before = stops + self.frame_size <= enters
+        return is_judged & is_before, is_judged & (starts >= leaves)
 
     @cached_property
+    def levels(self) -> RawLevels:
+        """The levels of the raw IR, which need no fit."""
+        return RawLevels(self)
+
+    @property
     def cells(self) -> WhittleCells:
         """The raw IR in (band, frame), as a floor with a decay on it."""
-        size = self.response.size
-        lags = self._lag_edges
-        basis = self._raw_ir_basis
-        rolled = np.roll(self.response, -self.observation.onset - int(lags[0]))
-        rolled = (rolled / self.setup.scale).astype(np.float32)
-        indices = basis.indices(lags - lags[0])
-        energy = sums_between(basis.analyse(rolled) ** 2, indices)
-
-        # The raw IR is circular, so its last cells were recorded first.
-        starts, stops = self._cell_limits
-        first = starts % size
-        last = first + stops - starts
-        share = self.recorded_share(first, last)
-        # The ends of the recording are steps, and so would pass for clicks.
-        is_inside = (first > self.frame_size) & (last < self.frame_edges[-2])
-        is_counted = is_inside & (share > 1 / 2)
-        counts = np.where(is_counted, np.diff(indices) * share, 0)
-
-        colour = self.excitation.noise_gain(basis)[:, None]
-        power = energy / colour / np.where(counts == 0, 1, counts)
-        is_after_onset = (lags[:-1] >= 0) & (stops < size)
-        return WhittleCells.of_noise(power, counts).with_decay(is_after_onset)
-
-    @cached_property
-    def has_stray_sound(self) -> bool:
-        """Whether sound comes well before the onset, or rises after it."""
-        cells = self.cells
-        seconds = self._lag_edges[1:] / self.channel.sampling_rate
-        is_stray = cells.deviates & (np.abs(seconds) > _NEAR_ONSET_SECONDS)
-        least = np.where(self._is_before_sweep, 1, _LATE_REFLECTION_RATIO)
-        if self.channel.clipping.any():
-            least = least * _DECLIPPING_ERROR_RATIO
-        is_high = cells.ratio > least
-        # A long sound lifts the decay, which leaves the cells before it low.
-        is_low = ~self._is_before_sweep & (cells.ratio < least**-2.0)
-        return bool(np.any(is_stray & (is_high | is_low)))
-
-    def in_response_bands(self, power: Array) -> Array:
-        """Turn a power for each band of `cells` into the observation's units.
-
-        The result is a variance for each band of the response.
-        """
-        gain = (self.setup.scale / self.observation.scale) ** 2
-        interpolated = np.interp(
-            self.setup.basis.centres, self._raw_ir_basis.centres, power
-        )
-        return gain * self.observation.noise_colour * interpolated
+        return self.levels.cells
 
     @property
-    def _raw_ir_basis(self) -> BandBasis:
-        """The bands of `cells`."""
-        return band_basis(self.response.size, self.channel.sampling_rate)
+    def is_quiet_before(self) -> bool:
+        """Whether no harmonics can lie in the lead-in."""
+        return self.harmonics.are_ruled_out or self.levels.is_quiet_before
+
+    def background_of(self, observation: Observation) -> Background:
+        """Return the noise in the bands and the scale of an observation."""
+        background = self.levels.background
+        return background.in_observation(observation, self.setup.scale)
 
     @cached_property
-    def _lag_edges(self) -> Array:
-        """The limits of the frames of `cells`, in samples after the onset."""
-        size = self.frame_size
-        coarse = np.arange(0, self.response.size, size)
-        coarse -= _N_FRAMES_BEFORE_ONSET * size
-        fine = size / 2 ** np.arange(1, _N_ONSET_HALVINGS + 1)
-        return np.union1d(coarse, [-fine, fine])
-
-    @cached_property
-    def _cell_limits(self) -> tuple[Array, Array]:
-        """The recorded samples where `cells` start and stop, (band, frame)."""
-        edges = self._raw_ir_basis.edges
-        enters, leaves = self._direct_sound_in(
-            np.array([edges[:-1], edges[1:]])
-        )
-        return enters + self._lag_edges[:-1], leaves + self._lag_edges[1:]
-
-    @property
-    def _is_before_sweep(self) -> Array:
-        """True for the `cells` that were recorded before the sweep came."""
-        starts, _ = self._cell_limits
-        return starts > self.response.size
-
-    def _direct_sound_in(self, bands: Array) -> Array:
-        """Return the samples at which the direct sound enters and leaves.
-
-        ``bands`` holds their limits in Hz, (2, band). The result is
-        (2, band, 1).
-        """
-        delays = np.sort(self.excitation.group_delay(bands), axis=0)
-        return delays[..., None] + self.observation.onset
-
-    def _noise_before(self) -> Array:
-        """Return the floor of the response's bands before the sweep came.
-
-        It is very high where too little was recorded by then.
-        """
-        cells = self.cells
-        is_before = self._is_before_sweep & (cells.counts > 0)
-        floor = np.full(len(cells.power), 1e30)
-        for band, frames in enumerate(is_before):
-            if frames.sum() > _N_FRAMES_BEFORE_ONSET:
-                floor[band] = np.median(cells.power[band, frames])
-        return self.in_response_bands(floor)
+    def harmonics(self) -> Harmonics:
+        """The harmonics of the loudspeaker or of the recorder."""
+        onset = self.observation.onset
+        return find_harmonics(self.response, onset, self.excitation)
 
     def _observe(self, raw_ir: Array) -> None:
         """Take a raw IR, (n_fft,), as the response."""

@@ -166,7 +166,7 @@ def _octaves_with_precursor(fit: SweepFit) -> tuple[int, list[float]]:
     total = octave_energies(observation.coefficients)
     is_hit = energy > _PRECURSOR_ENERGY_SHARE * total
     if is_hit.any():
-        floor = fit.in_response_bands(fit.cells.variance.min(axis=1))
+        floor = fit.background_of(observation).usual
         noise = in_octave @ (floor * size / 2 / basis.spacing)
         first_half = faded_energies(precursor[: size // 2])
         is_hit &= first_half > _PRECURSOR_OVER_NOISE * noise
@@ -182,12 +182,12 @@ def _octaves_with_precursor(fit: SweepFit) -> tuple[int, list[float]]:
 
 def _uncorrected_breaks(fit: SweepFit) -> list[int]:
     """Return the samples at which the waveform still breaks sharply."""
-    if not fit.has_stray_sound:
+    if not fit.levels.has_stray_sound:
         return []
     missing = fit.channel.missing
     return [
         sample
-        for sample, margin in fit.breaks
+        for sample, margin in fit.uncorrected_breaks
         if margin == EXACT_BREAK_MARGIN
         and not missing[max(sample - margin, 0) : sample + margin].any()
     ]

@@ -20,6 +20,7 @@ from pyfar_rirflow._findings.finding import (
     is_negligible,
 )
 from pyfar_rirflow._fit.decay import DB_PER_LOG_POWER, LOG_RATE, SIXTY_DB
+from pyfar_rirflow._observe.observation import Observation
 
 # A sound matters from this share of the response's energy on, since ISO 3382-1
 # reads T30 down to -35 dB.
@@ -29,6 +30,7 @@ _ASSESSED_OCTAVES_HZ = 100, 6000  # these hold the octaves of ISO 3382
 # The other constants are chosen by hand.
 _WRONG_NOISE_DB = 6  # between the given and the fitted noise
 _DOUBTFUL_ECHO_PROBABILITIES = 0.15, 0.85
+_ARRIVAL_ENERGY_SECONDS = 0.01  # hold the energy of a sudden sound
 _BURST_FRAME_SECONDS = 0.05
 _BURST_POWER_RATIO = 4  # the least power of a burst over the steady sound
 _LOUD_BURST_POWER_RATIO = 30  # over the floor; such a burst is always reported
@@ -82,19 +84,32 @@ def _echoes(channel: ChannelVariances) -> Iterator[Finding]:
     for arrival in channel.fit.arrivals:
         time = onset + arrival.delay
         matters = arrival.is_buried and arrival.share_db > _SOUND_MATTERS_DB
-        if matters and low < arrival.probability < high:
+        is_sure = _is_surely_room(observation, time)
+        if matters and low < arrival.probability < high and not is_sure:
             yield Finding(
                 "possible echo" if arrival.is_echo else "possible disturbance",
                 time=time,
                 size=arrival.share_db,
             )
-        elif arrival.is_echo:
+        elif arrival.is_echo or is_sure:
             yield Finding(
                 "echo",
                 time=time,
                 size=arrival.share_db,
                 is_negligible=is_negligible(arrival.share_db),
             )
+
+
+def _is_surely_room(observation: Observation, time: float) -> bool:
+    """Tell whether a recording shows the sound at a time in s to be room."""
+    cells = cells_of(observation.basis)
+    age = cells.positions / observation.basis.sampling_rate - time
+    is_near = (age > 0) & (age < _ARRIVAL_ENERGY_SECONDS)
+    is_sure = is_near & observation.is_surely_room
+    if not is_sure.any():
+        return False
+    power = cells.means(observation.coefficients**2)
+    return power[is_sure].sum() > power[is_near].sum() / 2
 
 
 def _bursts(

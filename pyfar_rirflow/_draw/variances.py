@@ -14,6 +14,9 @@ Only what is shown to be noise raises n, and is removed. That needs two things:
 the band has come down to its noise before, and the decay lies under the
 loudest noise that was seen in the band. A sound that is connected to such a
 disturbance belongs to it. All else stays, as do direct sound and echoes.
+
+None of this applies to the cells that a recording has shown to be the room.
+Their excess is their whole power, so they stay as they were measured.
 """
 
 from dataclasses import dataclass
@@ -96,12 +99,13 @@ class ChannelVariances:
                 mean / given.power, weights=observation.basis.widths
             )
             has_floor[:] = True
+        floor = np.minimum(noise_gain * floor, observation.most_noise)
         return cls(
             observation=observation,
             fit=fit,
             gain=gain.astype(np.float32),
             excess=excess.astype(np.float32),
-            floor=(noise_gain * floor).astype(np.float32),
+            floor=floor.astype(np.float32),
             has_floor=has_floor,
             noise_gain=noise_gain,
         )
@@ -126,7 +130,7 @@ class ChannelVariances:
         return variance
 
     def smooth_variance(self, time_scale: float = 1) -> Array:
-        """Return d of only slopes and early reflections, (coefficient,).
+        """Return d without the late excess that may be noise, (coefficient,).
 
         The slopes decay ``time_scale`` times as fast as the fitted ones.
         """
@@ -135,7 +139,8 @@ class ChannelVariances:
             self.observation.seconds(cells.positions)
             < EARLY_REFLECTION_SECONDS
         )
-        reflections = cells.spread(np.where(is_early, self.excess, 0))
+        is_kept = is_early | self.observation.is_surely_room
+        reflections = cells.spread(np.where(is_kept, self.excess, 0))
         return self._slopes(self.decay, time_scale) + reflections
 
     def noise_variance(self) -> Array:
@@ -229,7 +234,7 @@ def _attribute(
     gain = gain / doubtful_rise
     d = d / doubtful_rise
 
-    is_room |= _is_unbroken(cells, p / loudest, time)
+    is_room |= is_unbroken(cells, p / loudest, time)
     for arrival in fit.arrivals:
         if arrival.is_echo:
             is_arrival |= is_near(arrival.delay)
@@ -244,7 +249,9 @@ def _attribute(
     is_sound = (excess > _CONNECTED_SOUND_RATIO * d) & (time > MIXING_SECONDS)
     is_disturbance = ~is_room & (ratio > _FAR_OVER_NOISE_RATIO)
     is_room &= ~_connected(cells, time, is_sound & ~is_arrival, is_disturbance)
-    return gain, np.where(is_room, excess, 0), n + np.where(is_room, 0, excess)
+    n += np.where(is_room, 0, excess)
+    excess = np.where(is_room, excess, 0)
+    return gain, np.where(observation.is_surely_room, p, excess), n
 
 
 def _loudest_noise(
@@ -265,7 +272,7 @@ def _loudest_noise(
     return loudest[cells.bands]
 
 
-def _is_unbroken(cells: Cells, ratio: Array, time: Array) -> Array:
+def is_unbroken(cells: Cells, ratio: Array, time: Array) -> Array:
     """Tell where a band has stayed far over its noise since the onset.
 
     ``ratio`` is the power over the loudest noise, and ``time`` is in seconds

@@ -182,7 +182,8 @@ def sums_between(values: Array, indices: Array) -> Array:
     return np.where(np.diff(indices) > 0, sums[:, :-1], 0)
 
 
-@lru_cache(maxsize=4)
+# A deconvolution uses five lengths.
+@lru_cache(maxsize=6)
 def band_basis(n_samples: int, sampling_rate: float) -> BandBasis:
     """Return the basis, which many channels and files share."""
     return BandBasis(n_samples, sampling_rate)

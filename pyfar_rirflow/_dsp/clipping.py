@@ -35,6 +35,11 @@ class Clipping:
     levels: tuple[float, float]
     blurs: tuple[float, float]
 
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the samples pile up about a level, and not exactly at it."""
+        return max(self.blurs) > 0
+
     def mask(self, samples: Array) -> Array:
         """Return +1 or -1 where (sample,) may be clipped, and 0 elsewhere."""
         limits = _CLIPPED_FROM_SHARE * np.abs(self.levels)
@@ -43,6 +48,9 @@ class Clipping:
         sides[samples >= limits[1]] += 1
         sides[samples <= -limits[0]] -= 1
         return sides
+
+
+UNCLIPPED = Clipping((-np.inf, np.inf), (0, 0))
 
 
 def find_clipping(

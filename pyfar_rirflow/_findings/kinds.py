@@ -258,6 +258,13 @@ KINDS = {
         in_recording=True,
         of_input=True,
     ),
+    "unusual response": Kind(
+        "The response does not decay like that of a room.",
+        "All that stands far above the noise was kept.",
+        "Listen to the recording, and distrust the room parameters.",
+        doubts=Part.WHOLE,
+        of_input=True,
+    ),
     "no decay": Kind(
         "No decay stands above the noise.",
         "Nothing was restored.",

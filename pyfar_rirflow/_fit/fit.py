@@ -141,10 +141,9 @@ def _first_steps(
     )
     mode = search.start_at(decay, components, _N_ROUGH_STEPS)
 
-    sudden_sounds = settings.sudden_sounds
-    if sudden_sounds == "auto" and observation.is_dispersed:
-        sudden_sounds = "echo"
-    arrivals = find_arrivals(observation, mode.state.decay, sudden_sounds)
+    arrivals = find_arrivals(
+        observation, mode.state.decay, settings.sudden_sounds
+    )
     echoes = as_echoes(arrivals)
     if echoes.size:
         decay = replace(mode.state.decay, echoes=echoes)

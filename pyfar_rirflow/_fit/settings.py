@@ -20,7 +20,8 @@ class Fast:
     sudden_sounds : "auto", "echo" or "disturbance"
         What a sudden sound in the tail is. An echo is kept, and a disturbance
         is removed. ``"auto"`` judges each, and warns where that stays open.
-        After a sweep it keeps them, since only an echo stays sudden.
+        After a deconvolution, it keeps all that stands far above the noise of
+        the recording.
 
     Examples
     --------

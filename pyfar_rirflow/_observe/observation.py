@@ -123,9 +123,10 @@ class Observation:
     excited_band
         After a deconvolution, the lowest and the highest frequency in Hz that
         was played and recorded.
-    is_dispersed
-        Whether a deconvolution has spread each sound in the room over time.
-        What still arrives suddenly is then an echo.
+    is_surely_room, most_noise
+        After a deconvolution, the recording shows how loud its noise gets.
+        These tell which cells stand far above that, and the most variance that
+        the noise of each cell can have. Both are (cell,).
     """
 
     basis: BandBasis
@@ -143,7 +144,8 @@ class Observation:
     least_level_variance: Array | float = 0.0
     noise_before: Array | float = np.inf
     excited_band: tuple[float, float] | None = None
-    is_dispersed: bool = False
+    is_surely_room: Array | np.bool = np.False_
+    most_noise: Array | float = np.inf
     given_noise: GivenNoise | None = None
     hum: Hum = Hum()
     findings: tuple[Finding, ...] = ()

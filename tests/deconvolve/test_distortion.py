@@ -2,7 +2,13 @@
 
 import numpy as np
 import pytest
-from recordings import SHORT_NOISE, TRUTH, deconvolved
+from recordings import (
+    LONG_SWEEP,
+    SHORT_NOISE,
+    TRUTH,
+    deconvolved,
+    draw_and_notable_findings,
+)
 from rooms import (
     RATE,
     barely_measured,
@@ -23,10 +29,13 @@ import pyfar_rirflow as rf
 def test_harmonic_distortion_spoils_neither_tail_nor_noise_estimate():
     played = sweep(2, (20, 2600))
     distorted = played + 0.1 * (played**2 - 0.5) + 0.05 * played**3
-    clean, dirty = (
-        rf.posterior_deconvolve(signal(record(x, TRUTH)), signal(played))
-        for x in (1.0375 * played, distorted)
+    clean = rf.posterior_deconvolve(
+        signal(record(1.0375 * played, TRUTH)), signal(played)
     )
+    with pytest.warns(rf.RestorationWarning, match="loudspeaker distorts"):
+        dirty = rf.posterior_deconvolve(
+            signal(record(distorted, TRUTH)), signal(played)
+        )
     bands = slice(4, 14)
     np.testing.assert_allclose(
         dirty.noise_level[bands], clean.noise_level[bands], atol=1
@@ -41,10 +50,44 @@ def test_distortion_is_no_disturbance():
     played = sweep(2, (20, 2600))
     harmonic = 0.1 * (played**2 - 0.5) * tukey(played.size, 0.1)
     recording = record(played + harmonic, TRUTH, 60)
-    robust = deconvolved(recording, played, rf.deconvolve_robust)
-    plain = deconvolved(recording, played)
+    with pytest.warns(rf.RestorationWarning, match="loudspeaker distorts"):
+        robust = deconvolved(recording, played, rf.deconvolve_robust)
+    with pytest.warns(rf.RestorationWarning, match="loudspeaker distorts"):
+        plain = deconvolved(recording, played)
     assert level(robust - plain) < level(plain) - 60
     assert edc_error(robust, plain, centres=(250, 500, 1000)) < 0.1
+
+
+@pytest.mark.parametrize("share", [0.05, 0.2])
+def test_a_harmonic_is_named_with_its_size(share):
+    played = sweep(2, (20, 2600))
+    # The square of a sine holds its second harmonic with half the amplitude.
+    distorted = played + 2 * share * (played**2 - 0.5)
+    found = draw_and_notable_findings(record(distorted, TRUTH), played)[1]
+    assert list(found) == ["distorting loudspeaker"]
+    assert found["distorting loudspeaker"].size == pytest.approx(
+        100 * share, rel=0.3
+    )
+
+
+def test_a_rattle_is_the_loudspeakers():
+    # The cone hits its stop at one side while the sweep is in the bass.
+    in_the_bass = np.abs(np.arange(LONG_SWEEP.size) / RATE - 0.6) < 0.2
+    rattle = np.diff(in_the_bass * (LONG_SWEEP > 0.9), prepend=0.0)
+    response, found = draw_and_notable_findings(
+        record(LONG_SWEEP + rattle, TRUTH)
+    )
+    assert list(found) == ["distorting loudspeaker"]
+    assert edc_error(response, TRUTH) < 1
+
+
+def test_a_saturated_recording_of_noise_has_no_clicks():
+    clean = fftconvolve(SHORT_NOISE, np.pad(TRUTH, (0, RATE)))
+    recording = noisy(np.tanh(clean / clean.std()))
+    response, found = draw_and_notable_findings(recording, SHORT_NOISE, None)
+    assert "saturation" in found
+    assert "click" not in found
+    assert t30(response) == pytest.approx(0.4, rel=0.15)
 
 
 @barely_measured

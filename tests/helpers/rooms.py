@@ -10,9 +10,7 @@ RATE = 16000
 LOW_RATE = 8000  # for the many files of batches and commands
 # For cases with so little range that a low octave may rightly be doubted.
 barely_measured = pytest.mark.filterwarnings("ignore:.*does not settle")
-hit_by_a_door = pytest.mark.filterwarnings(
-    "ignore:.*(hit the sweep|nor a known)"
-)
+hit_by_a_door = pytest.mark.filterwarnings("ignore:.*hit the sweep")
 quietly = pytest.mark.filterwarnings(
     "ignore::pyfar_rirflow.RestorationWarning"
 )

@@ -23,6 +23,8 @@ _BREAK_RATIO = 7
 # A step in a low tone is lost in the hiss. It shows at a sampling rate that is
 # lower by this factor.
 _BREAK_DECIMATION = 8
+# Noise that crackles has more breaks than this.
+MOST_LONE_BREAKS = 1
 # A break that is found at the full rate may be off by this many samples.
 EXACT_BREAK_MARGIN = 2
 
@@ -40,6 +42,27 @@ def find_breaks(samples: Array) -> list[tuple[int, int]]:
         (int(x), EXACT_BREAK_MARGIN * _BREAK_DECIMATION)
         for x in _BREAK_DECIMATION * lower
         if np.all(np.abs(x - exact) > _BREAK_SIDE_SAMPLES)
+    ]
+
+
+def beyond_crackle(
+    breaks: list[tuple[int, int]], noise: Array
+) -> list[tuple[int, int]]:
+    """Leave out the breaks that belong to a crackling noise, (sample,).
+
+    A lone break stays. One of several must outweigh all of the other noise.
+    """
+    if len(breaks) <= MOST_LONE_BREAKS:
+        return breaks
+    is_near = np.zeros(noise.size, bool)
+    energies = []
+    for sample, margin in breaks:
+        near = slice(max(sample - 2 * margin, 0), sample + 2 * margin)
+        is_near[near] = True
+        energies.append(noise[near] @ noise[near])
+    rest = noise[~is_near] @ noise[~is_near]
+    return [
+        x for x, own in zip(breaks, energies, strict=True) if own > rest / 4
     ]
 
 

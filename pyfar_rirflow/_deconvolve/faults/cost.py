@@ -25,8 +25,15 @@ from pyfar_rirflow._dsp.types import Array
 # noise gains as much in about one of a million cells.
 PARAMETER_PENALTY = 25
 
+# The median misfit of steady noise is that of a chi-squared value with one
+# degree of freedom, 0.45. Forty recordings of background noise had over 1,
+# even without the change of level that their octaves share.
+_STEADY_MEDIAN_MISFIT = 0.75
+
 # The other constants are chosen by hand.
 
+# The level of a cell with fewer coefficients tells little.
+LEAST_CELL_COUNT = 10
 # The first guess of a band's floor is this quantile of its cells.
 _CELL_FLOOR_QUANTILE = 0.3
 # Less than this share of the recording's power is rounding error.
@@ -48,11 +55,12 @@ class WhittleCells:
     def of_noise(cls, power: Array, counts: Array) -> "WhittleCells":
         """Expect a steady floor in each band; both are (band, frame)."""
         power = power + _LEAST_CELL_POWER
-        floor = [
-            np.quantile(row[n > 0], _CELL_FLOOR_QUANTILE) if n.any() else 1
-            for row, n in zip(power, counts, strict=True)
-        ]
-        cells = cls(power, counts, np.array(floor)[:, None])
+        ranks = (_CELL_FLOOR_QUANTILE * np.count_nonzero(counts, 1)).astype(
+            int
+        )
+        ordered = np.sort(np.where(counts > 0, power, np.inf))
+        floor = np.take_along_axis(ordered, ranks[:, None], axis=1)
+        cells = cls(power, counts, np.where(np.isinf(floor), 1, floor))
         for _ in range(3):
             weights = np.where(cells.is_raised, 0, counts)
             total = np.sum(weights * power, axis=1, keepdims=True)
@@ -96,6 +104,12 @@ class WhittleCells:
         own = self.counts * np.log(self.ratio) + PARAMETER_PENALTY
         return np.where(self.is_raised, own, 0)
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether most cells scatter no more than those of steady noise."""
+        misfit = self._misfit[self.counts >= LEAST_CELL_COUNT]
+        return not misfit.size or np.median(misfit) < _STEADY_MEDIAN_MISFIT
+
     def cost(self, floor: Array) -> float:
         """Return the cost over that of noise with this floor, (band, 1)."""
         own = self.counts * np.log(self.power / floor)
@@ -117,12 +131,8 @@ class Correction(NamedTuple):
         The penalty of T, in parameters.
     log_slope
         The logarithm of the derivative T', (sample,), if T changes the level.
-    must_whiten
-        Whether T may only win if it brings at least half of the raised cells
-        of the residual down to the floor.
     """
 
     channel: RecordedChannel
     n_parameters: float
     log_slope: Array | None = None
-    must_whiten: bool = False

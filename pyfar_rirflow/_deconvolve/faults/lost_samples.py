@@ -42,6 +42,9 @@ _MOST_SUSPECT_RUNS = 8
 _MOST_SEARCHED_RUNS = 2
 # The longest shift, which is also the reach of the lags about the peak.
 _LONGEST_SHIFT_SECONDS = 0.7
+# A shift by less than this share of the sweep's period changes the response
+# too little to be told from a click.
+_LEAST_SHIFT_PERIODS = 0.03
 # Over a longer gap than this, the room changes the phase.
 _STEADY_PHASE_SECONDS = 0.01
 # This time is missing on each side of a splice whose place is not exact.
@@ -55,6 +58,9 @@ def candidates(fit: RecordingFit) -> Iterator[Correction]:
     runs = channel.runs("dropout", "stale samples")
     cuts = [(start, stop, start - stop) for start, stop in runs]
     saved = 0.0
+    # In noise that changes, any shift moves the cost by more than its penalty.
+    # Only a shift that its bonus pays for is tried then.
+    is_searched = excitation.is_sweep and fit.residual_cells.is_steady
     for rank, (start, stop, is_raised) in enumerate(_suspects(fit)):
         shifts, bonus = _compactness(fit, start, stop)
         is_cut = np.isin(shifts, [n for x, _, n in cuts if start <= x < stop])
@@ -63,7 +69,7 @@ def candidates(fit: RecordingFit) -> Iterator[Correction]:
         penalties = np.where(is_cut, 0, penalties) - bonus
         saved += bonus[is_cut].sum()
         groups = [(is_cut | is_usual) & (penalties <= 0)]
-        if is_raised and rank < _MOST_SEARCHED_RUNS and excitation.is_sweep:
+        if is_raised and rank < _MOST_SEARCHED_RUNS and is_searched:
             phase_errors = _phase_errors(fit, start, stop, shifts)
             reach = _STEADY_PHASE_SECONDS * channel.sampling_rate
             penalties -= (
@@ -196,6 +202,10 @@ def _compactness(
     )
     # Otherwise a splice would win by throwing a disturbance away.
     is_allowed = shifts > start - stop - SHORTEST_BUFFER
+    if excitation.is_sweep:
+        hz = excitation.frequency_at(start - fit.observation.onset)
+        turns = np.abs(shifts) * hz / excitation.sampling_rate
+        is_allowed &= turns > _LEAST_SHIFT_PERIODS
     return shifts[is_allowed], bonus[is_allowed]
 
 

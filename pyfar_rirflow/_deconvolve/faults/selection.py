@@ -5,7 +5,7 @@ The model of a recording y is
     T(y) = x * h + n
 
 The excitation x is known. The response h is Gaussian with a variance that
-decays, and n is steady noise. Every fault of the recorder is undone by a
+decays, and n is noise. Every fault of the recorder is undone by a
 correction T with a few parameters:
 
     free samples        clicks, dropouts, stale buffers     clicks.py
@@ -26,6 +26,11 @@ It is taken of the raw IR for a sweep, and of r for noise or music. A door or a
 voice competes too, as cells with a variance of their own, which
 ``disturbances.py`` later masks.
 
+That cost takes the noise as steady, and real noise is not. Some correction
+would always lower it. So the plain division is the default. The search runs
+only if a quick look shows more than the recording's own noise, and each kind
+proposes only what that noise cannot have done.
+
 The cheapest candidate is taken, and all kinds propose anew, until no candidate
 is cheaper than no change. The winners name the causes. ``unreliable_bands.py``
 names the octaves in which something is left.
@@ -41,6 +46,10 @@ from pyfar_rirflow._deconvolve.faults import (
     lost_samples,
     saturation,
     tones,
+)
+from pyfar_rirflow._deconvolve.faults.breaks import (
+    MOST_LONE_BREAKS,
+    find_breaks,
 )
 from pyfar_rirflow._deconvolve.faults.cost import PARAMETER_PENALTY, Correction
 from pyfar_rirflow._deconvolve.recording import Recording
@@ -79,20 +88,32 @@ def correct_faults(
             fit = SweepFit(setup, channel, noise[index], raw_ir, lead=lead)
         else:
             fit = BroadbandFit(setup, channel, noise[index])
-        if not _is_clean(fit):
+        if _may_have_fault(fit):
             fit = _select_corrections(fit, may_splice=lead is None)
+            fit.uncorrected_breaks = fit.breaks
         lead = lead or fit
         yield index, fit
 
 
-def _is_clean(fit: RecordingFit) -> bool:
-    """Tell from the raw IR alone whether a sweep needs no search."""
+def _may_have_fault(fit: RecordingFit) -> bool:
+    """Tell without a fit whether a sweep shows more than its own noise."""
     if not isinstance(fit, SweepFit) or fit.channel.missing.any():
-        return False
+        return True
     late = fit.response[fit.response.size // 2 :]
-    return not (
-        fit.has_stray_sound
-        or tones.spectral_lines(late, fit.channel.sampling_rate)[0].any()
+    lines = tones.spectral_lines(late, fit.channel.sampling_rate)
+    if tones.over_noise(*lines) > tones.TONE_OVER_NOISE:
+        return True
+    if not fit.levels.has_stray_sound:
+        return False
+    noise = fit.cells_before_sweep
+    if noise.is_steady:
+        return True
+    # Real noise always has stray sounds, so a fault must show in its own way.
+    return (
+        fit.levels.has_disturbance
+        or fit.harmonics.share != 0
+        or any(gain.gain_curves(fit, noise))
+        or 0 < len(find_breaks(fit.channel.samples)) <= MOST_LONE_BREAKS
     )
 
 
@@ -126,19 +147,10 @@ def _cheapest_correction(
         for correction in kind(current):
             trial = current.refit(correction.channel)
             cost = _added_cost(correction, trial, current)
-            if cost < least and (
-                not correction.must_whiten or _whitens(trial, current)
-            ):
+            if cost < least:
                 winner = trial
                 least = cost
     return winner
-
-
-def _whitens(after: RecordingFit, before: RecordingFit) -> bool:
-    """Tell whether at most half as many cells are raised as before."""
-    n_after = after.residual_cells.is_raised.sum()
-    n_before = before.residual_cells.is_raised.sum()
-    return bool(2 * n_after <= n_before)
 
 
 def _added_cost(

@@ -36,6 +36,11 @@ _TONE_SKIRT_RATIO = 2
 # may be a side lobe.
 _NAMED_TONE_SHARE = 0.01
 _LOWEST_TONE_HZ = 30
+# Most rooms have some tones in their noise, and the fit subtracts the steady
+# ones. So a tone is only a fault with this many times the power of the other
+# noise in its octave. What a correction leaves of it needs the second ratio.
+TONE_OVER_NOISE = 20
+_TONE_REST_OVER_NOISE = 1
 # A tone sounds at both ends of the recording, while a mode of the room does
 # not sound before the sweep. Each end is this share of the recording, and has
 # at least this share of the tone's mean power.
@@ -60,7 +65,11 @@ def candidates(fit: RecordingFit) -> Iterator[Correction]:
         spectrum = fft.rfft(samples, size) * is_line
         return fft.irfft(spectrum, size)[: samples.size]
 
-    if not (is_line.any() and _is_tone(fit, shown := within_lines(residual))):
+    is_known = any(x.kind == "hum" for x in channel.findings)
+    least = _TONE_REST_OVER_NOISE if is_known else TONE_OVER_NOISE
+    if over_noise(is_line, power, frequencies) < least:
+        return
+    if not _is_tone(fit, shown := within_lines(residual)):
         return
     system = LinearOperator(
         (residual.size, residual.size),
@@ -83,6 +92,17 @@ def candidates(fit: RecordingFit) -> Iterator[Correction]:
     yield Correction(
         corrected, len(lines) + is_line.sum() / _TONE_SMOOTHING_BINS
     )
+
+
+def over_noise(is_line: Array, power: Array, frequencies: Array) -> float:
+    """Return the power of lines over that of the rest, in the worst octave.
+
+    The arguments are the results of `spectral_lines`.
+    """
+    octaves = np.log2(np.maximum(frequencies / _LOWEST_TONE_HZ, 1)).astype(int)
+    lines = np.bincount(octaves, np.where(is_line, power, 0))
+    rest = np.bincount(octaves, np.where(is_line, 0, power))
+    return float(np.max(lines / (rest + 1e-30)))
 
 
 def _is_tone(fit: RecordingFit, shown: Array) -> bool:

@@ -1,0 +1,89 @@
+"""A flawless recorder in noise that changes needs no repair."""
+
+import numpy as np
+import pytest
+from recordings import (
+    LONG_EXCITATIONS,
+    LONG_SWEEP,
+    TRUTH,
+    draw_and_notable_findings,
+)
+from rooms import RATE, bandpass, early_error, gaussian, t30
+from scipy.signal import fftconvolve, lfilter, max_len_seq
+
+REPAIRS = {
+    "changing gain",
+    "click",
+    "clipping",
+    "disturbed recording",
+    "distorting loudspeaker",
+    "dropout",
+    "gain step",
+    "lost samples",
+    "saturation",
+}
+
+
+def traffic(n_samples, seed):
+    """Rumble and tyre noise, which swell together by about 8 dB."""
+    rng = np.random.default_rng(seed)
+    phase = 2 * np.pi * (0.4 * np.arange(n_samples) / RATE + rng.random())
+    rumble = lfilter([1], [1, -0.9], rng.standard_normal(n_samples))
+    return rumble * 10 ** (4 * np.sin(phase) / 20)
+
+
+def voices(n_samples, seed):
+    """Octaves whose levels change by themselves, at the pace of syllables."""
+    rng = np.random.default_rng(seed)
+    knots = np.arange(0, n_samples, RATE // 6)
+    sound = 0.1 * rng.standard_normal(n_samples)
+    for low in (125, 250, 500, 1000, 2000):
+        levels = rng.normal(0, 4, knots.size)
+        gain = 10 ** (np.interp(np.arange(n_samples), knots, levels) / 20)
+        sound += gain * bandpass(rng.standard_normal(n_samples), low, 2 * low)
+    return sound
+
+
+def rain(n_samples, seed):
+    """Hiss, with forty drops a second."""
+    rng = np.random.default_rng(seed)
+    drops = rng.normal(0, 2, n_samples) * (rng.random(n_samples) < 40 / RATE)
+    splash = rng.standard_normal(80) * np.exp(-np.arange(80) / 20)
+    return rng.standard_normal(n_samples) + np.convolve(drops, splash, "same")
+
+
+def in_noise(played, background, seed):
+    clean = fftconvolve(played, np.pad(TRUTH, (0, RATE)))
+    noise = background(clean.size, seed)
+    return clean + 0.03 * clean.std() / noise.std() * noise
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("background", [traffic, voices, rain])
+@pytest.mark.parametrize("name", ["sweep", "noise"])
+def test_noise_that_changes_is_no_fault(name, background, seed):
+    played = LONG_EXCITATIONS[name]
+    response, found = draw_and_notable_findings(
+        in_noise(played, background, seed), played
+    )
+    assert not REPAIRS & set(found)
+    assert t30(response) == pytest.approx(t30(TRUTH), rel=0.05)
+    inner = (bandpass(x, 200, 6000) for x in (response, TRUTH))
+    assert early_error(*inner) < -25
+
+
+@pytest.mark.parametrize("background", [traffic, voices, rain])
+def test_a_step_of_the_gain_stands_out_of_noise_that_changes(background):
+    recording = in_noise(LONG_SWEEP, background, 0)
+    recording[round(1.2 * RATE) :] /= 4
+    found = draw_and_notable_findings(recording)[1]
+    assert found["gain step"].time == pytest.approx(1.2, abs=0.1)
+
+
+def test_an_mls_through_a_cable_is_not_clipped():
+    played = 2.0 * max_len_seq(15)[0] - 1
+    recording = np.pad(played, (40, RATE))
+    recording += 0.01 * gaussian(recording.size, 0)
+    response, found = draw_and_notable_findings(recording, played)
+    assert "clipping" not in found
+    assert response[40] == pytest.approx(1, abs=0.02)
