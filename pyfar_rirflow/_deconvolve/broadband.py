@@ -50,9 +50,11 @@ _LOWEST_SOLVED_FLOOR = 1e-12
 # The floor of a late lag is raised as if it had at least this share of the
 # first lag's noise. Lags with less count as unobserved.
 _LEAST_LAG_NOISE_SHARE = 0.2
-# The noise is measured at the negative lags up to this share of the
-# excitation's length, where it has nearly its full level.
+# The noise is measured before the response, for this share of the excitation's
+# length, where it has nearly its full level. It ends this long before the
+# onset, since a faint direct sound may come earlier.
 _NOISE_LAGS_SHARE = 0.25
+_NOISE_LAGS_MARGIN_SECONDS = 0.3
 # Distortion is judged in frames of this length.
 _DISTORTION_FRAME_SECONDS = 0.1
 # A loud frame has more, and a pause has less, than these shares of the
@@ -137,8 +139,10 @@ class BroadbandFit(RecordingFit):
             return basis.synthesise(gains * basis.analyse(self._divide(noise)))
 
         noisy = with_level_floor(y)
-        self._background = self._measure_background(y)
+        margin = round(_NOISE_LAGS_MARGIN_SECONDS * rate)
+        self._first_lag = max(setup.observe(noisy).onset - margin, 0)
         h = np.zeros(basis.n_samples)
+        self._background = self._measure_background(h, y)
         hum = Hum()
         hum_samples = np.zeros(y.size)
         disturbance = np.zeros(y.size)
@@ -160,12 +164,12 @@ class BroadbandFit(RecordingFit):
             # that would pass for a disturbance.
             before = self._background
             if not is_disturbed:
-                self._background = self._measure_background(residual)
+                self._background = self._measure_background(h, residual)
             if is_disturbed or _has_settled(before, self._background):
                 disturbance = _disturbance(frames, residual, y - residual)
                 is_disturbed = bool(disturbance.any())
                 self._background = self._measure_background(
-                    residual - disturbance
+                    h, residual - disturbance
                 )
             noisy = h + with_level_floor(residual - disturbance)
             self.has_converged = _has_settled(before, self._background)
@@ -194,14 +198,20 @@ class BroadbandFit(RecordingFit):
         marked = mark_sure_room(observation, background, band)
         return self.setup.fit_roughly(marked)
 
-    def _measure_background(self, residual: Array) -> Background:
-        """Measure the noise at the negative lags of a residual, (sample,)."""
+    def _measure_background(self, h: Array, residual: Array) -> Background:
+        """Measure the noise at the lags before the response.
+
+        ``h`` is (lag,), and ``residual`` is what it leaves, (sample,).
+        """
         rate = self.channel.sampling_rate
         n_lags = round(_NOISE_LAGS_SHARE * np.ptp(self.excitation.span))
         n_lags = max(n_lags, 4 * self.frame_size)
         raw_ir = self.excitation.inverse_filter(self._usable(residual))
+        # An early round may have taken some of that noise into the response.
+        raw_ir[: h.size] += h
         # The last frame is left out, since a response rings before its onset.
-        noise = raw_ir.take(np.arange(-n_lags, -self.frame_size), mode="wrap")
+        lags = self._first_lag + np.arange(-n_lags, -self.frame_size)
+        noise = raw_ir.take(lags, mode="wrap")
         basis = band_basis(noise.size, rate)
         indices = basis.indices(np.arange(0, noise.size, self.frame_size))
         counts = np.diff(indices)

@@ -10,7 +10,7 @@ explains, and the faults of the recorder are sought in it.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -48,8 +48,6 @@ class RecordingFit(ABC):
         That response in the form that the fit of the decay takes.
     has_converged
         Whether the solver has converged.
-    uncorrected_breaks
-        The `breaks` that a search for faults has left, if there was one.
     basis
         The bands of the recording. Those of the response are ``setup.basis``.
     frame_size, frame_edges
@@ -59,7 +57,6 @@ class RecordingFit(ABC):
     response: Array
     observation: Observation
     has_converged: bool
-    uncorrected_breaks: Sequence[tuple[int, int]] = ()
 
     def __init__(
         self,

@@ -25,6 +25,9 @@ from pyfar_rirflow._observe.observation import Observation
 
 # A cell with this ratio to the power of the noise (15 dB) is the room.
 _SURE_ROOM_RATIO = 32
+# Half of a short sound may fall into each of two cells. So this ratio is
+# enough over the loudest sound that the noise may have in any band.
+_SURE_ROOM_SPLIT_RATIO = 16
 # The power of a cell scatters widely about the level of the room. So it is
 # enough that this many cells have the second ratio on average, if the cell
 # itself has the third. Steady noise exceeds the third once in 10,000 cells.
@@ -78,12 +81,14 @@ def mark_sure_room(
     power = cells.means(observation.coefficients**2)
     power[cells.means(observation.observed) < INTACT_SHARE] = 0
     noise = background.loudest[cells.bands]
-    is_above = _stands_above(power / noise)
+    over_conceivable = power / background.conceivable[cells.bands]
+    is_split = over_conceivable > _SURE_ROOM_SPLIT_RATIO
+    is_above = _stands_above(power / noise) | is_split
 
     is_decay = is_unbroken(cells, _DECAY_PAUSE_MARGIN * power / noise, time)
     is_lone = is_above & ~(is_decay & (time > 0))
     is_lone &= ~_is_broad(basis, is_lone & is_inner)
-    is_rare = _stands_above(power / background.conceivable[cells.bands])
+    is_rare = _stands_above(over_conceivable)
     is_sure = is_above & ((is_rare & keeps_lone_sounds) | ~is_lone)
 
     # A pause between two loud parts shows that they are no floor.

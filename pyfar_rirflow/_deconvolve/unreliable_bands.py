@@ -10,7 +10,6 @@ import numpy as np
 from scipy import signal
 
 from pyfar_rirflow._deconvolve.excitation import Excitation
-from pyfar_rirflow._deconvolve.faults.breaks import EXACT_BREAK_MARGIN
 from pyfar_rirflow._deconvolve.recording import ONE_DISTURBANCE_SECONDS
 from pyfar_rirflow._deconvolve.spectrogram import SweepSpectrogram
 from pyfar_rirflow._deconvolve.sweep import SweepFit
@@ -131,7 +130,6 @@ def _octaves_with_precursor(fit: SweepFit) -> tuple[int, list[float]]:
 
     No room has a precursor. Whatever happened while the sweep passed has
     spread to both sides of the onset, and only the earlier side can be seen.
-    An octave also counts if the waveform breaks while the sweep passes it.
     """
     excitation = fit.excitation
     observation = fit.observation
@@ -173,24 +171,8 @@ def _octaves_with_precursor(fit: SweepFit) -> tuple[int, list[float]]:
 
     octave_edges = np.outer([0.7, 1.4], centres)
     passing = excitation.group_delay(octave_edges) + observation.onset
-    for sample in _uncorrected_breaks(fit):
-        is_between_edges = np.prod(passing - sample, axis=0) < 0
-        is_hit |= is_between_edges
     worst = (np.where(is_hit, energy, 0) / total).argmax()
     return int(passing[:, worst].mean()), centres[is_hit].tolist()
-
-
-def _uncorrected_breaks(fit: SweepFit) -> list[int]:
-    """Return the samples at which the waveform still breaks sharply."""
-    if not fit.levels.has_stray_sound:
-        return []
-    missing = fit.channel.missing
-    return [
-        sample
-        for sample, margin in fit.uncorrected_breaks
-        if margin == EXACT_BREAK_MARGIN
-        and not missing[max(sample - margin, 0) : sample + margin].any()
-    ]
 
 
 def _excited_octaves(excitation: Excitation) -> list[float]:

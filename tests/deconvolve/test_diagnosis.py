@@ -18,6 +18,7 @@ from rooms import (
     RATE,
     bandpass,
     burst,
+    edc_error,
     gaussian,
     noisy,
     record,
@@ -71,16 +72,15 @@ def test_bands_that_the_loudspeaker_did_not_play_have_no_value():
     assert statuses[1000] == "measured"
 
 
-def test_a_break_that_nothing_mends_puts_its_octave_in_doubt():
+def test_a_filter_that_is_switched_on_is_reported_and_no_lost_samples():
     # A low-cut filter is switched on while the sweep passes 2 kHz.
     filtered = bandpass(LONG_RECORDING, 1000, 7000)
-    found = draw_and_notable_findings(
+    response, found = draw_and_notable_findings(
         np.where(LONG_RECORDING_TIMES < 1.54, LONG_RECORDING, filtered)
-    )[1]
-    assert any(
-        x.is_warning and (2000 in x.frequencies or not x.frequencies)
-        for x in found.values()
     )
+    assert found["click"].time == pytest.approx(1.54, abs=0.005)
+    assert "lost samples" not in found
+    assert edc_error(response, TRUTH) < 1
 
 
 MIX_UPS = {

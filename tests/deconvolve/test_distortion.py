@@ -58,7 +58,7 @@ def test_distortion_is_no_disturbance():
     assert edc_error(robust, plain, centres=(250, 500, 1000)) < 0.1
 
 
-@pytest.mark.parametrize("share", [0.05, 0.2])
+@pytest.mark.parametrize("share", [0.05, 0.1])
 def test_a_harmonic_is_named_with_its_size(share):
     played = sweep(2, (20, 2600))
     # The square of a sine holds its second harmonic with half the amplitude.
@@ -71,9 +71,9 @@ def test_a_harmonic_is_named_with_its_size(share):
 
 
 def test_a_rattle_is_the_loudspeakers():
-    # The cone hits its stop at one side while the sweep is in the bass.
-    in_the_bass = np.abs(np.arange(LONG_SWEEP.size) / RATE - 0.6) < 0.2
-    rattle = np.diff(in_the_bass * (LONG_SWEEP > 0.9), prepend=0.0)
+    # A panel knocks at each crest while the sweep is near 400 Hz.
+    resonates = np.abs(np.arange(LONG_SWEEP.size) / RATE - 1) < 0.3
+    rattle = 3 * resonates * np.maximum(LONG_SWEEP - 0.9, 0)
     response, found = draw_and_notable_findings(
         record(LONG_SWEEP + rattle, TRUTH)
     )

@@ -26,7 +26,7 @@ _BREAK_DECIMATION = 8
 # Noise that crackles has more breaks than this.
 MOST_LONE_BREAKS = 1
 # A break that is found at the full rate may be off by this many samples.
-EXACT_BREAK_MARGIN = 2
+_EXACT_BREAK_MARGIN = 2
 
 
 def find_breaks(samples: Array) -> list[tuple[int, int]]:
@@ -38,8 +38,8 @@ def find_breaks(samples: Array) -> list[tuple[int, int]]:
     lower = _prediction_outliers(
         signal.resample_poly(samples, 1, _BREAK_DECIMATION)
     )
-    return [(int(x), EXACT_BREAK_MARGIN) for x in exact] + [
-        (int(x), EXACT_BREAK_MARGIN * _BREAK_DECIMATION)
+    return [(int(x), _EXACT_BREAK_MARGIN) for x in exact] + [
+        (int(x), _EXACT_BREAK_MARGIN * _BREAK_DECIMATION)
         for x in _BREAK_DECIMATION * lower
         if np.all(np.abs(x - exact) > _BREAK_SIDE_SAMPLES)
     ]

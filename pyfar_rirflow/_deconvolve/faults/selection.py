@@ -90,7 +90,6 @@ def correct_faults(
             fit = BroadbandFit(setup, channel, noise[index])
         if _may_have_fault(fit):
             fit = _select_corrections(fit, may_splice=lead is None)
-            fit.uncorrected_breaks = fit.breaks
         lead = lead or fit
         yield index, fit
 

@@ -46,7 +46,8 @@ _TONE_REST_OVER_NOISE = 1
 # at least this share of the tone's mean power.
 _TONE_END_LENGTH_SHARE = 1 / 12
 _TONE_END_POWER_SHARE = 0.1
-_TONE_GMRES_ITERATIONS = 4
+# More iterations take sound of the room into the tone.
+_TONE_GMRES_ITERATIONS = 3
 
 
 def candidates(fit: RecordingFit) -> Iterator[Correction]:
