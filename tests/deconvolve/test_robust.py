@@ -16,7 +16,7 @@ from rooms import bandpass, burst, early_error, hit_by_a_door, record, signal
 import pyfar_rirflow as rf
 
 
-@pytest.mark.parametrize("start", [8000, 12000, 15500])
+@pytest.mark.parametrize("start", [12000, 15500])
 @hit_by_a_door
 def test_a_disturbance_during_a_sweep(start):
     clean = record(SHORT_SWEEP, TRUTH)
@@ -24,6 +24,14 @@ def test_a_disturbance_during_a_sweep(start):
     assert_restored(
         deconvolved(recording, function=rf.deconvolve_robust), 1.3, -15
     )
+
+
+def test_a_disturbance_that_the_sweep_hides_gets_a_warning():
+    clean = record(SHORT_SWEEP, TRUTH)
+    recording = clean + burst(clean.size, 8000, 0.2, clean.std() / 2)
+    with pytest.warns(rf.RestorationWarning, match="nor a known.* 1000 Hz"):
+        response = deconvolved(recording, function=rf.deconvolve_robust)
+    assert_restored(response, 1.3, -15)
 
 
 def test_a_disturbance_during_noise():
