@@ -11,6 +11,7 @@ slow slope.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -103,19 +104,25 @@ def mask_disturbances(fit: SweepFit, robust: bool) -> Observation:
     long_gaps = runs_of(missing, round(_MASKED_GAP_SECONDS * rate))
     in_gap = spectrogram.frames.touching(gaps)
     in_long_gap = spectrogram.frames.touching(long_gaps)
-    # A user who says that there are disturbances gets the search against a
-    # steady floor.
-    rise = np.ones(setup.basis.n_bands)
+    # A long disturbance raises the usual noise itself. So once one is proven,
+    # or the user says that there is one, the search is against a steady floor.
+    rise = None
     if not (robust or insists):
         background = fit.background_of(observation)
-        rise = background.over_floor(background.usual)
-    frequencies = spectrogram.frames.frequencies
-    rise = np.interp(frequencies, setup.basis.centres, rise).astype(np.float32)
+        rise = np.interp(
+            spectrogram.frames.frequencies,
+            setup.basis.centres,
+            background.over_floor(background.usual),
+        ).astype(np.float32)
     for rounds_left in reversed(range(_MASKING_ROUNDS)):
         room = spectrogram.reverberation(variances)
-        disturbed = _disturbed_parts(
-            spectrogram, variances, room, rise, in_gap, insists
+        search = partial(
+            _disturbed_parts, spectrogram, variances, room, in_gap
         )
+        disturbed = search(rise, insists)
+        if rise is not None and disturbed.any():
+            rise = None
+            disturbed = search(rise, insists)
         is_faint = room < _IMPUTATION_ERROR_SHARE * room.max(axis=0)
         mask = disturbed | in_long_gap | (in_gap & is_faint)
         if not mask.any():
@@ -154,16 +161,17 @@ def _disturbed_parts(
     spectrogram: SweepSpectrogram,
     variances: ChannelVariances,
     room: Array,
-    rise: Array,
     in_gap: Array,
+    rise: Array | None,
     insists: bool,
 ) -> Array:
     """Return the mask of the disturbances, (frequency, frame).
 
     ``room`` is the power that the fitted decay predicts, in the same shape.
-    ``rise`` is the power ratio of the usual noise to its floor, (frequency,).
-    The frames ``in_gap``, (frame,), are not judged. If the user ``insists``, a
-    sound is masked even if it could be a part of the response.
+    ``rise`` is the power ratio of the usual noise to its floor, (frequency,),
+    or ``None`` if the recording is known to be disturbed. The frames
+    ``in_gap``, (frame,), are not judged. If the user ``insists``, a sound is
+    masked even if it is timed like a part of the response.
     """
     floor = _floor(spectrogram, variances, room)
     expected = room + floor
@@ -176,7 +184,7 @@ def _disturbed_parts(
     )
     near_gap = ndimage.maximum_filter1d(in_gap, SMALL_PATCH[1])
     is_late = spectrogram.age > _BEYOND_MODES_SECONDS
-    usual = room + rise[:, None] * floor
+    usual = expected if rise is None else room + rise[:, None] * floor
     is_certain = Excess.of(spectrogram.power / usual).is_certain
     is_certain &= ~is_room_audible
     # A loud band leaks into the bins beside it.
@@ -193,6 +201,7 @@ def _disturbed_parts(
         spectrogram.age + spectrogram.onset_seconds,
         1 / np.maximum(frequencies, frequencies[1]),
         SMALL_PATCH,
+        is_disturbed=rise is None,
     )
     proof = is_certain & (frequencies > DRIFTING_RUMBLE_HZ)[:, None]
     if proof.sum() < _LEAST_PROVEN_POINTS:

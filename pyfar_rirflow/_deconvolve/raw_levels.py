@@ -43,6 +43,8 @@ _DECLIPPING_ERROR_RATIO = 4
 _NEAR_FLOOR_RATIO = 3
 # Usual noise stays under this share of the recording's power in each octave.
 _LOUDEST_USUAL_SHARE = 0.01
+# It also stays within this power ratio of its floor (20 dB).
+_MOST_USUAL_RISE = 100
 # A loud cell has this power ratio to the usual noise, and to the decay before.
 _LOUD_CELL_RATIO = 4
 # Loud cells within this many (bands, frames) are one sound.
@@ -161,7 +163,8 @@ class RawLevels:
         """
         noise = self._noise_in(self._has_decayed)
         floor = self._floor[:, 0]
-        usual = floor * noise.over_floor(noise.usual)
+        rise = np.minimum(noise.over_floor(noise.usual), _MOST_USUAL_RISE)
+        usual = floor * rise
         # No sound that comes near the level of the sweep is usual.
         octave_share = self._basis.centres / self._basis.edges[-1] / np.sqrt(2)
         most = _LOUDEST_USUAL_SHARE / octave_share
@@ -189,6 +192,8 @@ class RawLevels:
         lags = self._onset + self._edges[:-1]
         lags = np.where(self._is_before_sweep, lags - self._size, lags)
         octaves = np.log2(self._basis.edges.clip(DRIFTING_RUMBLE_HZ / 2))
+        # In noise that is steady before the sweep, any loud sound is suspect.
+        early_counts = np.where(self._is_before_sweep, cells.counts, 0)
         # Within a band, a sound has its first lag at the last frequency.
         return sounds_in_the_room(
             is_loud,
@@ -196,6 +201,7 @@ class RawLevels:
             lags=lags / self._rate,
             weights=np.diff(octaves) + 1e-9,
             patch=_ONE_SOUND_CELLS,
+            is_disturbed=replace(cells, counts=early_counts).is_steady,
         )
 
     @cached_property

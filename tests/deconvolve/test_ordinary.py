@@ -9,7 +9,7 @@ from recordings import (
     assert_restored,
     draw_and_notable_findings,
 )
-from rooms import RATE, bandpass, early_error, gaussian, record, t30
+from rooms import RATE, bandpass, early_error, edc_error, gaussian, record, t30
 from scipy.signal import fftconvolve, lfilter, max_len_seq
 
 REPAIRS = {
@@ -74,6 +74,20 @@ def test_noise_that_changes_is_no_fault(name, background, seed):
     assert t30(response) == pytest.approx(t30(TRUTH), rel=0.05)
     inner = (bandpass(x, 200, 6000) for x in (response, TRUTH))
     assert early_error(*inner) < -25
+
+
+def test_a_loud_voice_is_masked_in_all_its_parts():
+    recording = record(LONG_SWEEP, np.pad(TRUTH, (0, RATE // 2)))
+    time = np.arange(RATE) / RATE
+    phase = 2 * np.pi * (180 * time + 4 * np.sin(7 * time))
+    vowels = sum(np.sin(k * phase) / k for k in range(1, 25))
+    syllables = np.sin(2 * np.pi * 3 * time).clip(0) ** 2
+    recording[round(1.6 * RATE) :][:RATE] += (
+        recording.std() * vowels * syllables
+    )
+    response, found = draw_and_notable_findings(recording)
+    assert "disturbed recording" in found
+    assert edc_error(response, TRUTH) < 1
 
 
 @pytest.mark.parametrize("background", [voices, rain])
