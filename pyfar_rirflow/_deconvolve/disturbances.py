@@ -44,6 +44,9 @@ _MASKED_GAP_SECONDS = 0.025
 _MASKED_ONSET_RISE_SECONDS = 0.002
 # The first fit takes a part of the disturbance for the room, so it is redone.
 _MASKING_ROUNDS = 2
+# A disturbance is proven if the first mask has this share of the spectrogram's
+# power. A smaller one may be the edge of a late sound of the room.
+_PROVEN_DISTURBANCE_SHARE = 0.1
 
 # The constants from here on were chosen on 20 rooms of the MIT survey, with
 # doors, speech and noise. Ratios are of powers; patches are (bins, frames).
@@ -120,7 +123,8 @@ def mask_disturbances(fit: SweepFit, robust: bool) -> Observation:
             _disturbed_parts, spectrogram, variances, room, in_gap
         )
         disturbed = search(rise, insists)
-        if rise is not None and disturbed.any():
+        share = spectrogram.power[disturbed].sum() / spectrogram.power.sum()
+        if rise is not None and share > _PROVEN_DISTURBANCE_SHARE:
             rise = None
             disturbed = search(rise, insists)
         is_faint = room < _IMPUTATION_ERROR_SHARE * room.max(axis=0)

@@ -10,7 +10,7 @@ A *cell* is one band during one frame of lags.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.ndimage import convolve1d
@@ -43,8 +43,8 @@ _DECLIPPING_ERROR_RATIO = 4
 _NEAR_FLOOR_RATIO = 3
 # Usual noise stays under this share of the recording's power in each octave.
 _LOUDEST_USUAL_SHARE = 0.01
-# It also stays within this power ratio of its floor (20 dB).
-_MOST_USUAL_RISE = 100
+# It also stays within this power ratio of its floor (30 dB).
+_MOST_USUAL_RISE = 1000
 # A loud cell has this power ratio to the usual noise, and to the decay before.
 _LOUD_CELL_RATIO = 4
 # Loud cells within this many (bands, frames) are one sound.
@@ -192,17 +192,21 @@ class RawLevels:
         lags = self._onset + self._edges[:-1]
         lags = np.where(self._is_before_sweep, lags - self._size, lags)
         octaves = np.log2(self._basis.edges.clip(DRIFTING_RUMBLE_HZ / 2))
-        # In noise that is steady before the sweep, any loud sound is suspect.
-        early_counts = np.where(self._is_before_sweep, cells.counts, 0)
         # Within a band, a sound has its first lag at the last frequency.
-        return sounds_in_the_room(
+        search = partial(
+            sounds_in_the_room,
             is_loud,
             times=self._stops / self._rate,
             lags=lags / self._rate,
             weights=np.diff(octaves) + 1e-9,
             patch=_ONE_SOUND_CELLS,
-            is_disturbed=replace(cells, counts=early_counts).is_steady,
         )
+        is_proven = search()
+        # In steady noise, one proven sound makes the other loud ones suspect.
+        early = replace(cells, counts=self._is_before_sweep * cells.counts)
+        if is_proven.any() and early.is_steady:
+            return search(is_disturbed=True)
+        return is_proven
 
     @cached_property
     def _is_stray(self) -> Array:
