@@ -123,8 +123,8 @@ def mask_disturbances(fit: SweepFit, robust: bool) -> Observation:
             _disturbed_parts, spectrogram, variances, room, in_gap
         )
         disturbed = search(rise, insists)
-        share = spectrogram.power[disturbed].sum() / spectrogram.power.sum()
-        if rise is not None and share > _PROVEN_DISTURBANCE_SHARE:
+        proven = spectrogram.power[disturbed].sum() / spectrogram.power.sum()
+        if rise is not None and proven > _PROVEN_DISTURBANCE_SHARE:
             rise = None
             disturbed = search(rise, insists)
         is_faint = room < _IMPUTATION_ERROR_SHARE * room.max(axis=0)
@@ -188,9 +188,12 @@ def _disturbed_parts(
     )
     near_gap = ndimage.maximum_filter1d(in_gap, SMALL_PATCH[1])
     is_late = spectrogram.age > _BEYOND_MODES_SECONDS
-    usual = expected if rise is None else room + rise[:, None] * floor
-    is_certain = Excess.of(spectrogram.power / usual).is_certain
-    is_certain &= ~is_room_audible
+    usual = expected
+    over_usual = excess
+    if rise is not None:
+        usual = room + rise[:, None] * floor
+        over_usual = Excess.of(spectrogram.power / usual)
+    is_certain = over_usual.is_certain & ~is_room_audible
     # A loud band leaks into the bins beside it.
     beside = ndimage.maximum_filter1d(usual, 2 * SMALL_PATCH[0] + 1, axis=0)
     local = ndimage.uniform_filter(spectrogram.power / beside, SMALL_PATCH)
