@@ -4,8 +4,12 @@ run.py
     ``main``: parses the arguments, runs a command, and sets the exit status.
 analyze.py
     The command ``analyze``.
+analyze_file.py
+    What a worker does with one file for that command.
 restore.py
     The commands ``denoise``, ``deconvolve``, ``inpaint`` and ``finish``.
+restore_file.py
+    What a worker does with one file for those commands.
 takes.py
     The commands ``sweep``, ``split`` and ``combine``.
 demo.py

@@ -1,6 +1,6 @@
 """The command ``analyze``, which reports room parameters.
 
-`_analyze` checks the flags, and has `_analyze_file` run on each file in the
+`_analyze` checks the flags, and has `analyze_file` run on each file in the
 workers. That fits each signal, and evaluates it with `evaluate_position`. The
 results of all files make one `Report`, which `_write_report` prints or saves.
 """
@@ -15,23 +15,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyfar as pf
 
-from pyfar_rirflow._api.posterior import Posterior
-from pyfar_rirflow._api.steps import restore
 from pyfar_rirflow._app.batch import loop, paths
-from pyfar_rirflow._app.batch.paths import InputFile
 from pyfar_rirflow._app.cli import flags, inputs, jobs, manifest, terminal
+from pyfar_rirflow._app.cli.analyze_file import analyze_file, read_reference
 from pyfar_rirflow._app.cli.inputs import InputSettings
 from pyfar_rirflow._app.files import atomic, formats
 from pyfar_rirflow._app.report.report import (
     N_TYPABLE_SEEDS,
-    PositionResult,
     Report,
     ReportHeader,
     checked_header,
     describe_settings,
-    evaluate_position,
 )
 from pyfar_rirflow._app.report.write import (
     TABLE_FORMATS,
@@ -39,11 +34,9 @@ from pyfar_rirflow._app.report.write import (
     table_text,
     write,
 )
-from pyfar_rirflow._findings.messages import printable, warn
+from pyfar_rirflow._findings.messages import printable
 from pyfar_rirflow._parameters.definitions import ON_REQUEST
 
-# The numbers of channels of ambisonics, from the first to the seventh order.
-_AMBISONIC_CHANNEL_COUNTS = [(order + 1) ** 2 for order in range(1, 8)]
 # The options that make sense only for recordings.
 _RECORDING_OPTIONS = (
     "robust",
@@ -70,8 +63,8 @@ def _analyze(options: argparse.Namespace) -> bool:
         options.seed = secrets.randbelow(N_TYPABLE_SEEDS)
     settings = _input_settings(options)
     arguments = _parameter_arguments(options, settings, len(files))
-    analyze_file = functools.partial(
-        _analyze_file, settings, arguments, options.seed, report_format
+    analyze = functools.partial(
+        analyze_file, settings, arguments, options.seed, report_format
     )
 
     positions = []
@@ -79,7 +72,7 @@ def _analyze(options: argparse.Namespace) -> bool:
     with (
         jobs.connected(options, len(files)) as workers,
         manifest.opened(options, read, input_paths) as listing,
-        loop.for_each_file(analyze_file, files, **workers) as outcomes,
+        loop.for_each_file(analyze, files, **workers) as outcomes,
     ):
         for file, outcome in outcomes:
             warnings, error = terminal.tell_problems(file.path, outcome)
@@ -106,52 +99,6 @@ def _analyze(options: argparse.Namespace) -> bool:
         )
         _write_report(report, options, report_format)
     return not failures
-
-
-def _analyze_file(
-    settings: InputSettings,
-    arguments: dict[str, Any],
-    seed: int,
-    report_format: str,
-    file: InputFile,
-) -> list[PositionResult]:
-    """Evaluate each signal of a file, in a worker.
-
-    A worker knows only the absolute path. So a result's name is only what
-    follows the path, which is nothing unless the file holds several signals.
-    """
-    signals = formats.read_signals(file.path)
-    settings = replace(settings, is_ambisonic=formats.is_ambisonic(file.path))
-
-    def evaluate(signal: pf.Signal, own_seed: int) -> PositionResult:
-        problem = settings.problem(signal)
-        posterior = Posterior(problem, settings.method, progress=False)
-        result = evaluate_position(
-            posterior,
-            arguments,
-            own_seed,
-            for_page=report_format == "page",
-            spell=terminal.with_flags,
-        )
-        _warn_if_like_ambisonics(posterior.cshape[-1], settings)
-        return result
-
-    entropy = loop.batch_entropy(seed)
-    results = loop.for_each_signal(evaluate, signals, file.name, entropy)
-    axes = formats.axis_names(file.path)
-    return [
-        replace(x, name=loop.signal_label("", name, len(signals)), axes=axes)
-        for name, x in results.items()
-    ]
-
-
-def _warn_if_like_ambisonics(n_channels: int, settings: InputSettings) -> None:
-    are_averaged = not settings.channels and settings.joint_axis is not None
-    if are_averaged and n_channels in _AMBISONIC_CHANNEL_COUNTS:
-        warn(
-            f"The {n_channels} channels are averaged as one position. If they "
-            "are ambisonic, pass --channel 0 for W."
-        )
 
 
 def _write_report(
@@ -245,7 +192,7 @@ def _parameter_arguments(
     """Return the arguments of ``Posterior.parameters``, without the seed."""
     reference = None
     if options.reference:
-        read = functools.partial(_read_reference, settings, options.seed)
+        read = functools.partial(read_reference, settings, options.seed)
         reference = terminal.must_succeed(options.reference, read)
     return {
         "num_fractions": 3 if options.thirds else 1,
@@ -255,26 +202,6 @@ def _parameter_arguments(
         "level": options.level,
         "progress": jobs.shows_progress_within_file(options, n_files),
     }
-
-
-def _read_reference(
-    settings: InputSettings, seed: int, path: Path
-) -> pf.Signal:
-    """Return the response that G refers to.
-
-    The file is taken as what the inputs are: a response, or a recording.
-    """
-    signal = formats.read_signal(path)
-    # The recording of the noise belongs to the room, and not to the reference.
-    settings = replace(
-        settings, noise=None, is_ambisonic=formats.is_ambisonic(path)
-    )
-    if signal.cshape == (1,) and settings.loopback is None:
-        settings = replace(settings, channels=None)
-    if not settings.is_recording:
-        return settings.measured(signal)
-    response, _ = restore(settings.problem(signal), "fast", seed, False)
-    return response
 
 
 def _recording_flags(options: argparse.Namespace) -> list[str]:

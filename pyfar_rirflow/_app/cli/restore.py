@@ -1,7 +1,7 @@
 """The commands ``denoise``, ``deconvolve``, ``inpaint`` and ``finish``.
 
 They differ only in their flags, and in the problem that they make of a signal.
-`_restore_files` runs in the main process, and `_write_file` in the workers.
+`_restore_files` runs in the main process, and `write_file` in the workers.
 """
 
 import argparse
@@ -11,9 +11,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import pyfar as pf
-
-from pyfar_rirflow._api.steps import restore
 from pyfar_rirflow._app.batch import loop, paths
 from pyfar_rirflow._app.batch.paths import InputFile
 from pyfar_rirflow._app.cli import (
@@ -27,11 +24,7 @@ from pyfar_rirflow._app.cli import (
 )
 from pyfar_rirflow._app.cli.finishing import StartAndSize
 from pyfar_rirflow._app.cli.inputs import InputSettings
-from pyfar_rirflow._app.cli.previews import Preview
-from pyfar_rirflow._app.files import formats
-from pyfar_rirflow._dsp.types import Array
-from pyfar_rirflow._findings.messages import printable, warn
-from pyfar_rirflow._result.summary import Summary
+from pyfar_rirflow._app.cli.restore_file import measure_file, write_file
 
 
 def _restore_files(
@@ -68,11 +61,11 @@ def _restore_files(
             assert target
             listing.add_kept(path, target, was_restored=settings is not None)
         measure = functools.partial(
-            _measure_file, options, settings, entropy, progress
+            measure_file, options, settings, entropy, progress
         )
         shared = _share_within_groups(measure, groups, workers)
         write = functools.partial(
-            _write_file, options, settings, entropy, progress, shared, dry
+            write_file, options, settings, entropy, progress, shared, dry
         )
         with loop.for_each_file(write, to_do, **workers) as outcomes:
             for file, outcome in outcomes:
@@ -93,91 +86,6 @@ def _restore_files(
     if options.report:
         previews.write_page(options, entries, shown, list(kept))
     return not counts["failed"]
-
-
-def _write_file(
-    options: argparse.Namespace,
-    settings: InputSettings | None,
-    entropy: int,
-    progress: bool,
-    shared: dict[InputFile, StartAndSize],
-    dry: Array | None,
-    file: InputFile,
-) -> tuple[dict[str, Summary], dict[str, Preview]]:
-    """Read, restore, finish and write one file, in a worker.
-
-    Only the summaries and the previews of its signals are sent back, by their
-    names. ``dry`` is the sound for the previews, (sample,).
-    """
-    assert file.target
-    measured = formats.read_signals(file.path)
-    restored, summaries = _restore_signals(
-        measured, file, settings, entropy, progress
-    )
-    finish = functools.partial(
-        finishing.finish_signal, options, shared.get(file)
-    )
-    finished = loop.for_each_signal(
-        finish, restored, _finishing_name(file), entropy
-    )
-    formats.write_signals(
-        file.path,
-        file.target,
-        finished,
-        overwrite=options.overwrite,
-        subtype=finishing.SUBTYPE_BY_BITS.get(options.bits),
-    )
-    if settings is None or not (options.plot or options.report):
-        return summaries, {}
-
-    shown = {}
-    for number, name in enumerate(measured, start=1):
-        if name not in restored:
-            continue
-        ending = f".{number}.png" if len(measured) > 1 else ".png"
-        try:
-            preview = previews.show_restoration(
-                options,
-                settings,
-                measured[name],
-                restored[name],
-                summaries[name],
-                plot_path=file.target.with_name(file.target.name + ending),
-                dry=dry,
-            )
-        except (ValueError, RuntimeError) as error:
-            # The result is written already, so the file does not fail.
-            warn(f"There is no plot and no player of it: {error}")
-            continue
-        if preview:
-            shown[printable(name)] = preview
-    return summaries, shown
-
-
-def _restore_signals(
-    measured: dict[str, pf.Signal],
-    file: InputFile,
-    settings: InputSettings | None,
-    entropy: int,
-    progress: bool,
-) -> tuple[dict[str, pf.Signal], dict[str, Summary]]:
-    """Return the restored signals of a file and their summaries, by name."""
-    if settings is None:
-        return measured, {}
-
-    def restore_one(signal: pf.Signal, seed: int) -> tuple[pf.Signal, Summary]:
-        problem = settings.problem(signal)
-        return restore(problem, settings.method, seed, progress)
-
-    results = loop.for_each_signal(restore_one, measured, file.name, entropy)
-    signals = {name: signal for name, (signal, _) in results.items()}
-    summaries = {name: summary for name, (_, summary) in results.items()}
-    return signals, summaries
-
-
-def _finishing_name(file: InputFile) -> str:
-    """Return a name from which the finishing gets seeds of its own."""
-    return f"{file.name}/finish"
 
 
 def _share_within_groups(
@@ -205,23 +113,6 @@ def _share_within_groups(
             # The workers know a file by its absolute paths.
             shared |= {file.absolute(): (earliest, largest) for file in group}
     return shared
-
-
-def _measure_file(
-    options: argparse.Namespace,
-    settings: InputSettings | None,
-    entropy: int,
-    progress: bool,
-    file: InputFile,
-) -> list[StartAndSize]:
-    """Restore a file in a worker, and measure its signals without writing."""
-    measured = formats.read_signals(file.path)
-    restored, _ = _restore_signals(measured, file, settings, entropy, progress)
-    measure = functools.partial(finishing.measure_signal, options)
-    results = loop.for_each_signal(
-        measure, restored, _finishing_name(file), entropy
-    )
-    return list(results.values())
 
 
 def _tally(
