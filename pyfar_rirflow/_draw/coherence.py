@@ -1,189 +1,175 @@
-"""Measure the correlation between channels.
+"""Measure how the channels of one room are correlated, slope by slope.
 
-Let z be a coefficient over its standard deviation, and w the share of the
-decay in its variance. In a band, two channels then have
+Each slope has its own covariance over the channels, since a slow decay may
+come from one door while the fast one is diffuse. The fit gives the diagonals.
+For the rest, let z be a coefficient over its standard deviation. Its variance
+has the shares a_0^2 of the slope that enters the floor, a_1^2 of all faster
+terms, and c^2 of the noise. In a band, two channels then have
 
-    E[z_i z_j] = sqrt(w_i w_j) S_ij + sqrt((1 - w_i) (1 - w_j)) N_ij
+    E[z_i z_j] = a_0i a_0j R_0ij + a_1i a_1j R_1ij + c_i c_j N_ij
 
-The correlation N of the noise is measured in the floor, and the correlation S
-of the late reverberation by least squares above it.
+The correlation N of the noise is measured in the floor. Least squares over
+time give R_0 and R_1 of each pair, from normal equations A R = b. Those of
+nearby bands are added. Coincident microphones have one correlation at all
+frequencies. Where the bands predict each other that well, all are added.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import correlate1d
-from scipy.sparse.csgraph import connected_components
 
-from pyfar_rirflow._draw.variances import ChannelVariances
+from pyfar_rirflow._draw.shrinkage import normalised, shrunk
 from pyfar_rirflow._dsp.basis import BandBasis
-from pyfar_rirflow._dsp.delay import find_delay
 from pyfar_rirflow._dsp.types import Array
-from pyfar_rirflow._fit.decay import MIXING_SECONDS
+from pyfar_rirflow._fit.decay import Decay
 
 # All constants are chosen by hand.
-_LONGEST_TAIL_DELAY_SECONDS = 0.003  # for microphones up to a metre apart
-_LEAST_TAIL_CORRELATION = 0.3  # for a delay; diffuse tails correlate by less
+# The last slope is the chord of the decay in dB between these multiples of the
+# time at which it meets the floor.
+_LAST_SLOPE_TIMES = np.array([1.4, 2])
 _VISIBLE_TAIL_SNR = 0.01  # the power ratio from which all coefficients count
 _N_FLOOR_COEFFICIENTS = 2000  # about so many of the others count, per band
-_PURE_NOISE_SHARE = 0.03  # under this w, a coefficient shows only noise
-_NEIGHBOUR_BAND_WEIGHT = 0.3  # per band of distance, in smoothing
-_NEIGHBOUR_BAND_COUNT = 30  # the coefficients that the neighbours count for
-# No mix of channels counts as quieter than this share of the noise. Otherwise
-# the posterior would trust that mix, and amplify the errors of the model.
+_PURE_NOISE_SHARE = 0.03  # of the decay, under which only noise shows
+_EQUAL_SLOPES_COUNT = 3  # the coefficients for which R_0 = R_1 is presumed
+_NEARBY_BAND_OCTAVES = 0.25  # over which the weight of a band falls by e
+# All bands count equally unless they predict each other so much worse than the
+# nearby ones do, as a ratio of squared errors.
+_ALL_BANDS_TOLERANCE = 1.2
+_FULL_BAND_COUNT = 50  # of coefficients, from which bands count about equally
+# No mix of channels counts as quieter than these shares of the noise and of a
+# slope. The posterior would trust such a mix, and amplify the model's errors.
 _SELF_NOISE_SHARE = 0.1
+_LEAST_MIX_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
-class Clusters:
-    """Sets of correlated channels, all of one size.
+class Correlations:
+    """The correlation matrices of one room in one band.
 
-    ``channels`` is (set, channel). The correlation matrices of the ``signal``
-    and of the ``noise`` are (band, set, channel, channel).
+    ``slopes`` holds R_0 and R_1, (2, channel, channel), and ``noise`` is N.
+    ``last_share`` is the share of the last slope in the decay, (time,).
     """
 
-    channels: Array
-    signal: Array
+    slopes: Array
     noise: Array
+    last_share: Array
 
 
-def tail_delays(channels: Sequence[ChannelVariances]) -> Array:
-    """Return the delays in whole samples that align the tails, (channel,).
+def last_slope_share(basis: BandBasis, decay: Decay, onset: float) -> Array:
+    """Return the share of the slope that enters the floor, (coefficient,).
 
-    The late reverberation may reach spaced microphones from one side. A real
-    correlation matrix cannot describe such a delay, so it is taken out first.
+    It is read from the shape of the decay, since any term may be that slope.
+    The ``onset`` is in samples.
     """
-    delays = np.zeros(len(channels), int)
-    if not all(channel.has_floor.any() for channel in channels):
-        return delays
-    rate = channels[0].observation.basis.sampling_rate
-    reference = _whitened_tail(channels[0])
-    for index, channel in enumerate(channels[1:], start=1):
-        delay, correlation = find_delay(reference, _whitened_tail(channel))
-        if (
-            abs(delay) < _LONGEST_TAIL_DELAY_SECONDS * rate
-            and abs(correlation) > _LEAST_TAIL_CORRELATION
-        ):
-            delays[index] = round(delay)
-    # A negative delay could push a direct sound out of the signal.
-    return delays - delays.min()
+    time = np.maximum(basis.positions - onset, 0) / basis.sampling_rate
+    d = decay.along_bands(time, basis.widths)
+    above_floor = np.where(d > basis.spread(decay.noise), time, 0)
+    crossing = np.maximum.reduceat(above_floor, basis.bounds[:-1])
+    crossing += basis.spacing / basis.sampling_rate
+    ends = np.outer(crossing, _LAST_SLOPE_TIMES)
+    t_1, t_2 = basis.spread(ends.T)
+    level_1, level_2 = basis.spread(np.log(decay.variance(ends)).T)
+    chord = level_1 + (level_2 - level_1) * (time - t_1) / (t_2 - t_1)
+    return np.where(time < t_1, np.exp(np.minimum(chord - np.log(d), 0)), 1)
 
 
-def _whitened_tail(channel: ChannelVariances) -> Array:
-    """Return the reverberation above the floor at an even level, (sample,)."""
-    observation = channel.observation
-    signal = channel.signal_variance()
-    weight = np.sqrt(signal) / (signal + channel.noise_variance())
-    is_late = observation.seconds(observation.basis.positions) > MIXING_SECONDS
-    tail = np.where(is_late, observation.coefficients * weight, 0)
-    return observation.basis.synthesise(tail)
+def measure_correlations(
+    basis: BandBasis, y: Array, d: Array, n: Array, last_share: Array
+) -> list[Correlations]:
+    """Return the correlations in each band.
 
-
-def find_clusters(
-    basis: BandBasis,
-    coefficients: Array,
-    signal: Array,
-    noise: Array,
-    onsets: Array,
-    same_room: Array,
-) -> list[Clusters]:
-    """Measure the correlations of the late reverberation and of the floor.
-
-    The ``coefficients``, and their variances ``signal`` and ``noise``, are
-    (channel, coefficient). ``onsets`` is (channel,) in samples. ``same_room``
-    is (channel, channel), and marks the pairs that may be correlated.
+    The coefficients ``y``, and the variances ``d`` of their decay and ``n`` of
+    their noise, are (channel, coefficient). Where n is infinite, a coefficient
+    does not count. ``last_share`` is (coefficient,).
     """
-    late = onsets[:, None] + MIXING_SECONDS * basis.sampling_rate
-    moments = []
-    for band in basis.slices:
-        # The floor is long, and a part of it tells as much as the whole.
-        is_visible = signal[:, band] > _VISIBLE_TAIL_SNR * noise[:, band]
-        is_chosen = np.count_nonzero(is_visible, axis=0) > 0
-        is_chosen[:: 1 + is_chosen.size // _N_FLOOR_COEFFICIENTS] = True
-        chosen = band.start + np.flatnonzero(is_chosen)
-        positions = basis.positions[chosen]
-        total = signal[:, chosen] + noise[:, chosen]
-        w = signal[:, chosen] / total
-        z = coefficients[:, chosen] / np.sqrt(total)
-        is_usable = np.isfinite(total) & (positions > onsets[:, None])
-        # The buried tail most resembles what is late and near the floor.
-        seconds = np.maximum(positions - late, 0) / basis.sampling_rate
-        emphasis = (0.02 + seconds / (seconds + 0.05)) * (1.2 - (w**2) ** 2)
-        emphasis = np.where(is_usable, emphasis, 0)
-        moments.append(_moments(z, w, emphasis, is_usable))
-    S, signal_count, N, noise_count = np.stack(moments, axis=1)
-    S = _smoothed(_normalised(S), signal_count)
-    N = _smoothed(_normalised(N), noise_count)
-
-    # Rooms with equally many channels are stacked, and drawn together.
-    _, room_of = connected_components(same_room, directed=False)
-    sizes = np.bincount(room_of)
-    clusters = []
-    for size in np.unique(sizes[sizes > 1]):
-        rooms = np.flatnonzero(sizes == size)
-        channels = np.array([np.flatnonzero(room_of == x) for x in rooms])
-        pairs = slice(None), channels[:, :, None], channels[:, None]
-        clusters.append(
-            Clusters(
-                channels,
-                _positive_definite(S[pairs], 1e-6),
-                _positive_definite(N[pairs], _SELF_NOISE_SHARE),
-            )
+    n_channels = len(y)
+    # The sums hold A, b and the noise's part of b, in this order.
+    sums = np.empty((basis.n_bands, 2, 4, n_channels, n_channels), np.float32)
+    noises = []
+    for number, band in enumerate(basis.slices):
+        sums[number], N = _band_sums(
+            y[:, band], d[:, band], n[:, band], last_share[band]
         )
-    return clusters
+        noises.append(N)
+    weights = _pooling_weights(basis.centres, sums[:, 0, 0], sums[:, 0, 2])
+    return [
+        Correlations(
+            _slopes(np.tensordot(weight, sums, 1)), N, last_share[band]
+        )
+        for weight, N, band in zip(weights, noises, basis.slices, strict=True)
+    ]
 
 
-def _moments(
-    z: Array, w: Array, emphasis: Array, is_usable: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Estimate S and N in one band, from arrays (channel, coefficient).
-
-    Return S, the effective number of its coefficients, N, and the number of
-    its coefficients. Each is (channel, channel), and not yet normalised.
-    """
+def _band_sums(
+    y: Array, d: Array, n: Array, last_share: Array
+) -> tuple[Array, Array]:
+    """Return the sums of one band, (slope, sum, channel, channel), and N."""
 
     def gram(values: Array) -> Array:
         return values @ values.T
 
-    floor_weight = (is_usable & (w < _PURE_NOISE_SHARE)).astype(float)
-    noise_count = gram(floor_weight)
-    N = gram(z * floor_weight) / np.maximum(noise_count, 1)
+    # The floor is long, and a part of it tells as much as the whole.
+    is_chosen = (d > _VISIBLE_TAIL_SNR * n).any(axis=0)
+    is_chosen[:: 1 + is_chosen.size // _N_FLOOR_COEFFICIENTS] = True
+    y, d, n, last_share = (x[..., is_chosen] for x in (y, d, n, last_share))
+    z = y / np.sqrt(d + n)
+    w = d / (d + n)
+    a = np.sqrt([w * last_share, w * (1 - last_share)])
+    c = np.sqrt(1 - w)
 
-    # Weighted least squares for S, with the term of N subtracted.
-    weight = np.sqrt(w * emphasis)
-    norm = gram(weight * np.sqrt(w)) + 1e-30
-    noise_term = gram(weight * np.sqrt(1 - w)) * _normalised(N)
-    S = (gram(weight * z) - noise_term) / norm
-    signal_count = norm**2 / (gram(weight**2) + 1e-30)
-    return S, signal_count, N, noise_count
+    in_floor = np.where(np.isfinite(n) & (w < _PURE_NOISE_SHARE), 1.0, 0.0)
+    count = np.maximum(gram(in_floor), 1)
+    N = normalised(gram(z * in_floor) / count)
+    N = shrunk(N, 1 / count, 0, _SELF_NOISE_SHARE)
+
+    sums = []
+    for a_k in a:
+        overlap = gram(a_k * c)
+        b = gram(a_k * z) - overlap * N
+        sums.append([gram(a_k * a[0]), gram(a_k * a[1]), b, overlap])
+    return np.array(sums), N
 
 
-def _normalised(moment: Array) -> Array:
-    """Turn second moments into correlations, (..., channel, channel)."""
-    scale = np.sqrt(np.maximum(np.einsum("...ii->...i", moment), 0.1))
-    correlation = moment / scale[..., None] / scale[..., None, :]
-    np.einsum("...ii->...i", correlation)[...] = 1
-    return np.clip(correlation, -1, 1)
+def _pooling_weights(centres: Array, counts: Array, products: Array) -> Array:
+    """Return how much each band counts for each, by cross-validation.
 
-
-def _smoothed(correlation: Array, count: Array) -> Array:
-    """Move a correlation from few coefficients towards the nearby bands.
-
-    Both arrays are (band, channel, channel).
+    ``counts`` and ``products`` are A and b of the last slope alone, (band,
+    channel, channel). ``centres`` is in Hz, and the result is (band, band).
     """
-    kernel = _NEIGHBOUR_BAND_WEIGHT ** np.abs(np.arange(-6, 7))
-    mass = correlate1d(count, kernel, axis=0, mode="constant")
-    nearby = correlate1d(count * correlation, kernel, axis=0, mode="constant")
-    nearby /= mass + 1e-9
-    # A correlation near 1 or -1 needs fewer coefficients.
-    own = count / (count + _NEIGHBOUR_BAND_COUNT * (1.1 - correlation**2))
-    return own * correlation + (1 - own) * nearby
+    first, second = np.triu_indices(counts.shape[-1], 1)
+    count = np.median(counts[:, first, second], axis=1) + 1e-9
+    R = normalised(products / (counts + 1e-9))[:, first, second]
+    band_weight = count / (count + _FULL_BAND_COUNT)
+    # Unrelated pairs are alike in all bands, and must not outvote the others.
+    pair_weight = (band_weight @ R**2) ** 2
+
+    octaves = np.log2(centres)
+    distance = np.abs(octaves - octaves[:, None])
+
+    def error(weights: Array) -> float:
+        others = np.where(distance > 0, weights * count, 0)
+        predicted = others @ R / others.sum(axis=1, keepdims=True)
+        return band_weight @ (R - predicted) ** 2 @ pair_weight
+
+    nearby = np.exp(-distance / _NEARBY_BAND_OCTAVES, dtype=np.float32)
+    equal = np.ones_like(nearby)
+    is_alike = error(equal) < _ALL_BANDS_TOLERANCE * error(nearby)
+    return equal if is_alike else nearby
 
 
-def _positive_definite(correlation: Array, least: float) -> Array:
-    """Raise the eigenvalues of (..., channel, channel) to a least value."""
-    np.einsum("...ii->...i", correlation)[...] = 1
-    values, vectors = np.linalg.eigh(correlation)
-    values = np.maximum(values, least)[..., None, :]
-    return _normalised((vectors * values) @ vectors.mT)
+def _slopes(sums: Array) -> Array:
+    """Solve the normal equations for R_0 and R_1, (2, channel, channel)."""
+    (A_00, A_01, *first), (_, A_11, *second) = sums.astype(float)
+    # Where one slope is hardly seen, it takes the correlation of the other.
+    A_00 += _EQUAL_SLOPES_COUNT + 1e-3
+    A_11 += _EQUAL_SLOPES_COUNT + 1e-3
+    A_01 -= _EQUAL_SLOPES_COUNT
+    A_inv = np.array([[A_11, -A_01], [-A_01, A_00]]) / (A_00 * A_11 - A_01**2)
+    slopes = []
+    for k, row in enumerate(A_inv):
+        R, noise = row[0] * first + row[1] * second
+        noise_ratio = max(np.median(noise.diagonal()), 0)
+        slopes.append(
+            shrunk(normalised(R), row[k], noise_ratio, _LEAST_MIX_SHARE)
+        )
+    return np.array(slopes)

@@ -1,21 +1,21 @@
 """The posterior of a group of channels, and draws of restored responses.
 
 Every problem of the default method ends here. A channel is drawn on its own,
-or jointly with the channels whose tails are correlated with its tail.
+or jointly with the other channels of its room.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pyfar_rirflow._draw.assessment import assess
-from pyfar_rirflow._draw.coherence import Clusters, find_clusters, tail_delays
-from pyfar_rirflow._draw.variances import INTACT_SHARE, ChannelVariances
-from pyfar_rirflow._draw.wiener import fill_rest, joint_draw, wiener_draw
-from pyfar_rirflow._dsp.basis import BandBasis, cells_of
-from pyfar_rirflow._dsp.delay import delayed
+from pyfar_rirflow._draw.room import Room
+from pyfar_rirflow._draw.variances import ChannelVariances
+from pyfar_rirflow._draw.wiener import Normal, fill_rest, wiener_draw
+from pyfar_rirflow._dsp.basis import BandBasis
 from pyfar_rirflow._dsp.octaves import band_taper
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import Finding
@@ -37,8 +37,8 @@ class GroupPosterior:
     ----------
     indices
         The flat indices of the channels in the whole signal, (channel,).
-    same_room
-        Which pairs of channels decay alike, (channel, channel).
+    room_numbers
+        The same number for the channels that decay alike, (channel,).
     n_samples
         The length to which draws are cropped.
     passband
@@ -47,7 +47,7 @@ class GroupPosterior:
 
     indices: Array
     channels: Sequence[ChannelVariances]
-    same_room: Array
+    room_numbers: Array
     n_samples: int
     passband: tuple[float, float] = (0.0, np.inf)
 
@@ -96,10 +96,11 @@ class GroupPosterior:
         uniform = rng.random((len(self.channels), 1))
         # The channels of one room get the same random numbers, so that they
         # keep their level differences.
-        rooms = self.same_room.argmax(axis=1)
         return [
             channel.fit.draw(normal[room], uniform[room])[0]
-            for channel, room in zip(self.channels, rooms, strict=True)
+            for channel, room in zip(
+                self.channels, self.room_numbers, strict=True
+            )
         ]
 
     def draw(
@@ -131,87 +132,26 @@ class GroupPosterior:
         def normal(*shape: int) -> Array:
             return rng.standard_normal(shape) if rng else np.zeros(shape)
 
-        clustered = {i for each in self.clusters for i in each.channels.flat}
-        for index, channel in enumerate(self.channels):
-            if index not in clustered:
-                yield index, _draw_alone(channel, decays[index], normal)
-        for clusters in self.clusters:
-            drawn = self._draw_jointly(clusters, decays, normal)
-            for where, index in np.ndenumerate(clusters.channels):
-                yield index, self._delayed(drawn[where], -self._delays[index])
+        joint = {number for room in self.rooms for number in room.numbers}
+        for number, channel in enumerate(self.channels):
+            if number not in joint:
+                yield number, _draw_alone(channel, decays[number], normal)
+        for room in self.rooms:
+            drawn = room.draw([decays[k] for k in room.numbers], normal)
+            yield from zip(room.numbers, drawn, strict=True)
 
     @cached_property
-    def clusters(self) -> list[Clusters]:
-        """The sets of channels whose tails are correlated."""
-        if len(self.channels) == 1:
-            return []
-        decays = [channel.decay for channel in self.channels]
-        y, d, n = self._aligned(np.arange(len(decays)), decays)
-        observations = [channel.observation for channel in self.channels]
-        has_decay = np.array([not x.has("no decay") for x in observations])
-        n[~has_decay] = np.inf
-        for noise, channel in zip(n, self.channels, strict=True):
-            # A floor that is too low to remove still lowers the correlation.
-            floor = cells_of(self.basis).spread(channel.floor)
-            np.maximum(noise, floor, out=noise)
-            noise[channel.observation.observed < INTACT_SHARE] = np.inf
-        onsets = np.array([x.onset for x in observations])
-        same_room = self.same_room & has_decay & has_decay[:, None]
-        return find_clusters(self.basis, y, d, n, onsets, same_room)
-
-    def _draw_jointly(
-        self,
-        clusters: Clusters,
-        decays: Sequence[Decay],
-        normal: Callable[..., Array],
-    ) -> Array:
-        """Draw (set, channel, coefficient), with the tails still aligned."""
-        y, d, n = self._aligned(clusters.channels, decays)
-        members = [self.channels[i] for i in clusters.channels.flat]
-        shares = np.reshape([x.observation.observed for x in members], y.shape)
-        for number, band in enumerate(self.basis.slices):
-            correlation = clusters.signal[number]
-            x = joint_draw(
-                correlation,
-                clusters.noise[number],
-                y[..., band],
-                d[..., band],
-                n[..., band],
-                normal(*y[..., band].shape),
-            )
-            fill_rest(correlation, x, d[..., band], shares[..., band], normal)
-            # The draw takes the place of the observation, to save memory.
-            y[..., band] = x
-        return y
-
-    def _aligned(
-        self, indices: Array, decays: Sequence[Decay]
-    ) -> tuple[Array, Array, Array]:
-        """Return coefficients y with aligned tails, and the variances d and n.
-
-        ``indices`` of channels may have any shape. Each result has that shape
-        and a last axis of coefficients.
-        """
-        y, d, n = np.empty((3, *indices.shape, self.basis.size))
-        for where, index in np.ndenumerate(indices):
-            channel = self.channels[index]
-            coefficients = channel.observation.coefficients
-            y[where] = self._delayed(coefficients, self._delays[index])
-            d[where] = channel.signal_variance(decays[index])
-            n[where] = channel.noise_variance()
-        return y, d, n
-
-    @cached_property
-    def _delays(self) -> Array:
-        """The samples by which each channel is delayed to align the tails."""
-        return tail_delays(self.channels)
-
-    def _delayed(self, coefficients: Array, delay: int) -> Array:
-        """Delay a channel, (coefficient,), by a number of samples."""
-        if not delay:
-            return coefficients
-        samples = self.basis.synthesise(coefficients)
-        return self.basis.analyse(delayed(samples, delay, samples.size))
+    def rooms(self) -> list[Room]:
+        """The sets of several channels whose tails may be correlated."""
+        members = defaultdict(list)
+        for number, channel in enumerate(self.channels):
+            if not channel.observation.has("no decay"):
+                members[self.room_numbers[number]].append(number)
+        return [
+            Room(numbers, [self.channels[k] for k in numbers], self.basis)
+            for numbers in members.values()
+            if len(numbers) > 1
+        ]
 
     @cached_property
     def _taper(self) -> Array | None:
@@ -236,13 +176,11 @@ def group_posterior(
     if excited := observations[0].excited_band:
         played = _played_band(channels)
         passband = max(excited[0], played[0]), min(excited[1], played[1])
-    return GroupPosterior(
-        indices, channels, fit.same_room, n_samples, passband
-    )
+    return GroupPosterior(indices, channels, fit.rooms, n_samples, passband)
 
 
 def _draw_alone(
-    channel: ChannelVariances, decay: Decay, normal: Callable[..., Array]
+    channel: ChannelVariances, decay: Decay, normal: Normal
 ) -> Array:
     """Draw a channel that is correlated with no other, (coefficient,)."""
     y = channel.observation.coefficients

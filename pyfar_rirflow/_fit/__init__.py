@@ -13,6 +13,7 @@ variance_components.py  how much the levels of room and noise fluctuate
 likelihood.py           the likelihood of the levels
 search.py               the most probable parameters, by Gauss-Newton
 echoes.py               whether a sudden sound is an echo or a disturbance
+room.py                 which channels are in one room, and their common slopes
 slopes.py               one slope or two, judged across bands and channels
 laplace.py              the result, and random draws of decay models from it
 """

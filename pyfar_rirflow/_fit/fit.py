@@ -19,7 +19,12 @@ from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._fit.echoes import Arrival, as_echoes, find_arrivals
 from pyfar_rirflow._fit.laplace import ChannelFit, LaplaceApproximation
 from pyfar_rirflow._fit.levels import BlockLevels, measure_blocks
-from pyfar_rirflow._fit.prior import RateLimits, room_prior
+from pyfar_rirflow._fit.prior import RateLimits, frequency_kernel, room_prior
+from pyfar_rirflow._fit.room import (
+    count_independent,
+    find_rooms,
+    fit_common_slopes,
+)
 from pyfar_rirflow._fit.search import (
     UNSEEN_FLOOR_DEPTH,
     Mode,
@@ -29,12 +34,7 @@ from pyfar_rirflow._fit.search import (
     without_hidden_slope,
 )
 from pyfar_rirflow._fit.settings import Fast
-from pyfar_rirflow._fit.slopes import (
-    find_same_room,
-    log_evidence_ratios,
-    share_rates,
-    slow_probability,
-)
+from pyfar_rirflow._fit.slopes import log_evidence_ratios, slow_probability
 from pyfar_rirflow._fit.statistics import STATISTICS, Statistics
 from pyfar_rirflow._fit.variance_components import VarianceComponents
 from pyfar_rirflow._observe.observation import Observation
@@ -48,11 +48,19 @@ _N_ROUGH_STEPS = 3  # of Gauss-Newton; they are enough to find the echoes
 class GroupFit(NamedTuple):
     """The fitted decays of the channels of one measurement.
 
-    ``same_room`` is (channel, channel), and marks the pairs that decay alike.
+    ``rooms`` is (channel,). Channels that decay alike have the same number.
     """
 
     channels: list[ChannelFit]
-    same_room: Array
+    rooms: Array
+
+
+class _OwnFit(NamedTuple):
+    """One channel alone. Its ``modes`` have one slope and, if allowed, two."""
+
+    search: Search
+    modes: list[Mode]
+    arrivals: list[Arrival]
 
 
 def fit_decays(
@@ -60,35 +68,17 @@ def fit_decays(
     settings: Fast,
     statistics: Statistics = STATISTICS,
 ) -> GroupFit:
-    """Return each channel's fit, and which pairs of them are in one room."""
-    # Fit each channel alone. Its modes are those with one slope and with two.
-    modes = []
-    arrivals = []
-    for observation in observations:
-        own_modes, own_arrivals = _fit_alone(observation, settings, statistics)
-        modes.append(own_modes)
-        arrivals.append(own_arrivals)
-
-    # The channels of one room share their evidence and their rates.
-    by_slopes = list(zip(*modes, strict=True))
-    same_room = find_same_room(by_slopes[0])
-    log_ratios = log_evidence_ratios(modes, same_room)
-    shared = [share_rates(channels, same_room) for channels in by_slopes]
-
+    """Fit each channel alone, and then those of each room jointly."""
+    own_fits = [_fit_alone(x, settings, statistics) for x in observations]
+    rooms = find_rooms([own.modes[0] for own in own_fits])
     centres = observations[0].basis.centres
-    fits = []
-    for channel, pooled in enumerate(zip(*shared, strict=True)):
-        if settings.max_slopes == 1:
-            slow = np.zeros(centres.size)
-        else:
-            slow = slow_probability(log_ratios[channel], centres, statistics)
-        gaussians = tuple(map(LaplaceApproximation.about, pooled))
-        components = pooled[0].linearised.components
-        verdict = settings.sudden_sounds
-        fits.append(
-            ChannelFit(gaussians, slow, components, arrivals[channel], verdict)
-        )
-    return GroupFit(fits, same_room)
+    fits: dict[int, ChannelFit] = {}
+    for room in np.unique(rooms):
+        channels = np.flatnonzero(rooms == room).tolist()
+        members = [own_fits[channel] for channel in channels]
+        joint = _fit_room(members, centres, settings, statistics)
+        fits.update(zip(channels, joint, strict=True))
+    return GroupFit([fits[channel] for channel in sorted(fits)], rooms)
 
 
 def fit_roughly(observation: Observation, settings: Fast) -> ChannelFit:
@@ -103,10 +93,45 @@ def fit_roughly(observation: Observation, settings: Fast) -> ChannelFit:
     )
 
 
+def _fit_room(
+    members: list[_OwnFit],
+    centres: Array,
+    settings: Fast,
+    statistics: Statistics,
+) -> list[ChannelFit]:
+    """Share the slopes of one room, and the evidence for a slow one."""
+    by_slopes = list(zip(*(own.modes for own in members), strict=True))
+    n_independent = count_independent(by_slopes[-1])
+    slow = np.zeros(centres.size)
+    if settings.max_slopes == 2:
+        singles, doubles = by_slopes
+        log_ratios = log_evidence_ratios(singles, doubles, n_independent)
+        slow = slow_probability(log_ratios, centres, statistics)
+
+    searches = [own.search for own in members]
+    kernel = frequency_kernel(centres, statistics)
+    gaussians = []
+    for modes in by_slopes:
+        joint = fit_common_slopes(searches, modes, n_independent, kernel)
+        gaussians.append(list(map(LaplaceApproximation.about, joint)))
+    return [
+        ChannelFit(
+            gaussians=own_gaussians,
+            slow_probability=slow,
+            components=own.modes[0].linearised.components,
+            arrivals=own.arrivals,
+            verdict=settings.sudden_sounds,
+        )
+        for own, own_gaussians in zip(
+            members, zip(*gaussians, strict=True), strict=True
+        )
+    ]
+
+
 def _fit_alone(
     observation: Observation, settings: Fast, statistics: Statistics
-) -> tuple[list[Mode], list[Arrival]]:
-    """Return the modes with one slope and with two, and the sudden sounds."""
+) -> _OwnFit:
+    """Fit one channel with one slope and with two."""
     search, rough, arrivals = _first_steps(observation, settings, statistics)
     blocks = rough.linearised.components.blocks
     centres = observation.basis.centres
@@ -125,9 +150,9 @@ def _fit_alone(
         )
         single = search.start_at(dry, components)
     if settings.max_slopes == 1:
-        return [single], arrivals
+        return _OwnFit(search, [single], arrivals)
     double = search.gauss_newton(with_slow_slope(single), components)
-    return [single, double], arrivals
+    return _OwnFit(search, [single, double], arrivals)
 
 
 def _first_steps(

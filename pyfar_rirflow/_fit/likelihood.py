@@ -19,6 +19,7 @@ which gives the heavy tails of Student's t (Lange, Little and Taylor, JASA
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._fit.decay import (
@@ -155,6 +156,7 @@ class Linearised:
         self.gradient = products[:, :-1, -1]
         self.misfit = products[:, -1, -1] / 2
 
+        self._r = r
         self._C_inv_J = C_inv_J_r[..., :-1]
         self._C_inv_r = C_inv_J_r[..., -1]
         self._w_n = w_n
@@ -162,6 +164,22 @@ class Linearised:
         self._u_correlation = u_correlation
         self._room_spread = room_spread
         self._outlier_factor = outlier_factor
+
+    def precision_root(self, prior_precision: Array) -> Array:
+        """Return the lower Cholesky factor of J' C^-1 J plus a precision.
+
+        That precision is of the flat parameters, and alone couples the bands.
+        """
+        precision = prior_precision.copy()
+        bands = np.arange(len(self.gradient))
+        by_band = precision.reshape(2 * self.gradient.shape)
+        by_band[bands, :, bands] += self.curvature
+        return lapack.dpotrf(precision.T, lower=1, overwrite_a=1)[0]
+
+    def standard_residuals(self) -> Array:
+        """Return r over its spread in the decay's blocks, (band, block)."""
+        spread = np.sqrt(np.einsum("bii->bi", self.covariance))
+        return (self._r / spread)[:, self.components.blocks.common_time > 0]
 
     def costs(self) -> Array:
         """Return the two terms of the negative log likelihood, (2, band).

@@ -17,7 +17,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from pyfar_rirflow._dsp.basis import TINY_POWER, BandBasis
 from pyfar_rirflow._dsp.types import Array
@@ -164,21 +163,28 @@ def _typical_log_rates(centres: Array, statistics: Statistics) -> Array:
     return np.interp(np.log(centres), np.log(list(times)), np.log(rates))
 
 
+def frequency_kernel(centres: Array, statistics: Statistics) -> Array:
+    """Return the bracket of the formula, (band, band), for centres in Hz."""
+    r = statistics.rough_share
+    s = statistics.single_band_share
+    octaves = np.log2(centres)
+    x = np.abs(octaves - octaves[:, None]) / statistics.correlation_length
+    matern = (1 + 3**0.5 * x) * np.exp(-(3**0.5) * x)
+    return matern + r * (np.exp(-x) - matern) + s**2 * np.eye(centres.size)
+
+
+def band_after_band(precisions: Array) -> Array:
+    """Join (parameter, band, band) of independent parameters to one matrix."""
+    n_parameters, n_bands, _ = precisions.shape
+    joined = np.zeros(2 * (n_bands, n_parameters))
+    np.einsum("akbk->kab", joined)[...] = precisions
+    return joined.reshape(n_bands * n_parameters, -1)
+
+
 @lru_cache(maxsize=4)
 def _precision(basis: BandBasis, statistics: Statistics) -> Array:
     """Return the precision of all parameters, band after band."""
-    r = statistics.rough_share
-    s = statistics.single_band_share
-    octaves = np.log2(basis.centres)
-    x = np.abs(octaves - octaves[:, None]) / statistics.correlation_length
-    matern = (1 + 3**0.5 * x) * np.exp(-(3**0.5) * x)
-    bracket = matern + r * (np.exp(-x) - matern)
-    bracket += s**2 * np.eye(basis.n_bands)
-    # The parameters are independent of each other.
-    precisions = [
-        np.linalg.inv(a**2 + b**2 * bracket)
-        for _, a, b in _mean_and_spreads(statistics)
-    ]
-    by_parameter = block_diag(*precisions)
-    order = np.arange(len(by_parameter)).reshape(-1, basis.n_bands).T.ravel()
-    return by_parameter[np.ix_(order, order)]
+    kernel = frequency_kernel(basis.centres, statistics)
+    spreads = _mean_and_spreads(statistics)[:, 1:]
+    covariances = [a**2 + b**2 * kernel for a, b in spreads]
+    return band_after_band(np.linalg.inv(covariances))

@@ -80,33 +80,10 @@ class Mode:
         """The decay model, and how room and noise deviate from it."""
         return self.linearised.moved(self.step)
 
-    def covariances(self, which: list[int]) -> tuple[Array, Array]:
-        """Return the covariance of some parameters with all, and their own.
-
-        ``which`` chooses the parameters in every band. The results are (all,
-        chosen) and (chosen, chosen), each axis band after band.
-        """
-        flat_indices = np.arange(self.step.size).reshape(self.step.shape)
-        chosen = flat_indices[:, which].ravel()
-        unit = np.eye(self.step.size)[:, chosen]
-        columns, _ = lapack.dpotrs(self.root, unit, lower=1)
-        return columns, columns[chosen]
-
-    def conditioned(
-        self, which: list[int], values: Array, variance: float
-    ) -> "Mode":
-        """Move the mode by a noisy observation of some parameters.
-
-        ``values`` is flat, band after band. Each value has an error of its
-        own, and one that all values share. Both errors have this variance.
-        """
-        columns, covariance = self.covariances(which)
-        p = self.state.decay.parameters
-        residual = values - p[:, which].ravel()
-        errors = variance * (1 + np.eye(residual.size))
-        shift = columns @ np.linalg.solve(covariance + errors, residual)
-        moved = self.limits.apply(p + shift.reshape(p.shape))
-        return replace(self, step=self.step + moved - p)
+    def rate_variances(self) -> Array:
+        """Return the variance of the log rate of the main slope, (band,)."""
+        covariance, _ = lapack.dpotri(self.root, lower=1)
+        return covariance.diagonal().reshape(self.step.shape)[:, LOG_RATE]
 
 
 @dataclass(frozen=True)
@@ -159,19 +136,18 @@ class Search:
     ) -> Mode:
         """Maximise the posterior from a state, with its number of slopes."""
         for _ in range(n_steps):
-            mode, improvement = self._step(Linearised(components, state))
+            mode, improvement = self.step(Linearised(components, state))
             shift = np.abs(mode.state.fluctuation - state.fluctuation).mean()
             if max(improvement, shift) < _GAUSS_NEWTON_TOLERANCE:
                 break
             state = mode.state
         return mode
 
-    def _step(self, linearised: Linearised) -> tuple[Mode, float]:
+    def step(self, linearised: Linearised) -> tuple[Mode, float]:
         """Return the next mode, and its gain in log probability per band."""
         m = self.prior.mean
         K_inv = self.prior.precision
         p = linearised.state.decay.parameters
-        bands = np.arange(len(p))
 
         # The right side: J' C^-1 r + K^-1 (m - p). The prior must not bring
         # back a slope that is absent.
@@ -179,23 +155,23 @@ class Search:
         prior_gradient = K_inv @ prior_residual
         gradient = linearised.gradient.ravel() + prior_gradient
 
-        # The left side: J' C^-1 J + K^-1 = L L'. Only the prior couples bands.
-        precision = K_inv.copy()
-        by_band = precision.reshape(*p.shape, *p.shape)
-        by_band[bands, :, bands] += linearised.curvature
-        L, _ = lapack.dpotrf(precision.T, lower=1, overwrite_a=1)
+        # The left side: J' C^-1 J + K^-1 = L L'.
+        L = linearised.precision_root(K_inv)
         step, _ = lapack.dpotrs(L, gradient, lower=1)
 
         # (m - p)' K^-1 (m - p) / 2, less the gain of the step, plus log det L.
         complexity = (prior_residual @ prior_gradient - step @ gradient) / 2
         complexity += np.log(L.diagonal()).sum()
 
-        # The model is only linear nearby, so a band's long step is shortened.
-        step = step.reshape(p.shape)
-        length = np.abs(step / _LARGEST_PARAMETER_STEP).max(1, keepdims=True)
-        step = self.limits.apply(p + step / np.maximum(length, 1)) - p
+        step = self.limited(p, step.reshape(p.shape))
         mode = Mode(linearised, step, L, complexity, self.limits)
-        return mode, step.ravel() @ gradient / bands.size
+        return mode, step.ravel() @ gradient / len(p)
+
+    def limited(self, p: Array, step: Array) -> Array:
+        """Return what is allowed of a step from p, both (band, parameter)."""
+        # The model is only linear nearby, so a band's long step is shortened.
+        length = np.abs(step / _LARGEST_PARAMETER_STEP).max(1, keepdims=True)
+        return self.limits.apply(p + step / np.maximum(length, 1)) - p
 
 
 def rough_floor(blocks: BlockLevels) -> Array:

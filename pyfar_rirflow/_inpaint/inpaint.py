@@ -91,7 +91,7 @@ def gap_posterior(
     return GapPosterior(
         indices,
         channels,
-        fit.same_room,
+        fit.rooms,
         samples.shape[1],
         samples=samples,
         missing=missing,

@@ -19,6 +19,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from pyfar_rirflow._draw.posterior import GroupPosterior
 from pyfar_rirflow._draw.variances import ChannelVariances
+from pyfar_rirflow._draw.wiener import prior_draw
 from pyfar_rirflow._dsp.basis import CELL_SIZE, BandBasis, cells_of
 from pyfar_rirflow._dsp.spans import long_gaps, runs_of
 from pyfar_rirflow._dsp.types import Array
@@ -89,7 +90,7 @@ class GapPosterior(GroupPosterior):
         result = self.samples.copy()
         normal = np.zeros((2, len(result), basis.size))
         if rng:
-            self._correlate(rng.standard_normal(out=normal))
+            self._correlate(rng.standard_normal(out=normal), rng)
         for index in np.flatnonzero(self.missing.any(axis=1)).tolist():
             channel = self.channels[index]
             observation = channel.observation
@@ -124,18 +125,22 @@ class GapPosterior(GroupPosterior):
             scale = self.channels[index].observation.scale
             yield index, self.basis.analyse(samples / scale)
 
-    def _correlate(self, normal: Array) -> None:
+    def _correlate(self, normal: Array, rng: np.random.Generator) -> None:
         """Give unit normals the correlation between the channels, in place.
 
         ``normal`` is (2, channel, coefficient), for response and floor.
         """
-        for clusters in self.clusters:
-            channels = clusters.channels
-            correlations = clusters.signal, clusters.noise
-            for values, correlation in zip(normal, correlations, strict=True):
-                roots = np.linalg.cholesky(correlation)
-                for root, band in zip(roots, self.basis.slices, strict=True):
-                    values[channels, band] = root @ values[channels, band]
+        response, floor = normal
+        for room in self.rooms:
+            bands = zip(room.correlations, self.basis.slices, strict=True)
+            for correlations, band in bands:
+                place = room.numbers, band
+                response[place] = prior_draw(
+                    correlations, lambda *shape: rng.standard_normal(shape)
+                )
+                floor[place] = (
+                    np.linalg.cholesky(correlations.noise) @ floor[place]
+                )
 
 
 def _prior_variances(

@@ -4,6 +4,7 @@ import numpy as np
 from rooms import gaussian
 from small_fit import small_posterior
 
+from pyfar_rirflow._draw.coherence import Correlations
 from pyfar_rirflow._draw.wiener import fill_rest, joint_draw, wiener_draw
 
 
@@ -29,20 +30,25 @@ def test_draws_have_the_dense_posteriors_mean_and_covariance():
 
 
 def test_the_joint_posterior_is_the_dense_one():
-    correlation = np.array([[1, 0.9, -0.3], [0.9, 1, -0.2], [-0.3, -0.2, 1]])
+    last = np.array([[1, 0.9, -0.3], [0.9, 1, -0.2], [-0.3, -0.2, 1]])
+    faster = np.array([[1, -0.5, 0.1], [-0.5, 1, 0.4], [0.1, 0.4, 1]])
     of_noise = np.array([[1, -0.4, 0], [-0.4, 1, 0.2], [0, 0.2, 1]])
+    room = Correlations(np.array([last, faster]), of_noise, np.array([0.7]))
     signal, noise = np.array([[2.0], [0.5], [9]]), np.array([[1.0], [3], [4]])
     observed = gaussian((3, 1), 0)
 
-    def draw(normal):
-        given = correlation, of_noise, observed, signal, noise, normal
-        return joint_draw(*(values[None] for values in given))[0]
+    def draw(normals):
+        """Draw with three numbers for each slope, and three for the noise."""
+        parts = iter(normals.reshape(3, 3))
+        return joint_draw(
+            room, observed, signal, noise, lambda *x: next(parts).reshape(x)
+        )
 
-    prior = correlation * np.sqrt(signal * signal.T)
+    prior = (0.7 * last + 0.3 * faster) * np.sqrt(signal * signal.T)
     floor = of_noise * np.sqrt(noise * noise.T)
     gain = prior @ np.linalg.inv(prior + floor)
-    mean = draw(np.zeros((3, 1)))
-    root = np.hstack([draw(unit[:, None]) - mean for unit in np.eye(3)])
+    mean = draw(np.zeros(9))
+    root = np.hstack([draw(unit) - mean for unit in np.eye(9)])
     np.testing.assert_allclose(mean, gain @ observed)
     np.testing.assert_allclose(root @ root.T, prior - gain @ prior, atol=1e-7)
 

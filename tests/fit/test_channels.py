@@ -40,7 +40,7 @@ def test_copies_of_a_channel_are_no_new_evidence_of_a_slow_slope():
         estimate = result_of(rf.posterior(copies)).posteriors[0]
         return estimate.channels[0].fit.slow_probability
 
-    np.testing.assert_allclose(slow_probability(12), slow_probability(4), 1e-6)
+    np.testing.assert_allclose(slow_probability(12), slow_probability(1), 1e-6)
 
 
 def test_dead_and_unequal_channels():
