@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 
+from pyfar_rirflow._app.batch.order import natural_key
 from pyfar_rirflow._app.files import atomic, formats
 
 
@@ -141,9 +142,9 @@ def _files_in(
 
 
 def _walk(folder: Path, ignored: set[object]) -> Iterator[Path]:
-    """Yield the files of a folder and its subfolders, in sorted order."""
+    """Yield the files of a folder and its subfolders, in natural order."""
     try:
-        entries = sorted(folder.iterdir())
+        entries = sorted(folder.iterdir(), key=lambda x: natural_key(x.name))
     except OSError:
         # The folder then fails, and is reported, like an unreadable file.
         yield folder
