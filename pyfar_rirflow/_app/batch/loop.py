@@ -33,16 +33,25 @@ def for_each_file(
     *,
     n_jobs: int | None,
     progress: bool,
+    on_done: Callable[[InputFile, Outcome[T]], None] | None = None,
 ) -> Iterator[Iterator[tuple[InputFile, Outcome[T]]]]:
     """Call a function on each file in the workers.
 
     The block gets each file with its outcome, in the order of ``files`` and as
     soon as it is done. A file that fails does not stop the others. Leaving the
-    block stops the work, and removes half-written outputs.
+    block stops the work, and removes half-written outputs. ``on_done`` gets
+    the files in the order in which they end.
     """
     tasks = [functools.partial(function, file.absolute()) for file in files]
+
+    def tell_done(index: int, outcome: Outcome[T]) -> None:
+        if on_done:
+            on_done(files[index], outcome)
+
     try:
-        with running(tasks, n_jobs=n_jobs, progress=progress) as outcomes:
+        with running(
+            tasks, n_jobs=n_jobs, progress=progress, on_done=tell_done
+        ) as outcomes:
             yield zip(files, outcomes, strict=True)
     finally:
         atomic.remove_partials(file.target for file in files if file.target)

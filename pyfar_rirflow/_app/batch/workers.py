@@ -36,9 +36,17 @@ _WORKER_KILLED = (
 
 @contextlib.contextmanager
 def running(
-    tasks: Sequence[Callable[[], T]], *, n_jobs: int | None, progress: bool
+    tasks: Sequence[Callable[[], T]],
+    *,
+    n_jobs: int | None,
+    progress: bool,
+    on_done: Callable[[int, Outcome[T]], None] | None = None,
 ) -> Iterator[Iterable[Outcome[T]]]:
-    """Yield the outcomes as they come; leaving the block stops the work."""
+    """Yield the outcomes as they come; leaving the block stops the work.
+
+    ``on_done`` gets each outcome with its index at once, even if it must wait
+    for its turn behind a slow task.
+    """
     _check_n_jobs(n_jobs)
     run = _active_runner(n_jobs, len(tasks))
     finished = _despite_crashes(run, dict(enumerate(tasks)))
@@ -46,7 +54,7 @@ def running(
         # Workers that are threads have this limit from first to last.
         stack.enter_context(one_blas_thread())
         stack.callback(finished.close)
-        outcomes: Iterable[Outcome[T]] = _in_order(finished)
+        outcomes: Iterable[Outcome[T]] = _in_order(finished, on_done)
         if progress:
             from tqdm.auto import tqdm
 
@@ -107,11 +115,16 @@ def _until_crash(
             yield index, outcome
 
 
-def _in_order(finished: NumberedOutcomes) -> Iterator[Outcome[T]]:
+def _in_order(
+    finished: NumberedOutcomes,
+    on_done: Callable[[int, Outcome[T]], None] | None,
+) -> Iterator[Outcome[T]]:
     """Hold back each outcome until those before it have come."""
     waiting = {}
     next_index = 0
     for index, outcome in finished:
+        if on_done:
+            on_done(index, outcome)
         waiting[index] = outcome
         while next_index in waiting:
             yield waiting.pop(next_index)

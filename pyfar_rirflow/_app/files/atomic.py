@@ -11,12 +11,16 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 
 from pyfar_rirflow._findings.messages import Message
 
 _PARTIAL_PREFIX = ".rirflow-partial-"
+_BEFORE_NAMING: ContextVar[Callable[[Path, Path], None] | None] = ContextVar(
+    "before_naming", default=None
+)
 
 
 @contextlib.contextmanager
@@ -43,6 +47,8 @@ def replacing(target: Path, *, overwrite: bool) -> Iterator[Path]:
         # Otherwise a power cut can leave the final name on an empty file.
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
+        if record := _BEFORE_NAMING.get():
+            record(partial, target)
         if overwrite:
             # There may be no old file, or no permissions on this file system.
             with contextlib.suppress(OSError):
@@ -52,6 +58,20 @@ def replacing(target: Path, *, overwrite: bool) -> Iterator[Path]:
             _publish_if_absent(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def before_naming(record: Callable[[Path, Path], None]) -> Iterator[None]:
+    """Call ``record(partial, target)`` for each file that this block writes.
+
+    The file is then complete, but does not have the target's name yet. So even
+    a killed process leaves no output without its record.
+    """
+    token = _BEFORE_NAMING.set(record)
+    try:
+        yield
+    finally:
+        _BEFORE_NAMING.reset(token)
 
 
 def write_bytes(target: Path, content: bytes, *, overwrite: bool) -> None:
