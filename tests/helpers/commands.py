@@ -1,6 +1,10 @@
-"""The rooms that the commands are run on."""
+"""The rooms that the commands are run on, and the tables that they write."""
+
+import csv
+import json
 
 import numpy as np
+from batches import noisy_room_of_seed
 from folders import save_at_low_rate
 from rooms import LOW_RATE, noisy, room
 from scipy.signal import fftconvolve
@@ -24,6 +28,18 @@ def small_room(n_channels=1):
 
 def noisy_small_room(n_channels=1):
     return rf.synthetic.add_noise(small_room(n_channels), 35, seed=2)
+
+
+def save_seat(name, seed, delay=0):
+    """Save a short response that differs from those of other seeds."""
+    samples = noisy_room_of_seed(seed).time / 2
+    save_at_low_rate(name, np.pad(samples, [(0, 0), (delay, 0)]))
+
+
+def rows_of(name):
+    """Return the rows of a CSV or JSON file."""
+    with open(name, encoding="utf-8-sig", newline="") as file:
+        return json.load(file) if "json" in name else [*csv.DictReader(file)]
 
 
 def tapered_chirp(rate):

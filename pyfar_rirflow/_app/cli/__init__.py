@@ -4,12 +4,18 @@ run.py
     ``main``: parses the arguments, runs a command, and sets the exit status.
 analyze.py
     The command ``analyze``.
+analyze_flags.py
+    Its flags.
 analyze_file.py
     What a worker does with one file for that command.
+result_store.py
+    The results that it keeps beside a manifest, for a second run.
 restore.py
     The commands ``denoise``, ``deconvolve``, ``inpaint`` and ``finish``.
 restore_file.py
     What a worker does with one file for those commands.
+existing.py
+    What those commands do about the outputs that exist already.
 takes.py
     The commands ``sweep``, ``split`` and ``combine``.
 demo.py
@@ -24,6 +30,10 @@ previews.py
     ``--plot`` and ``--report``, which show each restoration.
 manifest.py
     ``--manifest``, which lists what came of each input.
+manifest_file.py
+    The manifest's columns, and how it is read and written.
+places.py
+    Where the manifest's paths lead, from any working directory.
 jobs.py
     ``--jobs`` and ``--scheduler``, which say where the work runs.
 terminal.py

@@ -3,13 +3,14 @@
 `_analyze` checks the flags, and has `analyze_file` run on each file in the
 workers. That fits each signal, and evaluates it with `evaluate_position`. The
 results of all files make one `Report`, which `_write_report` prints or saves.
+With a manifest, a `ResultStore` keeps each result for the next run.
 """
 
 import argparse
 import functools
 import io
-import secrets
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,17 @@ from typing import Any
 import numpy as np
 
 from pyfar_rirflow._app.batch import loop, paths
-from pyfar_rirflow._app.cli import flags, inputs, jobs, manifest, terminal
+from pyfar_rirflow._app.batch.order import in_natural_order
+from pyfar_rirflow._app.batch.outcome import Outcome
+from pyfar_rirflow._app.batch.paths import InputFile
+from pyfar_rirflow._app.cli import analyze_flags, flags, inputs, jobs, terminal
 from pyfar_rirflow._app.cli.analyze_file import analyze_file, read_reference
 from pyfar_rirflow._app.cli.inputs import InputSettings
-from pyfar_rirflow._app.files import atomic, formats
+from pyfar_rirflow._app.cli.manifest import Manifest, ManifestEntry
+from pyfar_rirflow._app.cli.result_store import ResultStore
+from pyfar_rirflow._app.files import formats
 from pyfar_rirflow._app.report.report import (
-    N_TYPABLE_SEEDS,
+    PositionResult,
     Report,
     ReportHeader,
     checked_header,
@@ -30,12 +36,12 @@ from pyfar_rirflow._app.report.report import (
 )
 from pyfar_rirflow._app.report.write import (
     TABLE_FORMATS,
+    TableLayout,
     format_of,
     table_text,
     write,
 )
 from pyfar_rirflow._findings.messages import printable
-from pyfar_rirflow._parameters.definitions import ON_REQUEST
 
 # The options that make sense only for recordings.
 _RECORDING_OPTIONS = (
@@ -52,43 +58,34 @@ _RECORDING_OPTIONS = (
 def _analyze(options: argparse.Namespace) -> bool:
     """Write the parameters of the inputs; tell whether all succeeded."""
     further = inputs.further_files(options)
-    files, passed_over = paths.find_files(options.inputs, further)
+    given = in_natural_order(options.inputs)
+    files, passed_over = paths.find_files(given, further)
     input_paths = [file.path for file in files]
     read = [*further, *input_paths]
     report_format = _checked_format(options, read)
+    _check_wide(options, report_format)
     header = _header(options, report_format)
     # Earlier reports in the folder are no measurements that went missing.
     terminal.tell_passed_over([x for x in passed_over if not format_of(x)])
-    if options.seed is None:  # A report names its seed, so it must be known.
-        options.seed = secrets.randbelow(N_TYPABLE_SEEDS)
     settings = _input_settings(options)
+    listing = Manifest(options, read)
+    store = ResultStore(options, listing, report_format)
+    # A report names its seed, so it must be known.
+    options.seed = listing.seed = store.lasting_seed(options.seed)
+    store.check_table(input_paths)
     arguments = _parameter_arguments(options, settings, len(files))
     analyze = functools.partial(
         analyze_file, settings, arguments, options.seed, report_format
     )
 
-    positions = []
-    failures = {}
-    with (
-        jobs.connected(options, len(files)) as workers,
-        manifest.opened(options, read, input_paths) as listing,
-        loop.for_each_file(analyze, files, **workers) as outcomes,
-    ):
-        for file, outcome in outcomes:
-            warnings, error = terminal.tell_problems(file.path, outcome)
-            if error:
-                failures[printable(file.path)] = error
-            summaries = []
-            for result in outcome.result or []:
-                name = printable(f"{file.path}{result.name}")
-                terminal.tell_findings(name, result.summary, len(files))
-                positions.append(replace(result, name=name, warnings=warnings))
-                # An analysis changes no file, and the manifest says so.
-                summaries.append(replace(result.summary, is_unchanged=True))
-            listing.add(file.path, options.output, summaries, warnings, error)
-
-    # With no result at all, an earlier output stays as it is.
-    if positions:
+    kept = {file: store.load([file]) for file in files}
+    with listing.updating(x.path for x in files if kept[x] is None):
+        positions, entries = _gather(analyze, kept, store, listing, options)
+        # With no result at all, an earlier output stays as it is.
+        if not positions:
+            return False
+        failures = {x.file: x.error for x in entries.values() if x.error}
+        analysed = {path: x for path, x in entries.items() if not x.error}
         described = describe_settings(arguments, options.seed)
         report = Report(
             header=header,
@@ -97,14 +94,77 @@ def _analyze(options: argparse.Namespace) -> bool:
             settings=described | _describe_flags(options),
             joint_axis=settings.joint_axis,
         )
-        _write_report(report, options, report_format)
+        with store.writing_table(input_paths, list(analysed)) as overwrite:
+            _write_report(report, options, report_format, overwrite)
+        if options.output:
+            listing.put_output(analysed, options.output)
     return not failures
 
 
+def _gather(
+    analyze: Callable[[InputFile], list[PositionResult]],
+    kept: dict[InputFile, Outcome[Any] | None],
+    store: ResultStore,
+    listing: Manifest,
+    options: argparse.Namespace,
+) -> tuple[list[PositionResult], dict[Path, ManifestEntry]]:
+    """Analyse the files that have no ``kept`` outcome; return all results."""
+    to_do = [file for file, outcome in kept.items() if outcome is None]
+    if n_kept := len(kept) - len(to_do):
+        terminal.log.info(f"{n_kept} kept from before, {len(to_do)} to do")
+    results = {}
+    entries = {}
+
+    def save(file: InputFile, outcome: Outcome[Any]) -> None:
+        store.save([file], outcome)
+
+    def take(file: InputFile, outcome: Outcome[Any]) -> None:
+        results[file], entries[file] = _list_outcome(
+            file, outcome, listing, len(kept)
+        )
+
+    for file, earlier in kept.items():
+        if earlier:
+            take(file, earlier)
+    with (
+        jobs.connected(options, len(kept)) as workers,
+        loop.for_each_file(analyze, to_do, on_done=save, **workers) as done,
+    ):
+        for file, outcome in done:
+            take(file, outcome)
+    positions = [position for file in kept for position in results[file]]
+    return positions, {file.path: entries[file] for file in kept}
+
+
+def _list_outcome(
+    file: InputFile,
+    outcome: Outcome[list[PositionResult]],
+    listing: Manifest,
+    n_files: int,
+) -> tuple[list[PositionResult], ManifestEntry]:
+    """Tell the user and the manifest of a file, and name its positions."""
+    warnings, error = terminal.tell_problems(file.path, outcome)
+    positions = []
+    for result in outcome.result or []:
+        name = printable(f"{file.path}{result.name}")
+        terminal.tell_findings(name, result.summary, n_files)
+        positions.append(replace(result, name=name, warnings=warnings))
+    # An analysis changes no file, and the manifest says so.
+    summaries = [replace(x.summary, is_unchanged=True) for x in positions]
+    # A row names the output only when that is written.
+    return positions, listing.add(file.path, None, summaries, warnings, error)
+
+
 def _write_report(
-    report: Report, options: argparse.Namespace, report_format: str
+    report: Report,
+    options: argparse.Namespace,
+    report_format: str,
+    overwrite: bool,
 ) -> None:
     """Write the report to the output, or else to standard output."""
+    layout: TableLayout = "mean" if options.average else "long"
+    if options.wide:
+        layout = "wide"
     # An outlier matters only where the output holds the mean.
     if options.average or report_format not in ("csv", "json"):
         for sentence in report.outlier_warnings:
@@ -113,9 +173,9 @@ def _write_report(
         write(
             report,
             options.output,
-            overwrite=options.overwrite,
+            overwrite=overwrite,
             table_format=options.format,
-            only_mean=options.average,
+            layout=layout,
         )
         if report_format not in TABLE_FORMATS:
             terminal.log.info(f"the report is in {options.output}")
@@ -123,7 +183,7 @@ def _write_report(
         if isinstance(sys.stdout, io.TextIOWrapper):
             # Not every console's code page can spell every file's name.
             sys.stdout.reconfigure(errors="backslashreplace")
-        text = table_text(report, report_format, only_mean=options.average)
+        text = table_text(report, report_format, layout)
         sys.stdout.write(text)
 
 
@@ -131,15 +191,13 @@ def _checked_format(options: argparse.Namespace, read: list[Path]) -> str:
     """Return the format, or refuse an output that must not be written."""
     output = options.output
     if not output:
-        return options.format or "table"
+        return options.format or ("csv" if options.wide else "table")
     paths.refuse_replacing([output], read)
     if output.is_dir() or formats.kind_of(output):
         raise ValueError(
             f"{output} cannot hold a table. Name a file such as "
             "report.html or parameters.csv."
         )
-    if not options.overwrite:
-        atomic.refuse_existing(output)
     by_suffix = format_of(output)
     if options.format and by_suffix and by_suffix not in TABLE_FORMATS:
         raise ValueError(
@@ -152,6 +210,19 @@ def _checked_format(options: argparse.Namespace, read: list[Path]) -> str:
         f"The suffix of {output} names no format. End it with .html, .xlsx, "
         ".csv, .json or .txt. For a PDF, print the .html from a browser."
     )
+
+
+def _check_wide(options: argparse.Namespace, report_format: str) -> None:
+    if options.wide and options.average:
+        raise ValueError(
+            "--wide gives a row for each response, and --average only their "
+            "mean. Leave out one of them."
+        )
+    if options.wide and report_format not in ("csv", "json"):
+        raise ValueError(
+            "--wide is for CSV and JSON. Write a file such as labels.csv, or "
+            "leave it out."
+        )
 
 
 def _header(options: argparse.Namespace, report_format: str) -> ReportHeader:
@@ -231,117 +302,13 @@ def _describe_flags(options: argparse.Namespace) -> dict[str, str]:
     return {name: printable(x) for name, x in entries.items() if x}
 
 
-def _add_analyze_flags(parser: argparse.ArgumentParser) -> None:
-    _add_output_flags(parser)
-    _add_parameter_flags(parser)
-    flags.add_excitation(
-        parser,
-        "the signal that was played, or its loopback recording; with it, the "
-        "inputs are raw recordings",
+def _how_to_finish(options: argparse.Namespace) -> str:
+    if options.manifest:
+        return "Run the same command again to finish."
+    return (
+        "Nothing was kept. With --manifest runs.json, a second run goes on "
+        "where the first one stopped."
     )
-    parser.add_argument(
-        "--length",
-        type=flags.length,
-        metavar="TIME",
-        help="the length of the responses, as 2s or 800ms (default: found "
-        "from the data)",
-    )
-    flags.add_deconvolution(parser)
-    manifest.add_flags(parser)
-    flags.add_files(parser)
-    flags.add_measurement(parser)
-    flags.add_onset(parser)
-
-
-def _add_output_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="FILE",
-        help="write a report (.html, .xlsx) or a table (.csv, .json, .txt) "
-        "(default: print a table)",
-    )
-    parser.add_argument(
-        "--format",
-        choices=TABLE_FORMATS,
-        help="the kind of table (default: by the output's suffix)",
-    )
-    parser.add_argument(
-        "--average",
-        action="store_true",
-        help="write only the mean over the positions into a table, with the "
-        "single-number values",
-    )
-    header = parser.add_argument_group("the top of a report")
-    header.add_argument(
-        "--title", metavar="TEXT", help="such as the room's name"
-    )
-    header.add_argument("--date", metavar="TEXT", help="(default: today's)")
-    header.add_argument(
-        "--notes",
-        metavar="TEXT",
-        help="such as the equipment that was used",
-    )
-    header.add_argument(
-        "--target",
-        nargs=2,
-        type=flags.seconds,
-        metavar=("LOW", "HIGH"),
-        help="the range in seconds in which the mid-band reverberation time "
-        "should lie",
-    )
-
-
-def _add_parameter_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--thirds", action="store_true", help="third octaves, not octaves"
-    )
-    parser.add_argument(
-        "--include",
-        type=_measure_names,
-        action="extend",
-        default=[],
-        metavar="NAMES",
-        help="further measures, separated by commas: DRR, STI, curvature, "
-        "nonlinearity, broadband, IACC (of two ears) or JLF (of an "
-        "omnidirectional and then a figure-of-eight microphone)",
-    )
-    parser.add_argument(
-        "--reference",
-        type=Path,
-        metavar="FILE",
-        help="add the strength G, against this measurement of the source at "
-        "10 m in the free field",
-    )
-    parser.add_argument(
-        "--draws",
-        type=flags.number(int, lambda n: n > 1, "a whole number from 2"),
-        default=50,
-        metavar="N",
-        help="the number of random continuations of the decay from which each "
-        "interval is found (default: 50)",
-    )
-    parser.add_argument(
-        "--level",
-        type=flags.number(float, lambda x: 0 < x < 1, "between 0 and 1"),
-        default=0.9,
-        metavar="P",
-        help="the probability that the true value lies in its interval "
-        "(default: 0.9)",
-    )
-
-
-def _measure_names(text: str) -> list[str]:
-    """Read the value of ``--include``, in any letter case."""
-    known = {name.lower(): name for name in ON_REQUEST}
-    try:
-        return [known[name.strip().lower()] for name in text.split(",")]
-    except KeyError as error:
-        raise argparse.ArgumentTypeError(
-            f"{error} is not one of {', '.join(ON_REQUEST)}. For G, use "
-            "--reference"
-        ) from None
 
 
 ANALYZE_COMMAND = flags.Command(
@@ -352,7 +319,9 @@ ANALYZE_COMMAND = flags.Command(
         "hall.wav --thirds",
         "recordings/ -x sweep.wav -o report.xlsx --include STI",
         "measured/ --average -o mean.csv",
+        "dataset/ -o labels.csv --wide --manifest runs.json",
     ),
-    add_flags=_add_analyze_flags,
+    add_flags=analyze_flags.add_flags,
     run=_analyze,
+    how_to_finish=_how_to_finish,
 )

@@ -148,28 +148,10 @@ def _steps(options: argparse.Namespace, signal: pf.Signal) -> Finishing:
     )
 
 
-def unfinished_groups(
-    options: argparse.Namespace, files: list[InputFile], to_do: list[InputFile]
-) -> list[list[InputFile]]:
-    """Return the sets of files that share one shift and one gain.
-
-    A set that is done is left out, and one that is half done is refused.
-    """
-    pending = set(to_do)
-    groups = [x for x in _groups(options, files) if not pending.isdisjoint(x)]
-    if not all(pending.issuperset(group) for group in groups):
-        raise ValueError(
-            "Some outputs exist, and may have another shift and gain than the "
-            "files that belong to them get now. Add --overwrite, or name "
-            "another folder."
-        )
-    return groups
-
-
-def _groups(
+def groups_of(
     options: argparse.Namespace, files: list[InputFile]
 ) -> list[list[InputFile]]:
-    """Group the files as ``--together`` or ``--pairs`` asks."""
+    """Return the sets that ``--together`` or ``--pairs`` makes of files."""
     levels = options.normalize, options.normalize_energy
     if not options.trim and levels == (None, None):
         if options.together or options.pairs:

@@ -13,6 +13,10 @@ from pyfar_rirflow._checks import SAMPLING_RATES
 _Number = TypeVar("_Number", int, float)
 
 
+def _start_again(_: argparse.Namespace) -> str:
+    return "Run the command again, with --overwrite if it has left outputs."
+
+
 class Command(NamedTuple):
     """One command of the program.
 
@@ -24,12 +28,15 @@ class Command(NamedTuple):
         Adds the command's arguments to its parser.
     run
         Takes the parsed options, and tells whether everything succeeded.
+    how_to_finish
+        Takes the parsed options, and says what to do after an interruption.
     """
 
     summary: str
     examples: tuple[str, ...]
     add_flags: Callable[[argparse.ArgumentParser], None]
     run: Callable[[argparse.Namespace], bool]
+    how_to_finish: Callable[[argparse.Namespace], str] = _start_again
 
 
 def number(

@@ -7,13 +7,17 @@ They differ only in their flags, and in the problem that they make of a signal.
 import argparse
 import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from pyfar_rirflow._app.batch import loop, paths
+from pyfar_rirflow._app.batch import loop, paths, receipts
+from pyfar_rirflow._app.batch.order import in_natural_order
+from pyfar_rirflow._app.batch.outcome import Outcome
 from pyfar_rirflow._app.batch.paths import InputFile
 from pyfar_rirflow._app.cli import (
+    existing,
     finishing,
     flags,
     inputs,
@@ -22,9 +26,13 @@ from pyfar_rirflow._app.cli import (
     previews,
     terminal,
 )
+from pyfar_rirflow._app.cli.existing import WorkPlan
 from pyfar_rirflow._app.cli.finishing import StartAndSize
 from pyfar_rirflow._app.cli.inputs import InputSettings
+from pyfar_rirflow._app.cli.manifest import Manifest, ManifestEntry
+from pyfar_rirflow._app.cli.previews import Preview
 from pyfar_rirflow._app.cli.restore_file import measure_file, write_file
+from pyfar_rirflow._dsp.types import Array
 
 
 def _restore_files(
@@ -36,56 +44,155 @@ def _restore_files(
     """
     further = inputs.further_files(options)
     files, passed_over = paths.plan_outputs(
-        options.inputs,
+        in_natural_order(options.inputs),
         options.output,
         overwrite=options.overwrite,
         protected=further,
         file_format=options.file_format,
     )
     read = [*further, *(file.path for file in files)]
-    to_do = paths.unfinished(files, overwrite=options.overwrite)
-    pending = set(to_do)
-    kept = {file.path: file.target for file in files if file not in pending}
-    groups = finishing.unfinished_groups(options, files, to_do)
+    groups = finishing.groups_of(options, files)
+    listing = Manifest(options, read)
     dry = previews.prepare_page(options, read) if settings else None
-    entropy = loop.batch_entropy(options.seed)
-    progress = jobs.shows_progress_within_file(options, len(to_do))
-
-    entries = []
-    shown = {}
-    with (
-        jobs.connected(options, len(to_do)) as workers,
-        manifest.opened(options, read, [x.path for x in to_do]) as listing,
-    ):
-        for path, target in kept.items():
-            assert target
-            listing.add_kept(path, target, was_restored=settings is not None)
-        measure = functools.partial(
-            measure_file, options, settings, entropy, progress
+    with receipts.exclusive(groups):
+        plan = existing.plan_work(options, files, groups, listing)
+        entries, shown, kept = _carry_out(
+            plan, options, settings, dry, listing
         )
-        shared = _share_within_groups(measure, groups, workers)
-        write = functools.partial(
-            write_file, options, settings, entropy, progress, shared, dry
-        )
-        with loop.for_each_file(write, to_do, **workers) as outcomes:
-            for file, outcome in outcomes:
-                summaries, own_previews = outcome.result or ({}, {})
-                for name, summary in summaries.items():
-                    label = loop.signal_label(file.path, name, len(summaries))
-                    terminal.tell_findings(label, summary, len(to_do))
-                warnings, error = terminal.tell_problems(file.path, outcome)
-                entry = listing.add(
-                    file.path, file.target, summaries.values(), warnings, error
-                )
-                entries.append(entry)
-                shown[entry.file] = own_previews
+        receipts.remove(files)
 
     terminal.tell_passed_over(passed_over)
     counts = Counter(entry.outcome for entry in entries)
     terminal.log.info(_tally(options, counts, len(kept)))
     if options.report:
-        previews.write_page(options, entries, shown, list(kept))
+        previews.write_page(options, entries, shown, kept)
     return not counts["failed"]
+
+
+def _carry_out(
+    plan: WorkPlan,
+    options: argparse.Namespace,
+    settings: InputSettings | None,
+    dry: Array | None,
+    listing: Manifest,
+) -> tuple[list[ManifestEntry], dict[str, dict[str, Preview]], list[Path]]:
+    """Compare and write the files of a plan.
+
+    The result holds the entries of the files that were written or failed,
+    their previews, and the files whose outputs were kept.
+    """
+    entropy = loop.batch_entropy(options.seed)
+    n_to_do = len(plan.to_write) + len(plan.to_compare)
+    progress = jobs.shows_progress_within_file(options, n_to_do)
+    # These outputs lose their rows now, and the run may be killed again.
+    for file in plan.to_discard:
+        assert file.target
+        receipts.issue(file, file.target)
+    stale = [*plan.to_write, *plan.to_compare, *plan.refused]
+
+    shown = {}
+    with (
+        jobs.connected(options, n_to_do) as workers,
+        listing.updating(file.path for file in stale),
+    ):
+        entries = _list_existing(plan, listing)
+        kept = [file.path for file in plan.kept]
+        measure = functools.partial(
+            measure_file, options, settings, entropy, progress
+        )
+        shared = _share_within_groups(measure, plan.groups, workers)
+
+        compare = functools.partial(
+            _compare_file, options, settings, entropy, shared
+        )
+        with loop.for_each_file(compare, plan.to_compare, **workers) as done:
+            for file, outcome in done:
+                entry = _list_outcome(file, outcome, listing, n_to_do)
+                if entry.error:
+                    entries.append(entry)
+                else:
+                    kept.append(file.path)
+
+        write = functools.partial(
+            write_file, options, settings, entropy, progress, shared, dry
+        )
+        with _writing(write, plan, workers) as done:
+            for file, outcome in done:
+                entry = _list_outcome(file, outcome, listing, n_to_do)
+                entries.append(entry)
+                _, shown[entry.file] = outcome.result or ({}, {})
+    return entries, shown, kept
+
+
+def _list_existing(plan: WorkPlan, listing: Manifest) -> list[ManifestEntry]:
+    """List the files that need no work; return the entries of refused ones."""
+    for file, row in plan.kept.items():
+        if row:
+            listing.put(file.path, row, file.target, row["output_checksum"])
+    return [
+        _list_outcome(file, Outcome(error=ValueError(error)), listing, 1)
+        for file, error in plan.refused.items()
+    ]
+
+
+def _list_outcome(
+    file: InputFile, outcome: Outcome[Any], listing: Manifest, n_files: int
+) -> ManifestEntry:
+    """Tell the user and the manifest what came of `write_file`."""
+    summaries, _ = outcome.result or ({}, {})
+    for name, summary in summaries.items():
+        label = loop.signal_label(file.path, name, len(summaries))
+        terminal.tell_findings(label, summary, n_files)
+    warnings, error = terminal.tell_problems(file.path, outcome)
+    return listing.add(
+        file.path, file.target, summaries.values(), warnings, error
+    )
+
+
+def _writing(
+    write: Callable[[InputFile], Any], plan: WorkPlan, workers: dict[str, Any]
+) -> AbstractContextManager[Iterator[tuple[InputFile, Outcome[Any]]]]:
+    """Write the outputs. Those of a set have receipts until it is whole."""
+    if plan.to_discard:
+        terminal.log.info(
+            f"{len(plan.to_discard)} outputs are made again, since their set "
+            "was not finished"
+        )
+    for file in plan.to_discard:
+        assert file.target
+        file.target.unlink(missing_ok=True)
+    group_of = {file: group for group in plan.groups for file in group}
+    n_done: Counter[InputFile] = Counter()  # by the first file of each set
+
+    def end_set(file: InputFile, _: Outcome[Any]) -> None:
+        group = group_of.get(file, [file])
+        n_done[group[0]] += 1
+        if n_done[group[0]] == len(group):
+            receipts.remove(group)
+
+    if any(len(group) > 1 for group in plan.groups):
+        write = functools.partial(receipts.write_with_receipt, write)
+    return loop.for_each_file(write, plan.to_write, on_done=end_set, **workers)
+
+
+def _compare_file(
+    options: argparse.Namespace,
+    settings: InputSettings | None,
+    entropy: int,
+    shared: dict[InputFile, StartAndSize],
+    file: InputFile,
+) -> Any:
+    """In a worker: do as `write_file`, but only compare with the output."""
+    without_previews = vars(options) | {"plot": False, "report": None}
+    options = argparse.Namespace(**without_previews)
+
+    def write(scratch: InputFile) -> Any:
+        own = {scratch: shared[file]} if file in shared else {}
+        return write_file(
+            options, settings, entropy, False, own, None, scratch
+        )
+
+    return existing.compare_output(write, file)
 
 
 def _share_within_groups(
@@ -130,6 +237,12 @@ def _tally(
     if n_kept:
         parts.append(f"{n_kept} kept from before (--overwrite replaces them)")
     return ", ".join(parts)
+
+
+def _how_to_finish(options: argparse.Namespace) -> str:
+    if options.overwrite:
+        return "Run the same command again. With --overwrite, it starts anew."
+    return "Run the same command again to finish."
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
@@ -212,6 +325,7 @@ DENOISE_COMMAND = flags.Command(
     ),
     add_flags=_add_denoise_flags,
     run=lambda options: _restore_files(options, inputs.for_responses(options)),
+    how_to_finish=_how_to_finish,
 )
 DECONVOLVE_COMMAND = flags.Command(
     summary="turn recordings of an excitation into responses",
@@ -224,6 +338,7 @@ DECONVOLVE_COMMAND = flags.Command(
     run=lambda options: _restore_files(
         options, inputs.for_recordings(options)
     ),
+    how_to_finish=_how_to_finish,
 )
 INPAINT_COMMAND = flags.Command(
     summary="fill gaps in responses",
@@ -233,6 +348,7 @@ INPAINT_COMMAND = flags.Command(
     ),
     add_flags=_add_inpaint_flags,
     run=lambda options: _restore_files(options, inputs.for_gaps(options)),
+    how_to_finish=_how_to_finish,
 )
 FINISH_COMMAND = flags.Command(
     summary="trim, normalise and convert responses without restoring them",
@@ -242,4 +358,5 @@ FINISH_COMMAND = flags.Command(
     ),
     add_flags=_add_finish_flags,
     run=lambda options: _restore_files(options, None),
+    how_to_finish=_how_to_finish,
 )

@@ -31,11 +31,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     options = build_parser().parse_args(arguments)
     terminal.set_up(quiet=options.quiet)
+    command = COMMANDS[options.command]
     try:
-        succeeded = COMMANDS[options.command].run(options)
+        succeeded = command.run(options)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        log.error("It was interrupted. Run the same command again to finish.")
+        log.error(f"It was interrupted. {command.how_to_finish(options)}")
         return _EXIT_INTERRUPTED
     except BrokenPipeError:
         # The reader, such as `head`, has left; Python would complain at exit.
@@ -43,8 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _EXIT_FAILED
     except BrokenExecutor:
         log.error(
-            "The worker processes stopped working. Run the command again to "
-            "finish, without --jobs if it happens again."
+            "The worker processes stopped working. "
+            f"{command.how_to_finish(options)} Leave out --jobs if it happens "
+            "again."
         )
         return _EXIT_FAILED
     except (OSError, ValueError) as error:

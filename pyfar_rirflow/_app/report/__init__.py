@@ -8,6 +8,10 @@ overview.py
     The first screen of a report: the result, the verdict and what to repeat.
 grid.py
     Room parameters with the bands as columns, and their text for a terminal.
+wide.py
+    The values with one row for each response.
+stored.py
+    The results of positions as JSON, which a later run reads.
 workbook.py
     The report as an ``.xlsx`` file.
 page.py

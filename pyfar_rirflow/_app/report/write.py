@@ -10,7 +10,7 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, Literal, TypeAlias, cast
 
 import pyfar as pf
 
@@ -30,6 +30,7 @@ from pyfar_rirflow._app.report.report import (
     describe_settings,
     evaluate_position,
 )
+from pyfar_rirflow._app.report.wide import wide_table
 from pyfar_rirflow._app.report.workbook import write_workbook
 from pyfar_rirflow._findings.finding import one_line, warn_of
 from pyfar_rirflow._findings.messages import (
@@ -42,6 +43,8 @@ from pyfar_rirflow._parameters.interval import check_interval
 from pyfar_rirflow._parameters.table import Table, records
 
 Position: TypeAlias = pf.Signal | Posterior
+# A table has a row for each value, each value of the mean, or each response.
+TableLayout: TypeAlias = Literal["long", "mean", "wide"]
 
 REPORT_FORMATS = {
     ".html": "page",
@@ -154,11 +157,11 @@ def write(
     *,
     overwrite: bool,
     table_format: str | None = None,
-    only_mean: bool = False,
+    layout: TableLayout = "long",
 ) -> None:
     """Write a report in the format of the suffix, or in ``table_format``.
 
-    With ``only_mean``, a table holds only the mean over the positions.
+    ``layout`` applies to tables, and not to a page or a workbook.
     """
     report_format = table_format or REPORT_FORMATS[path.suffix.lower()]
     with atomic.replacing(path, overwrite=overwrite) as partial:
@@ -168,18 +171,17 @@ def write(
             partial.write_text(parameter_page(report), "utf-8")
         elif report_format == "csv":
             # Given a path, the table adds the byte order mark if it needs one.
-            table = report.average if only_mean else report.values
-            table.to_csv(partial)
+            _table_of(report, layout).to_csv(partial)
         else:
-            text = table_text(report, report_format, only_mean=only_mean)
+            text = table_text(report, report_format, layout)
             partial.write_text(text, "utf-8")
 
 
-def table_text(report: Report, table_format: str, *, only_mean: bool) -> str:
+def table_text(report: Report, table_format: str, layout: TableLayout) -> str:
     """Return the values of a report in one of the `TABLE_FORMATS`."""
     if table_format == "table":
-        return _terminal_text(report, only_mean)
-    table = report.average if only_mean else report.values
+        return _terminal_text(report, only_mean=layout == "mean")
+    table = _table_of(report, layout)
     if table_format == "json":
         return json_text(table)
     text = io.StringIO()
@@ -197,6 +199,12 @@ def json_text(table: Table) -> str:
         for row in records(table)
     )
     return "[\n  " + ",\n  ".join(map(json.dumps, rows)) + "\n]\n"
+
+
+def _table_of(report: Report, layout: TableLayout) -> Table:
+    if layout == "wide":
+        return wide_table(report)
+    return report.average if layout == "mean" else report.values
 
 
 def _terminal_text(report: Report, only_mean: bool) -> str:

@@ -1,19 +1,15 @@
 """``--manifest`` lists what came of each file."""
 
-import csv
-import json
 from pathlib import Path
 
 import pytest
-from commands import ROOM
+from commands import ROOM, rows_of
 from folders import save
 from rooms import record, room, sweep
 
 
 def manifest_entries(name):
-    with open(name, encoding="utf-8-sig", newline="") as file:
-        rows = json.load(file) if "json" in name else csv.DictReader(file)
-        return {Path(row["file"]).stem: row for row in rows}
+    return {Path(row["file"]).stem: row for row in rows_of(name)}
 
 
 def test_the_manifest_and_the_closing_line_tell_each_outcome(run_on_folder):
@@ -53,7 +49,7 @@ def test_a_manifest_keeps_other_runs_and_names_foreign_outputs(run_on_folder):
     run_on_folder("denoise in/room.wav -o first --manifest m.json")
     Path("out").mkdir()
     save("out/clipped.wav", ROOM)
-    run_on_folder("denoise in/clipped.wav -o out --manifest m.json")
+    run_on_folder("denoise in/clipped.wav -o out --manifest m.json", 1)
     found = manifest_entries("m.json")
     assert found["room"]["outcome"] == "restored"
     assert "--overwrite" in found["clipped"]["error"]
