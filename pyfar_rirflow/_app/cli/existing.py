@@ -214,9 +214,7 @@ def _check_replaceable(existing: list[InputFile], origins: _Origins) -> None:
 
 def _has_same_options(row: ManifestRow, manifest: Manifest) -> bool:
     """Tell whether a row was made with these options, and the given seed."""
-    has_seed = manifest.seed is None or str(row.get("seed")) == str(
-        manifest.seed
-    )
+    has_seed = manifest.seed in (None, row.get("seed"))
     return (
         has_seed and row.get("options_checksum") == manifest.options_checksum
     )

@@ -38,6 +38,8 @@ _IS_MID_OCTAVE = np.isin(OCTAVES, (500, 1000))
 _WORK_PER_WRITING = 20
 # Another run holds the lock for seconds at most. This is chosen by hand.
 _LOCK_TIMEOUT_SECONDS = 120
+# The empty lock file stays, and colleagues who share the folder must open it.
+_LOCK_PERMISSIONS = 0o666
 # These options say where and how the work is done, and change no result. The
 # seed does, but has a column of its own.
 _OPTIONS_OF_THE_RUN = frozenset(
@@ -250,7 +252,9 @@ class Manifest:
         path = self.places.hidden("lock")
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with filelock.FileLock(path, timeout=_LOCK_TIMEOUT_SECONDS):
+            with filelock.FileLock(
+                path, timeout=_LOCK_TIMEOUT_SECONDS, mode=_LOCK_PERMISSIONS
+            ):
                 yield
         except filelock.Timeout:
             raise TimeoutError(

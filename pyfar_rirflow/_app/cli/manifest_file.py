@@ -9,6 +9,7 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -112,7 +113,13 @@ def _csv_rows(text: str) -> Iterator[tuple[str, ManifestRow]]:
     n_above, separator = _heading_line(lines)
     # The warnings of one file may exceed the usual limit of a cell.
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    reader = csv.reader(lines[n_above:], delimiter=separator, strict=True)
+    reader = csv.reader(
+        lines[n_above:],
+        delimiter=separator,
+        # Unless the heading has such spaces, one may begin a file's name.
+        skipinitialspace=lines[n_above].count(f"{separator} ") > 1,
+        strict=True,
+    )
     try:
         names = [_column_name(x) for x in next(reader)]
         _check_columns(names, "Its heading")
@@ -188,6 +195,9 @@ def _checked_row(cells: ManifestRow, place: str) -> ManifestRow:
             f"{place} has the outcome {row['outcome']!r}, which is none of "
             f"{', '.join(_MANIFEST_OUTCOMES)}."
         )
+    # A program may have taken the seeds for decimal numbers.
+    if seed := re.fullmatch(r"(\d+)([.,]0*)?", str(row["seed"])):
+        row["seed"] = int(seed[1])
     row["dynamic_range"] = _decibels(row["dynamic_range"], place)
     return row
 

@@ -65,7 +65,13 @@ class ResultStore:
 
     def save(self, unit: Sequence[InputFile], outcome: Outcome[Any]) -> None:
         """Keep a result. A unit that failed is tried again by the next run."""
-        if self._manifest.path and outcome.error is None:
+        if not self._manifest.path or outcome.error is not None:
+            return
+        # The worker may have read a newer file than the checksum stands for.
+        if all(
+            checksums.of_file(x.path) == self._manifest.input_checksum(x.path)
+            for x in unit
+        ):
             warnings = [with_flags(x) for x in outcome.warnings]
             kept = {"result": outcome.result, "warnings": warnings}
             self._write(self._name_of_unit(unit), kept)

@@ -1,10 +1,12 @@
-"""Files come in the order in which people count them."""
+"""Files come in the order in which people count them, however they end."""
 
+import threading
 from pathlib import Path
 
+import joblib
 import pytest
 
-from pyfar_rirflow._app.batch import paths
+from pyfar_rirflow._app.batch import loop, paths
 from pyfar_rirflow._app.batch.order import in_natural_order
 
 
@@ -29,3 +31,24 @@ def test_a_folder_is_listed_as_people_count(tmp_path):
 def test_a_shells_order_is_corrected_and_a_users_is_kept(given, expected):
     inputs = [Path(name) for name in given.split()]
     assert list(map(str, in_natural_order(inputs))) == expected.split()
+
+
+def test_a_result_is_handed_over_while_it_waits_for_a_slow_file():
+    files = [paths.InputFile(Path(x), x) for x in ("slow", "quick")]
+    is_saved = threading.Event()
+
+    def work(file):
+        return file.name == "quick" or is_saved.wait(timeout=60)
+
+    with (
+        joblib.parallel_config("threading"),
+        loop.for_each_file(
+            work,
+            files,
+            n_jobs=2,
+            progress=False,
+            on_done=lambda *_: is_saved.set(),
+        ) as outcomes,
+    ):
+        found = [(file.name, outcome.result) for file, outcome in outcomes]
+    assert found == [("slow", True), ("quick", True)]

@@ -188,6 +188,22 @@ def test_a_damaged_result_is_made_again(run_on_seats, analysed):
     assert Path("labels.csv").read_bytes() == whole
 
 
+def test_a_file_that_changes_during_the_run_is_not_kept(
+    run_on_seats, analysed, monkeypatch
+):
+    analyze_file = analyze.analyze_file
+
+    def change_and_analyze(*arguments):
+        save_seat("a.wav", 2)
+        return analyze_file(*arguments)
+
+    monkeypatch.setattr(analyze, "analyze_file", change_and_analyze)
+    for _ in range(2):
+        save_seat("a.wav", 1)
+        run_on_seats("analyze a.wav --draws 2 --manifest m.json")
+    assert analysed == ["a.wav", "a.wav"]
+
+
 def test_without_a_manifest_nothing_is_promised(run_on_seats, interrupt):
     interrupt(analyze, "analyze_file", 1)
     said = run_on_seats(f"{ANALYZE} -o a.csv", 130).err

@@ -74,6 +74,7 @@ def test_version_1_opens_whole(run_on_seats, name, folder):
         ("sep=;\r\n" + with_semicolons(VERSION_1_CSV)).encode("utf-8-sig"),
         with_semicolons(VERSION_1_CSV).replace(";", "\t").encode("utf-16"),
         VERSION_1_CSV.replace(HEADING, HEADING.upper()).encode(),
+        with_semicolons(VERSION_1_CSV).replace(";", "; ").encode(),
         VERSION_1_CSV.replace("restored", "Restored").encode(),
         f"My runs,,\n,,\n{VERSION_1_CSV},,,,,,\n".encode(),
     ],
