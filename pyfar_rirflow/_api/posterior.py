@@ -13,6 +13,7 @@ from pyfar_rirflow._checks import check_limits, positive_integer
 from pyfar_rirflow._dsp.types import Array, Seed
 from pyfar_rirflow._findings.finding import Finding, warn_of
 from pyfar_rirflow._fit.settings import Fast
+from pyfar_rirflow._parameters.corrections import ChannelCorrections
 from pyfar_rirflow._parameters.curves import median_curves
 from pyfar_rirflow._parameters.evaluate import (
     parameter_table,
@@ -56,7 +57,11 @@ class Posterior:
     """
 
     def __init__(
-        self, problem: Problem, method: Method, progress: bool
+        self,
+        problem: Problem,
+        method: Method,
+        progress: bool,
+        corrections: ChannelCorrections | None = None,
     ) -> None:
         settings = method_settings(method)
         if not isinstance(settings, Fast):
@@ -65,6 +70,7 @@ class Posterior:
                 "paper's method, call the restoration with several seeds."
             )
         self._result = observe_and_fit(problem, settings, progress)
+        self._corrections = corrections
         self._summary = self._result.summary
         warn_of(self._summary.sentences(warnings=True))
 
@@ -310,7 +316,7 @@ class Posterior:
         """
         n_draws, level = check_interval(n_draws, level)
         evaluations = plan_evaluations(
-            self._result, num_fractions, include, reference
+            self._result, num_fractions, include, reference, self._corrections
         )
         rng = generator(seed)
         return parameter_table(

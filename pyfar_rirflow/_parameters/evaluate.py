@@ -19,6 +19,7 @@ from pyfar_rirflow._parameters.calibration import (
     Widening,
     calibrated,
 )
+from pyfar_rirflow._parameters.corrections import ChannelCorrections
 from pyfar_rirflow._parameters.definitions import (
     BROADBAND,
     NO_BAND,
@@ -66,6 +67,8 @@ class Evaluation:
         The reference of G, (channel, band), if the user gave one.
     reference_findings
         What is wrong with that reference.
+    corrections
+        The flat gains and delays, which the parameters of a pair need.
     """
 
     names: tuple[str, ...]
@@ -73,6 +76,7 @@ class Evaluation:
     onsets: Array
     free_field_energy: Array | None = None
     reference_findings: tuple[Finding, ...] = ()
+    corrections: ChannelCorrections | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -117,7 +121,15 @@ def parameter_table(
         # 5. For comparison, evaluate the noisy response by Lundeby's method.
         conventional = _evaluate_noisy(result, evaluation, lengths, judgement)
         tables.append(
-            _rows(result, evaluation, interval, level, judgement, conventional)
+            table_rows(
+                result.channel_names,
+                _has_row(evaluation),
+                evaluation,
+                interval,
+                level,
+                judgement,
+                conventional,
+            )
         )
     return concatenated(tables)
 
@@ -128,6 +140,7 @@ def plan_evaluations(
     num_fractions: int,
     include: str | Iterable[str],
     reference: pf.Signal | None,
+    corrections: ChannelCorrections | None = None,
 ) -> list[Evaluation]:
     """Check these arguments of ``Posterior.parameters``, and say what to do.
 
@@ -139,14 +152,20 @@ def plan_evaluations(
     chosen = set(USUAL)
     for request in included:
         chosen.update(ON_REQUEST[request])
+    corrections = corrections or ChannelCorrections.none()
+    corrections = corrections.flat(result.cshape)
     free_field = None
     findings: tuple[Finding, ...] = ()
     if reference is not None:
         chosen.add("G")
         free_field, findings = free_field_energy(reference, result, bands)
+        # G is a ratio, so a channel's gain may as well lower its reference.
+        free_field = free_field / corrections.gains[:, None] ** 2
     names = tuple(name for name in PARAMETERS if name in chosen)
     onsets = np.nan_to_num(result.direct_lags).astype(int)
-    evaluations = [Evaluation(names, bands, onsets, free_field, findings)]
+    evaluations = [
+        Evaluation(names, bands, onsets, free_field, findings, corrections)
+    ]
 
     # DRR always comes with its broadband value.
     wanted = BROADBAND if "broadband" in included else ("DRR",)
@@ -250,17 +269,18 @@ def _pair_parameters(
 
     ``samples`` is one draw of all channels, (channel, sample).
     """
+    assert evaluation.corrections
+    pair, onsets = evaluation.corrections.applied(
+        samples, evaluation.onsets, slice(first, first + 2)
+    )
     is_lateral = "JLF" in evaluation.names
-    if is_lateral:
-        # The figure of eight has its null towards the direct sound, so only
-        # the omnidirectional channel tells the onset.
-        onset = evaluation.onsets[first]
-    else:
-        onset = evaluation.onsets[first : first + 2].min()
-    if not samples[first : first + 2, onset + 1 :].any(axis=1).all():
+    # The figure of eight has its null towards the direct sound, so only the
+    # omnidirectional channel tells the onset.
+    onset = onsets[0] if is_lateral else onsets.min()
+    if not pair[:, onset + 1 :].any(axis=1).all():
         return {}
-    one = FilteredResponse(samples[first], onset, evaluation.bands)
-    other = FilteredResponse(samples[first + 1], onset, evaluation.bands)
+    one = FilteredResponse(pair[0], onset, evaluation.bands)
+    other = FilteredResponse(pair[1], onset, evaluation.bands)
     if is_lateral:
         return {"JLF": formulas.lateral_fraction(one, other)}
     return formulas.interaural_correlations(one, other)
@@ -318,16 +338,20 @@ def _evaluate_noisy(
     return np.where(judgement.has_value | is_short, values, np.nan)
 
 
-def _rows(
-    result: Result,
+def table_rows(
+    channel_names: Array,
+    has_row: Array,
     evaluation: Evaluation,
     interval: Interval,
     level: float,
     judgement: Judgement,
     conventional: Array,
 ) -> Table:
-    """Turn arrays of (channel, parameter, band) into the table's columns."""
-    rows = np.nonzero(_has_row(evaluation))
+    """Turn arrays of (channel, parameter, band) into the table's columns.
+
+    ``has_row`` tells which of their values the table lists.
+    """
+    rows = np.nonzero(has_row)
     channel, parameter, band = rows
     names = np.array(evaluation.names)
     units = np.array([PARAMETERS[name].unit for name in evaluation.names])
@@ -336,7 +360,7 @@ def _rows(
     has_no_band = (names[parameter] == "STI") | is_broadband
     has_value = judgement.has_value[rows]
     return Table(
-        channel=result.channel_names[channel],
+        channel=channel_names[channel],
         frequency=np.where(has_no_band, NO_BAND, frequency),
         parameter=names[parameter],
         unit=units[parameter],
