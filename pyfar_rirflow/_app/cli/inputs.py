@@ -2,7 +2,8 @@
 
 `for_responses`, `for_recordings` and `for_gaps` check the flags, and read the
 further files that they name. That happens once, before any work. The resulting
-`InputSettings` go to the workers, which apply them to each signal.
+`InputSettings` go to the workers, which add the conventions of each file with
+`InputSettings.for_file`, and apply them to its signals.
 """
 
 import argparse
@@ -24,12 +25,14 @@ from pyfar_rirflow._api.problem import (
 )
 from pyfar_rirflow._app.cli import terminal
 from pyfar_rirflow._app.files import formats
+from pyfar_rirflow._app.files.conventions import Ambisonics, Conventions
 from pyfar_rirflow._app.files.labels import read_gaps
 from pyfar_rirflow._checks import counted
 from pyfar_rirflow._dsp.resampling import resample
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import warn
 from pyfar_rirflow._fit.settings import Fast
+from pyfar_rirflow._parameters.corrections import ChannelCorrections
 from pyfar_rirflow._result.note import attach_note, read_note
 
 # A response lasts under a minute, and its first 60 samples are rarely damaged.
@@ -47,8 +50,11 @@ class InputSettings:
         As in `denoising` and ``denoise``. The onset is in seconds.
     channels
         The channels to use, if the user chose some.
-    is_ambisonic
-        Whether only W is used, unless the user chose channels.
+    conventions, noise_conventions
+        What the input file and the file of the noise say about their channels.
+    components
+        The ambisonic components to use, unless the user chose channels. An
+        analysis has W, and a restoration has "", which stands for all.
     gaps, gap_unit
         Only for inpainting: the start and the stop of each gap, (gap, 2).
     excitation, loopback
@@ -66,7 +72,9 @@ class InputSettings:
     onset: float | None
     measured_only: bool
     channels: list[int] | None
-    is_ambisonic: bool = False
+    conventions: Conventions = Conventions()
+    noise_conventions: Conventions = Conventions()
+    components: str = ""
     gaps: ArrayLike | None = None
     gap_unit: str = "samples"
     excitation: pf.Signal | None = None
@@ -82,11 +90,31 @@ class InputSettings:
         """Whether the inputs are raw recordings, and not responses."""
         return self.excitation is not None or self.loopback is not None
 
+    @property
+    def picks_components(self) -> bool:
+        """Whether the channels are chosen by their ambisonic components."""
+        is_ambisonic = self.conventions.ambisonics is not None
+        return is_ambisonic and bool(self.components) and not self.channels
+
+    def for_file(self, path: Path) -> "InputSettings":
+        """Return the settings with the conventions of a file."""
+        conventions = formats.read_conventions(path)
+        if stored := conventions.ambisonics:
+            ambisonics = stored.beside_loopback(self.loopback)
+            conventions = replace(conventions, ambisonics=ambisonics)
+            omni = ambisonics.order.find("W")
+            if omni != stored.order.index("W") and not self.channels:
+                warn(
+                    f"The file's header has W in channel {self.loopback}, "
+                    f"which is the loopback. Channel {omni} was taken as W."
+                )
+        return replace(self, conventions=conventions)
+
     def problem(self, signal: pf.Signal) -> Problem:
         """Return what there is to solve for a signal of a file."""
         measured = self.measured(signal)
         played = self.played(signal)
-        noise = self._matched(self.noise, signal)
+        noise = self._noise_for(signal)
         if self.is_recording:
             n_samples = None
             if self.seconds:
@@ -116,16 +144,25 @@ class InputSettings:
 
     def measured(self, signal: pf.Signal) -> pf.Signal:
         """Return the channels to restore."""
-        if self.channels:
-            return pick_channels(signal, self.channels, "--channel")
-        if self.loopback is not None:
-            return _without_loopback(signal, self.loopback)
-        if self.is_ambisonic:  # W is the first channel along the last axis.
-            indices = np.arange(math.prod(signal.cshape))
-            return _with_channels(
-                signal, indices.reshape(signal.cshape)[..., :1]
-            )
-        return signal
+        indices = self._indices(signal.cshape)
+        if np.array_equal(indices, _all_indices(signal.cshape)):
+            return signal
+        return _with_channels(signal, indices)
+
+    def measured_channels(self, signal: pf.Signal) -> list[int]:
+        """Return the flat indices of the channels to restore."""
+        return self._indices(signal.cshape).ravel().tolist()
+
+    def corrections(self, signal: pf.Signal) -> ChannelCorrections:
+        """Return the file's gains and delays of the channels to restore."""
+        gains = np.ones(signal.cshape)
+        if self.conventions.ambisonics:
+            gains *= self.conventions.ambisonics.channel_gains
+        delays = self.conventions.delays
+        if delays is None:
+            delays = np.zeros(signal.cshape)
+        indices = self._indices(signal.cshape)
+        return ChannelCorrections(gains.take(indices), delays.take(indices))
 
     def played(self, signal: pf.Signal) -> pf.Signal | None:
         """Return the excitation of a recording; a response has none."""
@@ -134,6 +171,45 @@ class InputSettings:
         if self.loopback is not None:
             return pick_channels(signal, [self.loopback], "--loopback")
         return None
+
+    def _indices(self, cshape: tuple[int, ...]) -> Array:
+        """Return the flat indices of the channels to use, in their cshape."""
+        if self.channels:
+            return _checked_channels(cshape, self.channels, "--channel")
+        indices = _all_indices(cshape)
+        if self.loopback is not None:
+            indices = _without_loopback(cshape, self.loopback)
+        ambisonics = self.conventions.ambisonics
+        if ambisonics and self.components:
+            chosen = [ambisonics.order.index(x) for x in self.components]
+            indices = _all_indices(cshape)[..., chosen]
+        if self.components and self.conventions.has_harmonic_emitters:
+            indices = indices.take([0], self.conventions.axes.index("emitter"))
+        return indices
+
+    def _noise_for(self, signal: pf.Signal) -> pf.Signal | None:
+        """Return the recorded noise of the channels to restore."""
+        noise = self.noise
+        ambisonics = self.conventions.ambisonics
+        if noise is None or ambisonics is None:
+            return self._matched(noise, signal)
+        of_noise = self.noise_conventions.ambisonics
+        n_channels = noise.cshape[-1]
+        if n_channels == 1 and self.components != "W":
+            # JLF measures the noise of its figures of eight in the input.
+            is_lateral = self.picks_components
+            return None if is_lateral else self._matched(noise, signal)
+        if of_noise is None:
+            of_noise = ambisonics.of_unmarked(n_channels, self.loopback)
+        elif n_channels == signal.cshape[-1]:
+            of_noise = of_noise.beside_loopback(self.loopback)
+        is_alike = of_noise == ambisonics and noise.cshape == signal.cshape
+        if of_noise is None or is_alike:
+            return self._matched(noise, signal)
+        # Each row of the indices names the same channels of its position.
+        indices = self._indices(signal.cshape)
+        channels = indices.ravel()[: indices.shape[-1]].tolist()
+        return _converted_noise(noise, of_noise, ambisonics, channels)
 
     def _matched(
         self, other: pf.Signal | None, signal: pf.Signal
@@ -147,8 +223,12 @@ class InputSettings:
 def for_responses(options: argparse.Namespace) -> InputSettings:
     """Return the settings for responses with a noise floor."""
     noise = None
+    noise_conventions = Conventions()
     if options.noise:
         noise = terminal.must_succeed(options.noise, formats.read_signal)
+        noise_conventions = terminal.must_succeed(
+            options.noise, formats.read_conventions
+        )
     method: Method = Fast(sudden_sounds=options.sudden_sounds)
     # Not every command has --method and --onset.
     if vars(options).get("method") == "paper":
@@ -164,6 +244,8 @@ def for_responses(options: argparse.Namespace) -> InputSettings:
         onset=vars(options).get("onset"),
         measured_only=options.command == "analyze",
         channels=options.channel,
+        noise_conventions=noise_conventions,
+        components="W" if options.command == "analyze" else "",
     )
 
 
@@ -211,17 +293,29 @@ def pick_channels(
     signal: pf.Signal, numbers: Sequence[int], flag: str
 ) -> pf.Signal:
     """Return these channels in this order; ``flag`` is for the errors."""
-    if len(signal.cshape) > 1:
+    indices = _checked_channels(signal.cshape, numbers, flag)
+    return _with_channels(signal, indices)
+
+
+def _checked_channels(
+    cshape: tuple[int, ...], numbers: Sequence[int], flag: str
+) -> Array:
+    """Return the channels that a flag names, if a signal has them."""
+    if len(cshape) > 1:
         raise ValueError(
             f"{flag} needs one row of channels, but the file holds "
-            f"{counted(signal.cshape)}. Leave it out."
+            f"{counted(cshape)}. Leave it out."
         )
-    if max(numbers) >= signal.cshape[0]:
+    if max(numbers) >= cshape[0]:
         raise ValueError(
             f"There is no channel {max(numbers)}. {flag} counts from 0, so "
-            f"the file's last channel is {signal.cshape[0] - 1}."
+            f"the file's last channel is {cshape[0] - 1}."
         )
-    return _with_channels(signal, np.array(numbers))
+    return np.array(numbers)
+
+
+def _all_indices(cshape: tuple[int, ...]) -> Array:
+    return np.arange(math.prod(cshape)).reshape(cshape)
 
 
 def _with_channels(signal: pf.Signal, indices: Array) -> pf.Signal:
@@ -238,14 +332,36 @@ def _with_channels(signal: pf.Signal, indices: Array) -> pf.Signal:
     return chosen
 
 
-def _without_loopback(signal: pf.Signal, loopback: int) -> pf.Signal:
-    others = [n for n in range(signal.cshape[0]) if n != loopback]
+def _without_loopback(cshape: tuple[int, ...], loopback: int) -> Array:
+    others = [n for n in range(cshape[0]) if n != loopback]
     if not others:
         raise ValueError(
             "The file holds only the loopback. Pass a recording with the "
             "microphone on another channel, or pass the loopback with -x."
         )
-    return pick_channels(signal, others, "--loopback")
+    return _checked_channels(cshape, others, "--loopback")
+
+
+def _converted_noise(
+    noise: pf.Signal,
+    of_noise: Ambisonics,
+    of_input: Ambisonics,
+    channels: list[int],
+) -> pf.Signal:
+    """Return the noise of some channels of the input, at their levels."""
+    sources = [of_noise.channel_like(of_input, x) for x in channels]
+    if None in sources:
+        raise ValueError(
+            f"The input has {len(of_input.order)} ambisonic channels in "
+            f"{of_input.normalization}, and --noise has {len(of_noise.order)} "
+            f"in {of_noise.normalization}. Record both in one format, or "
+            "leave out --noise."
+        )
+    indices = np.array(sources)
+    gains = np.take(of_noise.channel_gains, indices)
+    gains = gains / np.take(of_input.channel_gains, channels)
+    samples = noise.time[..., indices, :] * gains[:, None]
+    return pf.Signal(samples, noise.sampling_rate)
 
 
 def read_excitation(options: argparse.Namespace) -> pf.Signal | None:

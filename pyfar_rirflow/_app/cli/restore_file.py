@@ -36,7 +36,7 @@ def write_file(
     names. ``dry`` is the sound for the previews, (sample,).
     """
     assert file.target
-    measured = formats.read_signals(file.path)
+    measured, settings = _read(file, settings)
     restored, summaries = _restore_signals(
         measured, file, settings, entropy, progress
     )
@@ -46,12 +46,19 @@ def write_file(
     finished = loop.for_each_signal(
         finish, restored, _finishing_name(file), entropy
     )
+    # Only an audio file has a header of its channels, and it has one signal.
+    audio = measured.get("")
+    channels = None
+    if settings and audio is not None:
+        channels = settings.measured_channels(audio)
     formats.write_signals(
         file.path,
         file.target,
         finished,
         overwrite=options.overwrite,
         subtype=finishing.SUBTYPE_BY_BITS.get(options.bits),
+        channels=channels,
+        loopback=settings.loopback if settings else None,
     )
     if settings is None or not (options.plot or options.report):
         return summaries, {}
@@ -88,13 +95,21 @@ def measure_file(
     file: InputFile,
 ) -> list[StartAndSize]:
     """Restore a file in a worker, and measure its signals without writing."""
-    measured = formats.read_signals(file.path)
+    measured, settings = _read(file, settings)
     restored, _ = _restore_signals(measured, file, settings, entropy, progress)
     measure = functools.partial(finishing.measure_signal, options)
     results = loop.for_each_signal(
         measure, restored, _finishing_name(file), entropy
     )
     return list(results.values())
+
+
+def _read(
+    file: InputFile, settings: InputSettings | None
+) -> tuple[dict[str, pf.Signal], InputSettings | None]:
+    """Return the signals of a file, and the settings with its conventions."""
+    signals = formats.read_signals(file.path)
+    return signals, settings.for_file(file.path) if settings else None
 
 
 def _restore_signals(

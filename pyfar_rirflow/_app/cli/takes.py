@@ -164,6 +164,7 @@ def _split(options: argparse.Namespace) -> bool:
                 path,
                 signals={name: piece},
                 overwrite=options.overwrite,
+                channels=_channels_of_takes(options),
             )
             terminal.must_succeed(target, write)
     after_last = folder / _take_name(path, n_takes + 1, n_takes)
@@ -193,10 +194,16 @@ def _cut_into_takes(
         excitation = one_playback(played)
     elif excitation is not None:
         excitation = inputs.at_rate_of(recording, excitation)
-    if options.channel:
-        kept = [*options.channel, *loopback]
+    if kept := _channels_of_takes(options):
         recording = inputs.pick_channels(recording, kept, "--channel")
     return takes.split(recording, excitation)
+
+
+def _channels_of_takes(options: argparse.Namespace) -> list[int] | None:
+    """Return the chosen channels and then the loopback, or None for all."""
+    if options.channel and options.loopback is not None:
+        return [*options.channel, options.loopback]
+    return options.channel
 
 
 def _take_name(recording: Path, number: int, n_takes: int) -> str:

@@ -8,7 +8,14 @@ import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow._api.finish import Subtype, check_full_scale, check_subtype
-from pyfar_rirflow._app.files import atomic, audio, far, formats, sofa
+from pyfar_rirflow._app.files import (
+    ambisonic_marks,
+    atomic,
+    audio,
+    far,
+    formats,
+    sofa,
+)
 from pyfar_rirflow._checks import time_data
 from pyfar_rirflow._findings.messages import warn
 from pyfar_rirflow._result.note import attach_note, read_note
@@ -31,6 +38,8 @@ def read(path: str | os.PathLike[str]) -> pf.Signal:
     pyfar.Signal
         An audio file has the ``cshape`` ``(n_channels,)``, and a SOFA file has
         its receivers last. The delays and positions of SOFA are not read.
+        If the file says that it is ambisonic but not FuMa, the comment gains
+        a line that keeps :py:func:`write` from marking it as B-format.
 
     Raises
     ------
@@ -41,7 +50,12 @@ def read(path: str | os.PathLike[str]) -> pf.Signal:
     --------
     write : Write a signal with its note.
     """
-    return formats.read_signal(_as_path(path, "read(path)"))
+    source = _as_path(path, "read(path)")
+    signal = formats.read_signal(source)
+    ambisonics = formats.read_conventions(source).ambisonics
+    if ambisonics and not ambisonics.is_fuma:
+        signal.comment = ambisonic_marks.with_denial_of_fuma(signal.comment)
+    return signal
 
 
 def write(
@@ -64,6 +78,8 @@ def write(
         The suffix sets the format: ``.wav``, ``.flac``, ``.aiff``, ``.caf``,
         ``.w64`` or ``.far``. Missing folders are made. To keep the header of
         a measurement, or to write SOFA, use :py:func:`batch`.
+        ``.amb`` marks the channels as B-format and converts nothing, so they
+        must have the order and the levels of FuMa.
     subtype : "PCM_16" or "PCM_24", optional
         Round to integers, without dither; :py:func:`finish` adds that. By
         default, the samples are 32-bit floats, which may exceed 1. FLAC has
@@ -81,7 +97,8 @@ def write(
     Warns
     -----
     RestorationWarning
-        If an audio file loses the ``cshape``, or FLAC the level or the tail.
+        If an audio file loses the ``cshape``, or FLAC the level or the tail,
+        or if a ``.amb`` file cannot be marked as B-format.
 
     Examples
     --------

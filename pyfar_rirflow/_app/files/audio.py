@@ -18,9 +18,12 @@ import numpy as np
 import pyfar as pf
 import soundfile
 
-from pyfar_rirflow._app.files import chunks, tags
+from pyfar_rirflow._app.files import ambisonic_marks, chunks, tags
+from pyfar_rirflow._app.files.conventions import Conventions
+from pyfar_rirflow._app.files.edit import Edit, seconds_cut
 from pyfar_rirflow._app.files.header import (
     AudioHeader,
+    edited_header,
     family_of,
     read_header,
     write_header,
@@ -84,9 +87,13 @@ def is_audio(path: Path) -> bool:
         return bool(family_of(file))
 
 
-def is_ambisonic(path: Path) -> bool:
-    """Tell whether the suffix or the header says that a file is ambisonic."""
-    return path.suffix.lower() == ".amb" or read_header(path).is_ambisonic
+def conventions(path: Path) -> Conventions:
+    """Return what the header and the suffix say about the channels."""
+    with _opened(path) as (sound, _):
+        ambisonics = ambisonic_marks.ambisonics_of(
+            read_header(path), path.suffix, sound.channels
+        )
+    return Conventions(ambisonics=ambisonics)
 
 
 def read(path: Path) -> dict[str, pf.Signal]:
@@ -108,23 +115,31 @@ def write(
     target: Path,
     signals: dict[str, pf.Signal],
     subtype: str | None = None,
+    channels: list[int] | None = None,
+    loopback: int | None = None,
 ) -> None:
-    """Write the one signal with the metadata of ``source``.
+    """Write the one signal with the metadata of ``source`` that is true of it.
 
-    With a ``subtype``, PCM_16 or PCM_24, the samples must lie on its steps.
+    The further arguments are those of `formats.write_signals`.
     """
     (signal,) = signals.values()
     with _opened(source) as (original, file):
         header = _header(source, original)
-        texts = tags.with_comment(header.texts, signal.comment)
-        if math.prod(signal.cshape) == original.channels:
-            header = dataclasses.replace(header, texts=texts)
-        else:
-            # The channel layout of the source does not apply to the result.
-            header = AudioHeader(header.family, texts)
         float_subtype = "DOUBLE" if original.subtype == "DOUBLE" else "FLOAT"
+        subtype = subtype or float_subtype
         was_rf64 = chunks.signature(file) == b"RF64"
-    subtype = subtype or float_subtype
+        old_comment = with_moved_note(tags.comment(header.texts), file)
+        edit = _edit(original, old_comment, signal, subtype, channels)
+    ambisonics = ambisonic_marks.ambisonics_of(
+        header, source.suffix, edit.old_n_channels
+    )
+    if ambisonics:
+        ambisonics = ambisonics.beside_loopback(loopback)
+    texts = tags.with_comment(header.texts, signal.comment)
+    header = edited_header(dataclasses.replace(header, texts=texts), edit)
+    header = ambisonic_marks.marked_as_result(
+        header, target.suffix, ambisonics, edit
+    )
     _write_file(target, signal, header, subtype, was_rf64=was_rf64)
 
 
@@ -134,6 +149,8 @@ def write_new(path: Path, signal: pf.Signal, subtype: str) -> None:
     The ``subtype`` is FLOAT, PCM_16 or PCM_24.
     """
     header = AudioHeader("", tags.with_comment([], signal.comment))
+    n_channels = math.prod(signal.cshape)
+    header = ambisonic_marks.marked_as_new(header, path.suffix, n_channels)
     _write_file(path, signal, header, subtype, was_rf64=False)
 
 
@@ -142,6 +159,31 @@ def on_steps(samples: Array, subtype: str) -> Array:
     full_scale = 2 ** (8 * _BYTES_PER_SAMPLE[subtype] - 1)
     steps = np.round(samples * full_scale).clip(-full_scale, full_scale - 1)
     return steps / full_scale
+
+
+def _edit(
+    original: soundfile.SoundFile,
+    old_comment: str,
+    signal: pf.Signal,
+    subtype: str,
+    channels: list[int] | None,
+) -> Edit:
+    """Compare a result with the file that it was made of."""
+    n_channels = math.prod(signal.cshape)
+    channels = channels or list(range(original.channels))
+    start = seconds_cut(old_comment, signal.comment, original.samplerate)
+    rate = round(signal.sampling_rate)
+    old_times = (0, original.samplerate, original.frames)
+    return Edit(
+        channels=channels if len(channels) == n_channels else None,
+        start=start,
+        old_n_channels=original.channels,
+        old_rate=original.samplerate,
+        n_channels=n_channels,
+        rate=rate,
+        bits=8 * _BYTES_PER_SAMPLE[subtype],
+        keeps_times=(start, rate, signal.n_samples) == old_times,
+    )
 
 
 def _write_file(

@@ -14,6 +14,7 @@ from types import ModuleType
 import pyfar as pf
 
 from pyfar_rirflow._app.files import atomic, audio, far, sofa
+from pyfar_rirflow._app.files.conventions import Conventions
 
 _KIND_OF_SUFFIX = {
     **dict.fromkeys(audio.CONTAINERS, audio),
@@ -71,21 +72,13 @@ def output_name(name: str, file_format: str | None = None) -> str:
     return f"{name}.wav" if is_read_only(Path(name)) else name
 
 
-def axis_names(path: Path) -> tuple[str, ...]:
-    """Return the names of the cshape's axes, if the file has any."""
-    if kind_of(path) is not sofa:
-        return ()
+def read_conventions(path: Path) -> Conventions:
+    """Return what a file that can be read says about its channels."""
+    kind = _required_kind(path)
+    if kind is far:
+        return Conventions()
     with _HDF5_LOCK:
-        return sofa.axis_names(path)
-
-
-def is_ambisonic(path: Path) -> bool:
-    """Tell whether the file says that its channels are ambisonic, W first."""
-    kind = kind_of_input(path)
-    if kind is None or kind is far:
-        return False
-    with _HDF5_LOCK:
-        return kind.is_ambisonic(path)
+        return kind.conventions(path)
 
 
 def read_signals(path: Path) -> dict[str, pf.Signal]:
@@ -119,11 +112,15 @@ def write_signals(
     *,
     overwrite: bool,
     subtype: str | None = None,
+    channels: list[int] | None = None,
+    loopback: int | None = None,
 ) -> None:
     """Write ``source`` to ``target`` with its signals replaced.
 
     With the ``subtype`` of an integer format, the samples must lie on its
-    steps.
+    steps. ``channels`` are those of the source that the result holds, if it
+    does not hold all in their order. ``loopback`` is the source's channel of
+    the excitation. With these two, the header of an audio file stays true.
     """
     kind = _required_kind(source)
     if subtype and kind is not audio:
@@ -135,8 +132,8 @@ def write_signals(
         atomic.replacing(target, overwrite=overwrite) as partial,
         _HDF5_LOCK,
     ):
-        if subtype:
-            audio.write(source, partial, signals, subtype)
+        if kind is audio:
+            audio.write(source, partial, signals, subtype, channels, loopback)
         else:
             kind.write(source, partial, signals)
 

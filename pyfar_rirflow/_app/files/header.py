@@ -2,20 +2,20 @@
 
 These are the tags, the channel layout, and chunks such as the broadcast
 description. libsndfile drops most of them, and invents a channel mask of its
-own.
+own. What describes the samples is corrected for the result, or left out.
 """
 
-import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
-from pyfar_rirflow._app.files import chunks, tags
+from pyfar_rirflow._app.files import broadcast, chunks, ixml, layouts, tags
+from pyfar_rirflow._app.files.edit import Edit
 from pyfar_rirflow._findings.messages import warn
 
-# These chunks are copied as they are. They hold the broadcast description,
-# track names, ADM objects, channel layouts, AmbiX's adaptor matrix, and tags
-# that are not plain text.
+# These chunks go from a source to its result. They hold the broadcast
+# description, track names, ADM objects, channel layouts, AmbiX's adaptor
+# matrix, and tags that are not plain text.
 _COPIED_CHUNKS = {
     "WAV": (b"bext", b"iXML", b"axml", b"chna", b"id3 ", b"ID3 "),
     "AIFF": (b"CHAN", b"COMT", b"ID3 "),
@@ -32,11 +32,6 @@ _FLAC_MASK_KEY = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
 # a file without a layout is taken for mono or stereo anyway.
 _PLAIN_CHANNEL_MASKS = (None, 0, 0x4, 0x3)
 _PLAIN_APPLE_LAYOUTS = (b"\0\x64\0\1", b"\0\x65\0\2")
-# These layouts are B-format, and higher orders in ACN order with SN3D or N3D.
-_AMBISONIC_APPLE_LAYOUTS = (b"\0\x6b", b"\0\xbe", b"\0\xbf")
-# The first four tracks have these names in FuMa order and in ACN order.
-_AMBISONIC_TRACK_NAMES = ([b"W", b"X", b"Y", b"Z"], [b"W", b"Y", b"Z", b"X"])
-_IXML_TRACK_NAME = re.compile(rb"<NAME>\s*([^<]*?)\s*</NAME>")
 
 
 @dataclass(frozen=True)
@@ -54,7 +49,7 @@ class AudioHeader:
     has_ambisonic_guid
         Whether the sample format is marked as B-format.
     copied_chunks
-        The content of the chunks that are copied as they are, by name.
+        The content of the chunks that go to the result, by name.
     """
 
     family: str
@@ -62,18 +57,6 @@ class AudioHeader:
     channel_mask: int | None = None
     has_ambisonic_guid: bool = False
     copied_chunks: dict[bytes, bytes] = field(default_factory=dict)
-
-    @property
-    def is_ambisonic(self) -> bool:
-        """Whether the GUID, Apple's layout or the track names say so."""
-        copied = self.copied_chunks
-        apple_layout = copied.get(b"chan") or copied.get(b"CHAN", b"")
-        track_names = _IXML_TRACK_NAME.findall(copied.get(b"iXML", b""))
-        return (
-            self.has_ambisonic_guid
-            or apple_layout.startswith(_AMBISONIC_APPLE_LAYOUTS)
-            or track_names[:4] in _AMBISONIC_TRACK_NAMES
-        )
 
 
 def family_of(file: BinaryIO) -> str:
@@ -115,6 +98,40 @@ def read_header(path: Path) -> AudioHeader:
         has_ambisonic_guid=fmt[_GUID_TAIL_BYTES] == _AMBISONIC_GUID_TAIL,
         copied_chunks=copied,
     )
+
+
+def edited_header(header: AudioHeader, edit: Edit) -> AudioHeader:
+    """Correct the layouts and the chunks of a source for its result."""
+    copied = dict(header.copied_chunks)
+    if b"bext" in copied:
+        copied[b"bext"] = broadcast.edited_bext(copied[b"bext"], edit)
+    if b"iXML" in copied:
+        copied[b"iXML"] = ixml.edited_ixml(copied[b"iXML"], edit)
+    old_adm = copied.get(b"chna", b""), copied.get(b"axml", b"")
+    adm = broadcast.edited_adm(*old_adm, edit)
+    copied[b"chna"], copied[b"axml"] = adm
+    if any(old_adm) and not any(adm):
+        warn(
+            "The output lacks the input's ADM metadata, which describes other "
+            "channels or times. Add it again in an ADM editor."
+        )
+    mask = header.channel_mask
+    if not edit.keeps_channels:
+        mask = _edited_mask(mask, edit)
+        copied.pop(b"uuid", None)
+        for name in copied.keys() & {b"chan", b"CHAN"}:
+            copied[name] = layouts.apple_layout_of_channels(
+                copied[name], edit.channels or []
+            )
+    copied = {name: content for name, content in copied.items() if content}
+    return replace(header, channel_mask=mask, copied_chunks=copied)
+
+
+def _edited_mask(mask: int | None, edit: Edit) -> int | None:
+    """Return the mask of a choice of channels; a single one is plain mono."""
+    if mask is None or edit.n_channels == 1:
+        return None
+    return layouts.mask_of_channels(mask, edit.channels or [])
 
 
 def write_header(path: Path, header: AudioHeader) -> None:

@@ -17,6 +17,12 @@ import netCDF4
 import numpy as np
 import pyfar as pf
 
+from pyfar_rirflow._app.files.conventions import (
+    ACN_ORDER,
+    FIRST_ORDER,
+    Ambisonics,
+    Conventions,
+)
 from pyfar_rirflow._checks import check_limits
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import Message
@@ -25,7 +31,18 @@ from pyfar_rirflow._result.note import OWN_LINE_START, without_note
 # These names are those of SOFA (AES69).
 _SOFA_IR = "Data.IR"
 _SOFA_RATE = "Data.SamplingRate"
+_SOFA_DELAY = "Data.Delay"
 _SOFA_AXES = {"M": "measurement", "E": "emitter", "R": "receiver"}
+# The convention AmbisonicsDRIR has these values in the attributes
+# ChannelOrdering and Normalization. Up to the first order, SID is ordered as
+# FuMa, and maxN is SN3D.
+_DRIR_ORDERS = {b"acn": ACN_ORDER, b"fuma": FIRST_ORDER, b"sid": FIRST_ORDER}
+_DRIR_NORMALIZATIONS = {
+    b"sn3d": "SN3D",
+    b"maxn": "SN3D",
+    b"n3d": "N3D",
+    b"fuma": "FuMa",
+}
 # A copied variable keeps these settings of its compression and checksum.
 _NETCDF_FILTERS = ("zlib", "complevel", "shuffle", "fletcher32")
 # This encoding turns any bytes into text, and back into the same bytes.
@@ -62,22 +79,77 @@ def read(path: Path) -> dict[str, pf.Signal]:
     return {"": pf.Signal(samples, rates.item(), comment=comment)}
 
 
-def axis_names(path: Path) -> tuple[str, ...]:
-    """Return what each axis of the signal's cshape counts."""
+def conventions(path: Path) -> Conventions:
+    """Return what the file says about the channels of its signal."""
     with _open(path, "r") as dataset:
         variable = _responses(dataset)
-        names = [variable.dimensions[axis] for axis in _axis_order(variable)]
-    return tuple(_SOFA_AXES.get(name.upper(), name) for name in names[:-1])
+        sizes = {
+            variable.dimensions[axis]: variable.shape[axis]
+            for axis in _axis_order(variable)[:-1]
+        }
+        axes = tuple(_SOFA_AXES.get(name.upper(), name) for name in sizes)
+        ambisonics = None
+        if "receiver" in axes:
+            *_, n_receivers = sizes.values()
+            ambisonics = _ambisonic_receivers(dataset, n_receivers)
+        are_harmonics = _are_harmonics(dataset, "EmitterPosition")
+        return Conventions(
+            axes=axes,
+            ambisonics=ambisonics,
+            has_harmonic_emitters=are_harmonics and "emitter" in axes,
+            delays=_delays(dataset, sizes),
+        )
 
 
-def is_ambisonic(path: Path) -> bool:
-    """Tell whether the receivers are spherical harmonics."""
-    with _open(path, "r") as dataset:
-        receivers = dataset.variables.get("ReceiverPosition")
-        if receivers is None:
-            return False
-        kind = _text_attribute(receivers, "Type")
-    return kind.lower() == b"spherical harmonics"
+def _are_harmonics(dataset: netCDF4.Dataset, positions: str) -> bool:
+    """Tell whether this variable of positions counts spherical harmonics."""
+    if positions not in dataset.variables:
+        return False
+    return _keyword(dataset[positions], "Type") == b"spherical harmonics"
+
+
+def _ambisonic_receivers(
+    dataset: netCDF4.Dataset, n_receivers: int
+) -> Ambisonics | None:
+    """Return the components, if the receivers are spherical harmonics.
+
+    Only AmbisonicsDRIR states their order and their normalization. Elsewhere
+    they are taken as in the SOFA Toolbox, which has ACN and N3D.
+    """
+    is_drir = _keyword(dataset, "SOFAConventions") == b"ambisonicsdrir"
+    if not is_drir and not _are_harmonics(dataset, "ReceiverPosition"):
+        return None
+    responses = dataset[_SOFA_IR]
+    order = _DRIR_ORDERS.get(_keyword(responses, "ChannelOrdering"), ACN_ORDER)
+    stated = _DRIR_NORMALIZATIONS.get(_keyword(responses, "Normalization"))
+    return Ambisonics.of(
+        order, n_receivers, stated or "N3D", is_stated=stated is not None
+    )
+
+
+def _delays(dataset: netCDF4.Dataset, sizes: dict[str, int]) -> Array | None:
+    """Return the delay of each response in samples, or NaN if none fits.
+
+    ``sizes`` has the dimensions of the result, in their order. The file may
+    order them otherwise, and leave out those along which nothing changes.
+    """
+    if _SOFA_DELAY not in dataset.variables:
+        return None
+    variable = dataset[_SOFA_DELAY]
+    cshape = tuple(sizes.values())
+    if np.dtype(variable.dtype).kind not in "iuf":
+        return np.full(cshape, np.nan)
+    stored = np.ma.filled(variable[...], 0).astype(float)
+    if not stored.any():
+        return None
+    lengths = zip(variable.dimensions, stored.shape, strict=True)
+    varying = [name for name, length in lengths if length > 1]
+    order = [varying.index(name) for name in sizes if name in varying]
+    if len(order) < len(varying):
+        return np.full(cshape, np.nan)
+    shape = [size if name in varying else 1 for name, size in sizes.items()]
+    delays = stored.squeeze().transpose(order).reshape(shape)
+    return np.broadcast_to(delays, cshape)
 
 
 def write(source: Path, target: Path, signals: dict[str, pf.Signal]) -> None:
@@ -282,6 +354,11 @@ def _copy_attributes(source: Any, target: Any) -> None:
         # The fill value can only be set when a variable is created.
         if name != "_FillValue":
             target.setncattr(name, _attribute(source, name))
+
+
+def _keyword(owner: Any, name: str) -> bytes:
+    """Return a text attribute in lower case, and without padding."""
+    return _text_attribute(owner, name).strip(b" \0").lower()
 
 
 def _text_attribute(owner: Any, name: str) -> bytes:

@@ -13,7 +13,7 @@ import sofar
 
 from pyfar_rirflow import _checks
 from pyfar_rirflow._app.files.formats import (
-    axis_names,
+    read_conventions,
     read_signal,
     read_signals,
     write_signals,
@@ -68,7 +68,8 @@ def test_sofa_changes_only_its_responses(tmp_path, dimensions, cshape):
     assert (signal.cshape, signal.n_samples) == (cshape, 50)
     assert signal.sampling_rate == 16000
     sizes = {"measurement": 3, "emitter": 4, "receiver": 2}
-    assert tuple(sizes[name] for name in axis_names(source)) == cshape
+    axes = read_conventions(source).axes
+    assert tuple(sizes[name] for name in axes) == cshape
     write_signals(source, target, {"": signal * 2}, overwrite=False)
     with netCDF4.Dataset(target) as file:
         npt.assert_allclose(file["Data.IR"][:], 2 * samples, atol=1e-12)
