@@ -3,6 +3,8 @@
 - ``restore``: `denoise`, `inpaint` and the three deconvolutions.
 - ``problem``: their checked input.
 - ``steps``: observe, fit and draw. The default method begins here.
+- ``sets``: those steps for separate signals that are one set.
+- ``padding``: how a short response joins a set of longer ones.
 - ``paper``: the way to the paper's method.
 - ``posteriors``: `posterior`, its siblings, and `parameters`.
 - ``posterior``: the class `Posterior`.

@@ -17,13 +17,17 @@ from pyfar_rirflow._dsp.types import Array, Seed
 from pyfar_rirflow._findings.messages import Message, warn
 from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._paper import Paper
+from pyfar_rirflow._result.axes import JointAxis, joint_axes
 
 Method: TypeAlias = Literal["fast", "paper"] | Fast | Paper
 Noise: TypeAlias = ArrayLike | pf.Signal | None
 
-# The cost of a joint draw grows with the cube of the number of channels. The
-# limit is chosen by hand, and holds ambisonics of the tenth order.
-MAX_JOINT_CHANNELS = 128
+# The model of a set holds matrices over all pairs of channels. The limit is
+# chosen by hand, and holds two ears at each degree of a turn.
+MAX_JOINT_CHANNELS = 1024
+# The samples in all channels of a set of several measurements. The limit is
+# chosen by hand for its memory, and holds those ears for 1.9 s at 48 kHz.
+MAX_SET_SAMPLES = 2**26
 _FORMS_OF_GAPS = "(start, stop), a sequence of such pairs, or a boolean array"
 
 
@@ -98,35 +102,54 @@ def noise_per_channel(
     return [np.asarray(given[index]) for index in np.ndindex(cshape)]
 
 
-def joint_groups(cshape: tuple[int, ...], joint_axis: int | None) -> Array:
-    """Return flat channel indices, with one measurement in each row."""
-    indices = np.arange(math.prod(cshape)).reshape(cshape)
-    if joint_axis is None:
-        return indices.reshape(-1, 1)
-    if isinstance(joint_axis, bool) or not isinstance(
-        joint_axis, int | np.integer
-    ):
-        raise TypeError(
-            f"joint_axis must be an integer or None, not {joint_axis!r}."
-        )
-    if not -len(cshape) <= joint_axis < len(cshape):
-        raise ValueError(
-            f"joint_axis {joint_axis} is no axis of the cshape {cshape}. Use "
-            "-1 for its last axis, or None for independent channels."
-        )
-    if cshape[joint_axis] > MAX_JOINT_CHANNELS:
+def joint_groups(
+    cshape: tuple[int, ...], n_samples: int, joint_axis: JointAxis
+) -> Array:
+    """Return flat channel indices, with one set in each row.
+
+    A set that is too large falls apart into its measurements, which lie along
+    the last joint axis, or else into its channels.
+    """
+    axes = joint_axes(joint_axis, len(cshape))
+    n_joint = math.prod(cshape[axis] for axis in axes)
+    per_measurement = cshape[axes[-1]] if axes else 1
+    if per_measurement > MAX_JOINT_CHANNELS:
         warn(
             Message(
                 "The measurement has {count} channels, but at most {most} are "
-                "treated jointly. Each is restored on its own, with an "
-                "uncorrelated tail. Pass {independent_channels} if the "
-                "channels are separate measurements.",
-                count=cshape[joint_axis],
+                "treated jointly. Each channel is treated on its own instead, "
+                "with an uncorrelated tail. Pass {independent_channels} if "
+                "the channels are separate measurements.",
+                count=per_measurement,
                 most=MAX_JOINT_CHANNELS,
             )
         )
-        return indices.reshape(-1, 1)
-    return np.moveaxis(indices, joint_axis, -1).reshape(-1, cshape[joint_axis])
+        n_joint = 1
+    elif n_joint > per_measurement and (
+        excess := excess_of_set(n_joint, n_samples)
+    ):
+        warn(
+            f"{excess} Each measurement is treated on its own instead, so the "
+            "measurements share no evidence, and their tails are unrelated. "
+            "Split the set, or shorten its responses."
+        )
+        n_joint = per_measurement
+    indices = np.arange(math.prod(cshape)).reshape(cshape)
+    return np.moveaxis(indices, axes, range(-len(axes), 0)).reshape(
+        -1, n_joint
+    )
+
+
+def excess_of_set(n_channels: int, n_samples: int) -> str | None:
+    """Name the limit that a set of several measurements exceeds, if any."""
+    is_within = n_channels * n_samples <= MAX_SET_SAMPLES
+    if is_within and n_channels <= MAX_JOINT_CHANNELS:
+        return None
+    return (
+        f"The set has {n_channels} channels of up to {n_samples} samples, but "
+        f"the limit is {MAX_JOINT_CHANNELS} channels and {MAX_SET_SAMPLES} "
+        "samples in all."
+    )
 
 
 def onset_per_channel(

@@ -15,6 +15,7 @@ from pyfar_rirflow._api.problem import deconvolution, denoising, inpainting
 from pyfar_rirflow._dsp.types import Seed
 from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._parameters.table import Table
+from pyfar_rirflow._result.axes import JointAxis
 
 
 def posterior(
@@ -23,7 +24,7 @@ def posterior(
     noise: Noise = None,
     onset: ArrayLike | None = None,
     method: Literal["fast"] | Fast = "fast",
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> Posterior:
     """Return the posterior behind :py:func:`denoise`.
@@ -62,7 +63,7 @@ def parameters(
     noise: Noise = None,
     onset: ArrayLike | None = None,
     method: Literal["fast"] | Fast = "fast",
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     num_fractions: int = 1,
     include: str | Iterable[str] = (),
     reference: pf.Signal | None = None,
@@ -117,7 +118,7 @@ def posterior_inpaint(
     unit: Literal["samples", "s"] = "samples",
     noise: Noise = None,
     method: Literal["fast"] | Fast = "fast",
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> Posterior:
     """Return the posterior behind :py:func:`inpaint`.
@@ -154,7 +155,7 @@ def posterior_deconvolve(
     frequency_range: ArrayLike | None = None,
     noise: Noise = None,
     method: Literal["fast"] | Fast = "fast",
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> Posterior:
     """Return the posterior behind :py:func:`deconvolve`.
@@ -206,7 +207,7 @@ def posterior_deconvolve_robust(
     threshold: ArrayLike | None = None,
     noise: Noise = None,
     method: Literal["fast"] | Fast = "fast",
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> Posterior:
     """Return the posterior behind :py:func:`deconvolve_robust`.
@@ -260,7 +261,7 @@ def posterior_deconvolve_clipped(
     threshold: ArrayLike | None = None,
     noise: Noise = None,
     method: Literal["fast"] | Fast = "fast",
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> Posterior:
     """Return the posterior behind :py:func:`deconvolve_clipped`.

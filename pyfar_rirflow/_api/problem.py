@@ -17,6 +17,7 @@ from pyfar_rirflow._deconvolve.excitation import without_idle_side
 from pyfar_rirflow._dsp.clipping import UNCLIPPED, Clipping, find_clipping
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import Message
+from pyfar_rirflow._result.axes import JointAxis
 from pyfar_rirflow._result.note import restored_note
 from pyfar_rirflow._result.note_content import Note
 
@@ -109,7 +110,7 @@ class Problem:
 def denoising(
     signal: pf.Signal,
     noise: arguments.Noise = None,
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     *,
     onset: ArrayLike | None = None,
     measured_only: bool = False,
@@ -136,7 +137,7 @@ def inpainting(
     gaps: ArrayLike,
     unit: str,
     noise: arguments.Noise,
-    joint_axis: int | None,
+    joint_axis: JointAxis,
 ) -> Problem:
     """Describe responses with gaps, as `inpaint` takes them."""
     samples = _checks.time_data(signal)
@@ -159,7 +160,7 @@ def deconvolution(
     n_samples: int | None,
     frequency_range: ArrayLike | None,
     noise: arguments.Noise,
-    joint_axis: int | None,
+    joint_axis: JointAxis,
     threshold: ArrayLike | None = None,
     *,
     robust: bool = False,
@@ -168,8 +169,9 @@ def deconvolution(
     """Describe recordings of an excitation, as `deconvolve` takes them."""
     action = "deconvolved; the decay under the noise is synthetic."
     samples, excitations, excitation_of = _paired(system_output, system_input)
+    # The joint channels are chosen below, by the size of the excerpt.
     problem = _problem(
-        system_output, "system_output", samples, noise, joint_axis, action
+        system_output, "system_output", samples, noise, None, action
     )
     band = arguments.excited_range(frequency_range, problem.sampling_rate)
     if n_samples is not None:
@@ -211,7 +213,7 @@ def _problem(
     name: str,
     samples: Array,
     noise: arguments.Noise,
-    joint_axis: int | None,
+    joint_axis: JointAxis,
     action: str,
 ) -> Problem:
     """Describe what all problems have; ``samples`` is (*cshape, sample).
@@ -236,13 +238,15 @@ def _problem(
 
 
 def _groups(
-    samples: Array, cshape: tuple[int, ...], joint_axis: int | None
+    samples: Array, cshape: tuple[int, ...], joint_axis: JointAxis
 ) -> list[Array]:
     """Group the channels of (channel, sample) that are not silent."""
     has_sound = np.asarray(samples.any(axis=1))
     return [
         group[has_sound[group]]
-        for group in arguments.joint_groups(cshape, joint_axis)
+        for group in arguments.joint_groups(
+            cshape, samples.shape[1], joint_axis
+        )
         if has_sound[group].any()
     ]
 

@@ -13,6 +13,7 @@ from pyfar_rirflow._api.problem import (
 )
 from pyfar_rirflow._api.steps import restore
 from pyfar_rirflow._dsp.types import Seed
+from pyfar_rirflow._result.axes import JointAxis
 
 
 def denoise(
@@ -22,7 +23,7 @@ def denoise(
     onset: ArrayLike | None = None,
     method: Method = "fast",
     seed: Seed = None,
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> pf.Signal:
     """Remove the noise floor from room impulse responses.
@@ -51,11 +52,16 @@ def denoise(
     seed : optional
         Whatever :py:func:`numpy.random.default_rng` takes. The same seed
         gives the same result.
-    joint_axis : int or None, optional
+    joint_axis : int, tuple of int or None, optional
         The axis of the ``cshape`` along which the channels may be one
         measurement, the last by default. Those found to be related share
-        their evidence and keep their coherence. ``None`` treats each channel
-        on its own, as ``method="paper"`` always does.
+        their evidence and keep their coherence. Several axes make a *set*,
+        such as ``(0, 1)`` for head orientations by ears. ``None`` treats each
+        channel on its own, as ``method="paper"`` always does.
+
+        A set has at most 1024 channels and, if it holds several measurements,
+        2**26 samples in all. Past that there is a warning, and only the last
+        of the axes is joint, or none if that alone has too many channels.
     progress : bool, optional
         Whether to show a progress bar.
 
@@ -108,7 +114,7 @@ def inpaint(
     noise: Noise = None,
     method: Method = "fast",
     seed: Seed = None,
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> pf.Signal:
     """Fill gaps in room impulse responses.
@@ -169,7 +175,7 @@ def deconvolve(
     noise: Noise = None,
     method: Method = "fast",
     seed: Seed = None,
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> pf.Signal:
     """Find noise-free room impulse responses from a known excitation.
@@ -251,7 +257,7 @@ def deconvolve_robust(
     noise: Noise = None,
     method: Method = "fast",
     seed: Seed = None,
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> pf.Signal:
     """Deconvolve a recording with disturbances, such as a door slam.
@@ -322,7 +328,7 @@ def deconvolve_clipped(
     noise: Noise = None,
     method: Method = "fast",
     seed: Seed = None,
-    joint_axis: int | None = -1,
+    joint_axis: JointAxis = -1,
     progress: bool = False,
 ) -> pf.Signal:
     """Deconvolve a recording that was clipped.

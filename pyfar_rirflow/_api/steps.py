@@ -50,6 +50,13 @@ def restore(
         samples, result = observe_fit_draw(problem, settings, rng, progress)
     else:
         samples, result = _restore_by_paper(problem, settings, rng, progress)
+    return restored_signal(problem, samples, result)
+
+
+def restored_signal(
+    problem: Problem, samples: Array, result: Result
+) -> tuple[pf.Signal, Summary]:
+    """Wrap a draw, (channel, sample), and warn of what is in doubt."""
     if _is_same(samples, problem.samples):
         samples[:] = problem.samples
         unchanged = replace(result.summary, is_unchanged=True)
@@ -69,7 +76,7 @@ def observe_fit_draw(
     The draw lacks the delays of the result. Only one group of channels is held
     in memory at a time.
     """
-    n_samples, observed = _observe(problem, settings)
+    n_samples, observed = observe(problem, settings)
     samples = np.zeros((len(problem.samples), n_samples))
     summaries: dict[int, Summary] = {}
     for group in with_progress(problem.groups, progress, "measurement"):
@@ -81,7 +88,7 @@ def observe_fit_draw(
         posterior = _posterior(problem, group, observations, fit, n_samples)
         samples[group] = posterior.draw(rng)
         summaries |= summarise(posterior)
-    return samples, _result(problem, n_samples, summaries)
+    return samples, joined_result(problem, n_samples, summaries)
 
 
 @with_one_blas_thread
@@ -89,7 +96,7 @@ def observe_and_fit(
     problem: Problem, settings: Fast, progress: bool
 ) -> Result:
     """Take the first two steps, and keep all that is needed to draw later."""
-    n_samples, observed = _observe(problem, settings)
+    n_samples, observed = observe(problem, settings)
     posteriors = []
     summaries: dict[int, Summary] = {}
     for group in with_progress(problem.groups, progress, "measurement"):
@@ -98,11 +105,11 @@ def observe_and_fit(
         posterior = _posterior(problem, group, observations, fit, n_samples)
         posteriors.append(posterior)
         summaries |= summarise(posterior)
-    result = _result(problem, n_samples, summaries)
+    result = joined_result(problem, n_samples, summaries)
     return replace(result, posteriors=tuple(posteriors))
 
 
-def _observe(
+def observe(
     problem: Problem, settings: Fast
 ) -> tuple[int, Iterator[list[Observation]]]:
     """Return the length of a draw, and the observations of each group.
@@ -192,7 +199,7 @@ def _posterior(
     return gap_posterior(group, observations, fit, samples, missing)
 
 
-def _result(
+def joined_result(
     problem: Problem, n_samples: int, channels: dict[int, Summary]
 ) -> Result:
     """Join what was found in the channels, now and by an earlier run.
@@ -237,7 +244,7 @@ def _restore_by_paper(
 
     The default fit gives it the noise level, and inspects the input.
     """
-    n_samples, observed = _observe(problem, Fast())
+    n_samples, observed = observe(problem, Fast())
     floors: dict[int, float] = {}
     summaries: dict[int, Summary] = {}
     for group, observations in zip(problem.groups, observed, strict=True):
@@ -246,7 +253,7 @@ def _restore_by_paper(
         floors.update(zip(group, posterior.noise_rms(), strict=True))
         summaries |= summarise(posterior)
     samples = sample_flows(problem, n_samples, floors, settings, rng, progress)
-    result = _result(problem, n_samples, summaries)
+    result = joined_result(problem, n_samples, summaries)
     of_input = [x for x in result.summary.findings if KINDS[x.kind].of_input]
     summary = replace(result.summary, findings=tuple(of_input), is_paper=True)
     return samples, replace(result, summary=summary)

@@ -12,6 +12,8 @@ The files, in reading order:
 - ``draws.py``: the band energies of many draws, without their waveforms.
 - ``formulas.py``: T30, C80, STI and the rest, from those energies.
 - ``reference.py``: the free-field energy, to which the strength G refers.
+- ``corrections.py``: the gains and delays that a file keeps apart.
+- ``ambisonic.py``: JLF of a first-order sound field.
 - ``interval.py``: the median and the credible interval of the draws.
 - ``calibration.py``: what real rooms add to that interval.
 - ``status.py``: whether a value is measured, extrapolated or doubtful.

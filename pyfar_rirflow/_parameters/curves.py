@@ -1,13 +1,12 @@
 """The energy decay curves of a posterior's draws, for users and reports."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pyfar as pf
 from scipy.interpolate import make_interp_spline
 
-from pyfar_rirflow._draw.posterior import GroupPosterior
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import listed, warn
 from pyfar_rirflow._parameters.draws import GroupEnergies
@@ -43,9 +42,11 @@ def median_curves(
     n_times = max(math.ceil(durations.max() * _DECAY_CURVE_RATE_HZ), 2)
     times = np.arange(n_times) / _DECAY_CURVE_RATE_HZ
     shares = np.full((is_chosen.sum(), result.n_channels, n_times), np.nan)
-    for channel, levels in drawn_curves(
-        result.posteriors, range(result.n_channels), bands, times, n_draws, rng
+    channels = range(result.n_channels)
+    for _, channel, curves in drawn_curves(
+        [result], [channels], bands, n_draws, rng
     ):
+        levels = levels_at(curves, times)
         median_db = np.median(levels[:, is_chosen], axis=0)
         shares[:, channel] = 10 ** (median_db / 10)
 
@@ -66,28 +67,32 @@ def median_curves(
 
 
 def drawn_curves(
-    posteriors: Iterable[GroupPosterior],
-    channels: Collection[int],
+    results: Sequence[Result],
+    channels: Sequence[Collection[int]],
     bands: Bands,
-    times: Array,
     n_draws: int,
     rng: np.random.Generator,
-) -> Iterator[tuple[int, Array]]:
-    """Yield each of these channels with its curves in dB, (draw, band, time).
+) -> Iterator[tuple[int, int, pf.TimeData]]:
+    """Yield the index of a result, a channel, and its curves, (draw, band).
 
-    ``channels`` are flat indices, and ``times`` are seconds from the onset.
+    The results share their posteriors. ``channels`` has the flat indices that
+    are wanted of each.
     """
-    for posterior in posteriors:
-        if not any(channel in channels for channel in posterior.indices):
+    for posterior in results[0].posteriors:
+        wanted = [
+            (index, channel, number)
+            for index, result in enumerate(results)
+            for number, channel in result.channels_in(posterior).items()
+            if channel in channels[index]
+        ]
+        if not wanted:
             continue
-        group = GroupEnergies(posterior, bands, n_draws, rng)
-        for number, channel in enumerate(posterior.indices):
-            if channel in channels:
-                curves = group.of_channel(number, bands).decay_curves
-                yield channel, _levels_at(curves, times)
+        group = GroupEnergies(posterior, results, bands, n_draws, rng)
+        for index, channel, number in wanted:
+            yield index, channel, group.of_channel(number, bands).decay_curves
 
 
-def _levels_at(curves: pf.TimeData, times: Array) -> Array:
+def levels_at(curves: pf.TimeData, times: Array) -> Array:
     """Interpolate decay curves in dB at times in s, (*cshape, time)."""
     levels = 10 * np.log10(np.maximum(curves.time, _DECAY_CURVE_LEAST_SHARE))
     line = make_interp_spline(

@@ -18,7 +18,8 @@ The coefficients are summed in blocks of time, which grow longer with their
 distance from the onset.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +30,7 @@ from pyfar_rirflow._draw.posterior import GroupPosterior
 from pyfar_rirflow._dsp.basis import sums_between
 from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._parameters.filters import Bands, FilteredResponse
+from pyfar_rirflow._result.result import Result
 
 # A block lasts this share of its distance from the onset, but at least one
 # step of the filters. So a decay loses about 1 dB in a block at T30's end.
@@ -36,6 +38,9 @@ _ENERGY_BLOCK_GROWTH = 0.025
 # A tail with less than this share of the energy changes no parameter. It lets
 # a decay curve fall by 45 dB in a band that is 75 dB weaker than the whole.
 _NEGLIGIBLE_TAIL_SHARE = 10 ** (-120 / 10)
+# Past this many block energies, which take 256 MiB, a group keeps them in
+# single precision. The number is chosen by hand.
+_MOST_DOUBLE_ENERGIES = 2**25
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,8 @@ class GroupEnergies:
     """The energies of all draws of a group of channels, in the model's bands.
 
     The constructor makes the draws, and keeps only their energy in each block.
-    ``bands`` sets the limits of those blocks.
+    ``bands`` sets the limits of those blocks. ``results`` are those that
+    share the posterior, and each ends its channels at its own length.
 
     Attributes
     ----------
@@ -113,31 +119,41 @@ class GroupEnergies:
     def __init__(
         self,
         posterior: GroupPosterior,
+        results: Sequence[Result],
         bands: Bands,
         n_draws: int,
         rng: np.random.Generator,
     ) -> None:
         self._posterior = posterior
         self._mean = posterior.draw(None)
+        ends = np.full(len(posterior.channels), posterior.n_samples)
+        for result in results:
+            for number in result.channels_in(posterior):
+                ends[number] = result.n_lags
+                self._mean[number, result.n_lags :] = 0
         offsets = block_limits(posterior.n_samples, bands)
         self._times = offsets / bands.sampling_rate
         observations = [channel.observation for channel in posterior.channels]
         limits = np.array(
             [
-                np.clip(x.direct + offsets, x.start, posterior.n_samples)
-                for x in observations
+                np.clip(x.direct + offsets, x.start, end)
+                for x, end in zip(observations, ends, strict=True)
             ]
         )
         self._coefficient_limits = [posterior.basis.indices(x) for x in limits]
 
-        energies = [self._block_energies(posterior.coefficients(None))]
-        for _ in range(n_draws):
+        # This is (channel, 1 + draw, model band, block), with the mean first.
+        n_bands = posterior.basis.n_bands
+        shape = len(limits), 1 + n_draws, n_bands, offsets.size - 1
+        is_large = math.prod(shape) > _MOST_DOUBLE_ENERGIES
+        self._energies = np.empty(shape, np.float32 if is_large else float)
+        self._add_draw(0, posterior.coefficients(None))
+        for draw in range(1, 1 + n_draws):
             decays = posterior.draw_decays(rng)
-            coefficients = posterior.coefficients(rng, decays)
-            energies.append(self._block_energies(coefficients))
-        # This is (1 + draw, channel, model band, time), with the mean first.
-        self._remaining = _backward_integral(np.array(energies))
-        self.lengths = self._lengths(limits)
+            self._add_draw(draw, posterior.coefficients(rng, decays))
+        self.lengths = np.array(
+            [self._length(number, x) for number, x in enumerate(limits)]
+        )
 
     def of_channel(self, number: int, bands: Bands) -> ChannelEnergies:
         """Return the energies in these bands, by the index in the group."""
@@ -153,35 +169,37 @@ class GroupEnergies:
         return ChannelEnergies(
             mean=FilteredResponse(mean[:stop], onset, bands),
             times=self._times,
-            A_remaining=G @ self._remaining[:, number],
+            A_remaining=G @ self._remaining(number),
             peak_time=peak / bands.sampling_rate,
         )
 
-    def _block_energies(
-        self, coefficients: Iterator[tuple[int, Array]]
-    ) -> Array:
-        """Return the energies of one draw, (channel, model band, block).
+    def _add_draw(
+        self, draw: int, coefficients: Iterator[tuple[int, Array]]
+    ) -> None:
+        """Keep the energies of one draw, relative to each channel's scale.
 
         ``coefficients`` yields each channel's index in the group with its
         array of (coefficient,). The channels may come in any order.
         """
-        energies = {}
         for number, h in coefficients:
-            scale = self._posterior.channels[number].observation.scale
             limits = self._coefficient_limits[number]
-            energies[number] = scale**2 * sums_between(h**2, limits)
-        return np.array([energies[number] for number in sorted(energies)])
+            self._energies[number, draw] = sums_between(h**2, limits)
 
-    def _lengths(self, limits: Array) -> Array:
-        """Return `lengths`, given the blocks in samples, (channel, time)."""
-        broadband = self._remaining.sum(axis=2)
+    def _remaining(self, number: int) -> Array:
+        """Return the energy after each time, (1 + draw, model band, time)."""
+        scale = self._posterior.channels[number].observation.scale
+        energies = scale**2 * self._energies[number].astype(float)
+        return _backward_integral(energies)
+
+    def _length(self, number: int, limits: Array) -> int:
+        """Return one of `lengths`, given its blocks in samples, (time,)."""
+        broadband = self._remaining(number).sum(axis=1)
         of_mean = broadband[0]
         # A draw goes on after the mean has faded out.
         excess = broadband.max(axis=0) - of_mean
-        matters = excess > _NEGLIGIBLE_TAIL_SHARE * of_mean[:, :1]
-        draw_lengths = np.where(matters[:, :-1], limits[:, 1:], 0).max(axis=1)
-        mean_lengths = [_length_without_tail(mean) for mean in self._mean]
-        return np.maximum(draw_lengths, mean_lengths)
+        matters = excess > _NEGLIGIBLE_TAIL_SHARE * of_mean[0]
+        of_draws = int(limits[1:][matters[:-1]].max(initial=0))
+        return max(of_draws, _length_without_tail(self._mean[number]))
 
 
 def block_limits(n_samples: int, bands: Bands) -> Array:

@@ -1,10 +1,12 @@
 """From the draws of a posterior to the table of room acoustic parameters.
 
 `plan_evaluations` checks what the user asks for, and `parameter_table`
-computes it. Channels are flat indices into the cshape.
+computes it. The signals of a set share their draws, so they take its halves
+apart: `evaluate_draws` once, and `table_of_values` each. Channels are flat
+indices into the cshape.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,7 +92,38 @@ class Evaluation:
                 values[..., index, :] = found[name]
 
 
-@with_one_blas_thread
+@dataclass(frozen=True)
+class DrawnValues:
+    """What the draws give for one evaluation of one signal.
+
+    Attributes
+    ----------
+    values
+        Of the shape (draw, channel, parameter, band).
+    lengths
+        The samples after which the energy of every draw is negligible,
+        (channel,).
+    conventional
+        The decay times of the noisy response in s, (channel, parameter, band).
+        They are NaN for the other parameters.
+    """
+
+    evaluation: Evaluation
+    values: Array
+    lengths: Array
+    conventional: Array
+
+    @classmethod
+    def empty(cls, evaluation: Evaluation, n_draws: int) -> "DrawnValues":
+        """Return the arrays, which are yet to be filled."""
+        return cls(
+            evaluation,
+            values=np.full((n_draws, *evaluation.shape), np.nan),
+            lengths=np.zeros_like(evaluation.onsets),
+            conventional=np.full(evaluation.shape, np.nan),
+        )
+
+
 def parameter_table(
     result: Result,
     evaluations: list[Evaluation],
@@ -104,22 +137,58 @@ def parameter_table(
 
     ``level`` is the probability of the intervals.
     """
-    tables = []
-    for evaluation in evaluations:
+    (drawn,) = evaluate_draws([result], [evaluations], n_draws, rng, progress)
+    return table_of_values(result, drawn, level, calibration)
+
+
+@with_one_blas_thread
+def evaluate_draws(
+    results: Sequence[Result],
+    evaluations: Sequence[list[Evaluation]],
+    n_draws: int,
+    rng: np.random.Generator,
+    progress: bool,
+) -> list[list[DrawnValues]]:
+    """Return the values of each result, for each of its ``evaluations``.
+
+    The results share their posteriors, and are evaluated in the same bands.
+    """
+    drawn = [[DrawnValues.empty(x, n_draws) for x in y] for y in evaluations]
+    for in_same_bands in zip(*drawn, strict=True):
         # 1. Draw responses, and compute each parameter of each draw.
-        values, lengths = _evaluate_draws(
-            result, evaluation, n_draws, rng, progress
-        )
-        # 2. Take the median and the interval over the draws.
+        _evaluate_channels(results, in_same_bands, n_draws, rng, progress)
+        _evaluate_pairs(results, in_same_bands, n_draws, rng)
+        # 2. For comparison, evaluate the noisy response by Lundeby's method.
+        _evaluate_noisy(results, in_same_bands)
+    return drawn
+
+
+@with_one_blas_thread
+def table_of_values(
+    result: Result,
+    drawn: list[DrawnValues],
+    level: float,
+    calibration: Mapping[str, Widening] = CALIBRATION,
+) -> Table:
+    """Turn what `evaluate_draws` gave for one result into its table."""
+    tables = []
+    for own in drawn:
+        evaluation = own.evaluation
+        # 3. Take the median and the interval over the draws.
+        values = np.where(np.isfinite(own.values), own.values, np.nan)
         interval = interval_of(values, level)
-        # 3. Judge whether enough of the decay was measured for each value.
-        judgement = _judge_values(result, evaluation, interval.median, lengths)
-        # 4. Add what the model does not know about real rooms.
+        # 4. Judge whether enough of the decay was measured for each value.
+        judgement = _judge_values(
+            result, evaluation, interval.median, own.lengths
+        )
+        # 5. Add what the model does not know about real rooms.
         interval = calibrated(
             interval, evaluation.names, judgement.ranges, level, calibration
         )
-        # 5. For comparison, evaluate the noisy response by Lundeby's method.
-        conventional = _evaluate_noisy(result, evaluation, lengths, judgement)
+        # Lundeby's method extrapolates, so a short signal is no obstacle.
+        is_short = judgement.statuses == status.SIGNAL_TOO_SHORT
+        has_decay = judgement.has_value | is_short
+        conventional = np.where(has_decay, own.conventional, np.nan)
         tables.append(
             table_rows(
                 result.channel_names,
@@ -208,35 +277,48 @@ def _checked_include(
 
 # An early or a late part may have no energy. Its parameters become NaN.
 @np.errstate(divide="ignore", invalid="ignore")
-def _evaluate_draws(
-    result: Result,
-    evaluation: Evaluation,
+def _evaluate_channels(
+    results: Sequence[Result],
+    drawn: Sequence[DrawnValues],
     n_draws: int,
     rng: np.random.Generator,
     progress: bool,
-) -> tuple[Array, Array]:
-    """Return the values, (draw, channel, parameter, band), and the lengths.
+) -> None:
+    """Fill in the lengths, and the parameters of single channels."""
+    bands = drawn[0].evaluation.bands
+    posteriors = results[0].posteriors
+    for posterior in with_progress(posteriors, progress, "measurement"):
+        group = GroupEnergies(posterior, results, bands, n_draws, rng)
+        for result, own in zip(results, drawn, strict=True):
+            evaluation = own.evaluation
+            for number, channel in result.channels_in(posterior).items():
+                own.lengths[channel] = group.lengths[number]
+                found = _channel_parameters(evaluation, group, number, channel)
+                evaluation.store(found, own.values[:, channel])
 
-    The lengths are in samples, (channel,). After them, the energy of every
-    draw is negligible.
-    """
-    values = np.full((n_draws, *evaluation.shape), np.nan)
-    lengths = np.zeros_like(evaluation.onsets)
-    for posterior in with_progress(result.posteriors, progress, "measurement"):
-        group = GroupEnergies(posterior, evaluation.bands, n_draws, rng)
-        lengths[posterior.indices] = group.lengths
-        for number, channel in enumerate(posterior.indices):
-            found = _channel_parameters(evaluation, group, number, channel)
-            evaluation.store(found, values[:, channel])
 
-    # Only the parameters of a pair need the waveforms of the draws.
-    if any(PARAMETERS[name].is_of_pair for name in evaluation.names):
-        for draw in range(n_draws):
-            samples = result.draw(rng)[:, : lengths.max()]
+@np.errstate(divide="ignore", invalid="ignore")
+def _evaluate_pairs(
+    results: Sequence[Result],
+    drawn: Sequence[DrawnValues],
+    n_draws: int,
+    rng: np.random.Generator,
+) -> None:
+    """Fill in the parameters of pairs, which alone need the waveforms."""
+    with_pairs = [
+        (result, own)
+        for result, own in zip(results, drawn, strict=True)
+        if any(PARAMETERS[name].is_of_pair for name in own.evaluation.names)
+    ]
+    if not with_pairs:
+        return
+    for draw in range(n_draws):
+        groups = list(results[0].draw_groups(rng))
+        for result, own in with_pairs:
+            samples = result.own_part(groups)[:, : own.lengths.max()]
             for first in range(0, result.n_channels, 2):
-                found = _pair_parameters(evaluation, samples, first)
-                evaluation.store(found, values[draw, first])
-    return np.where(np.isfinite(values), values, np.nan), lengths
+                found = _pair_parameters(own.evaluation, samples, first)
+                own.evaluation.store(found, own.values[draw, first])
 
 
 def _channel_parameters(
@@ -311,31 +393,30 @@ def _judge_values(
 
 
 def _evaluate_noisy(
-    result: Result,
-    evaluation: Evaluation,
-    lengths: Array,
-    judgement: Judgement,
-) -> Array:
-    """Return the conventional decay times in s, (channel, parameter, band).
-
-    They are NaN for the other parameters, and where there is no decay to
-    evaluate. Each channel is cut to its entry of ``lengths``, in samples.
-    """
-    values = np.full(evaluation.shape, np.nan)
-    if result.summary.was_restored:  # its original noise is gone
-        return values
-    for posterior in result.posteriors:
+    results: Sequence[Result], drawn: Sequence[DrawnValues]
+) -> None:
+    """Fill in the conventional decay times; the lengths must be known."""
+    for posterior in results[0].posteriors:
         noisy = posterior.untreated()
-        for number, channel in enumerate(posterior.indices):
-            samples = np.trim_zeros(noisy[number, : lengths[channel]], "b")
-            onset = evaluation.onsets[channel]
-            if samples[onset + 1 :].any():
-                response = FilteredResponse(samples, onset, evaluation.bands)
-                found = formulas.conventional_decay_times(response)
-                evaluation.store(found, values[channel])
-    # Lundeby's method extrapolates, so a short signal is no obstacle.
-    is_short = judgement.statuses == status.SIGNAL_TOO_SHORT
-    return np.where(judgement.has_value | is_short, values, np.nan)
+        for result, own in zip(results, drawn, strict=True):
+            if result.summary.was_restored:  # Its original noise is gone.
+                continue
+            for number, channel in result.channels_in(posterior).items():
+                samples = noisy[number, : own.lengths[channel]]
+                found = _conventional_times(own.evaluation, samples, channel)
+                own.evaluation.store(found, own.conventional[channel])
+
+
+def _conventional_times(
+    evaluation: Evaluation, noisy: Array, channel: int
+) -> dict[str, Array]:
+    """Return the decay times of (sample,) by name, each (band,), if any."""
+    samples = np.trim_zeros(noisy, "b")
+    onset = evaluation.onsets[channel]
+    if not samples[onset + 1 :].any():
+        return {}
+    response = FilteredResponse(samples, onset, evaluation.bands)
+    return formulas.conventional_decay_times(response)
 
 
 def table_rows(

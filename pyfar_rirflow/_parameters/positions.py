@@ -38,6 +38,7 @@ from pyfar_rirflow._parameters.rows import (
 from pyfar_rirflow._parameters.status import DOUBTFUL, EXTRAPOLATED, STATUSES
 from pyfar_rirflow._parameters.table import Table, from_records, records
 from pyfar_rirflow._parameters.uncertainty import standard_uncertainty
+from pyfar_rirflow._result.axes import JointAxis
 
 # A position is an outlier if its T20 differs from the median by this factor,
 # which is chosen by hand. Within one room, T20 differs by a tenth or so.
@@ -48,7 +49,7 @@ _RowsByFrequency: TypeAlias = dict[int, ParameterRow]
 
 
 def average_positions(
-    tables: Table | Iterable[Table], *, joint_axis: int | None = -1
+    tables: Table | Iterable[Table], *, joint_axis: JointAxis = -1
 ) -> Table:
     """Average room parameters over source and receiver positions.
 
@@ -71,8 +72,8 @@ def average_positions(
     tables : Table or iterable of Table
         From :py:meth:`Posterior.parameters`, all with the same
         ``num_fractions`` and ``level``. Data frames are accepted too.
-    joint_axis : int or None, optional
-        The channels along this axis are one position, such as the two ears,
+    joint_axis : int, tuple of int or None, optional
+        The channels along these axes are one position, such as the two ears,
         and are averaged first. With ``None``, each channel is a position.
 
     Returns
@@ -126,7 +127,7 @@ def average_positions(
     return with_one_single_number(average)
 
 
-def mean_over_positions(tables: list[Table], joint_axis: int | None) -> Table:
+def mean_over_positions(tables: list[Table], joint_axis: JointAxis) -> Table:
     """Return the mean, with the single numbers of both kinds.
 
     The mid-band mean has the frequency `MID_BANDS`, and a broadband value has
@@ -189,7 +190,7 @@ def mid_band_records(table: Table) -> list[dict[str, Any]]:
     return [x[MID_BANDS]._asdict() for x in spectra if MID_BANDS in x]
 
 
-def split_positions(table: Table, joint_axis: int | None) -> list[Table]:
+def split_positions(table: Table, joint_axis: JointAxis) -> list[Table]:
     """Return a table for each position that `average_positions` finds."""
     indices = defaultdict(list)
     for index, channel in enumerate(table["channel"].tolist()):
@@ -224,7 +225,7 @@ def _spectra(
 
 
 def _joined_channels(
-    rows: list[ParameterRow], joint_axis: int | None
+    rows: list[ParameterRow], joint_axis: JointAxis
 ) -> list[tuple[str, _RowsByFrequency]]:
     """Average the channels of each position in the rows of one table.
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyfar_rirflow._parameters.definitions import NO_BAND, PARAMETERS
 from pyfar_rirflow._parameters.filters import band_centres
+from pyfar_rirflow._result.axes import JointAxis, joint_axes
 
 
 class ParameterRow(NamedTuple):
@@ -71,14 +72,8 @@ def num_fractions_of(rows: list[ParameterRow]) -> int:
     return 1 if frequencies <= {NO_BAND, *band_centres(1)} else 3
 
 
-def position_of(channel: str, joint_axis: int | None) -> tuple[str, ...]:
-    """Return the index in a channel's name, without the joint axis."""
+def position_of(channel: str, joint_axis: JointAxis) -> tuple[str, ...]:
+    """Return the index in a channel's name, without the joint axes."""
     index = channel.split(",")
-    if joint_axis is not None:
-        if joint_axis not in range(-len(index), len(index)):
-            raise ValueError(
-                f"joint_axis is {joint_axis!r}, but the channels have "
-                f"{len(index)} axes. Pass one of them, or None."
-            )
-        del index[joint_axis]
-    return tuple(index)
+    joint = joint_axes(joint_axis, len(index))
+    return tuple(x for axis, x in enumerate(index) if axis not in joint)

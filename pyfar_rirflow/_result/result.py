@@ -1,6 +1,7 @@
 """The one internal result, from which signals, tables and plots are made."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,9 @@ class Result:
     posteriors
         One for each group of channels, from which more can be drawn. A
         restoration draws once and keeps none, which saves their memory.
+    first_channel
+        The signals of a set share one posterior, which counts the channels of
+        all of them. This is where the channels of this signal begin.
     n_lags
         The length of a draw. It lacks the delay of its channel, which only
         `signal` puts before it.
@@ -39,6 +43,7 @@ class Result:
 
     summary: Summary
     posteriors: tuple[GroupPosterior, ...] = ()
+    first_channel: int = 0
     n_lags: int
     n_samples: int
     sampling_rate: float
@@ -67,22 +72,37 @@ class Result:
         samples = np.round(self.summary.directs * self.sampling_rate)
         return samples - self.summary.delays
 
+    def channels_in(self, posterior: GroupPosterior) -> dict[int, int]:
+        """Return the flat index of own channels, by their place in a group."""
+        channels = (posterior.indices - self.first_channel).tolist()
+        return {
+            number: channel
+            for number, channel in enumerate(channels)
+            if 0 <= channel < self.n_channels
+        }
+
+    def own_part(self, groups: Iterable[Array]) -> Array:
+        """Gather (channel, lag) from such an array of each posterior."""
+        samples = np.zeros((self.n_channels, self.n_lags))
+        for posterior, group in zip(self.posteriors, groups, strict=True):
+            for number, channel in self.channels_in(posterior).items():
+                samples[channel] = group[number, : self.n_lags]
+        return samples
+
     @with_one_blas_thread
     def mean(self) -> Array:
         """Return the posterior mean, (channel, lag)."""
-        samples = np.zeros((self.n_channels, self.n_lags))
-        for posterior in self.posteriors:
-            samples[posterior.indices] = posterior.draw(None)
-        return samples
+        return self.own_part(x.draw(None) for x in self.posteriors)
 
     @with_one_blas_thread
     def draw(self, rng: np.random.Generator) -> Array:
         """Draw decays, and a response that has them, (channel, lag)."""
-        samples = np.zeros((self.n_channels, self.n_lags))
+        return self.own_part(self.draw_groups(rng))
+
+    def draw_groups(self, rng: np.random.Generator) -> Iterator[Array]:
+        """Yield a draw of each posterior, with the channels of a whole set."""
         for posterior in self.posteriors:
-            decays = posterior.draw_decays(rng)
-            samples[posterior.indices] = posterior.draw(rng, decays)
-        return samples
+            yield posterior.draw(rng, posterior.draw_decays(rng))
 
     def comment_for(self, method: str) -> str:
         """Return what ``method`` has done, as a comment without a note."""

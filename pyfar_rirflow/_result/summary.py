@@ -1,6 +1,7 @@
 """What the fit found, in the units of acousticians and without samples."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -226,11 +227,19 @@ class Summary:
         return means
 
 
-def summarise(posterior: GroupPosterior) -> dict[int, Summary]:
-    """Return a summary of each channel of a group, by its flat index."""
+def summarise(
+    posterior: GroupPosterior, n_observed: Sequence[int] | None = None
+) -> dict[int, Summary]:
+    """Return a summary of each channel of a group, by its flat index.
+
+    ``n_observed`` has the length of each channel before it was padded.
+    """
     findings = posterior.findings()
+    n_observed = n_observed or [posterior.basis.n_samples] * len(findings)
     return {
-        int(index): _summarise(posterior, number, findings[number])
+        int(index): _summarise(
+            posterior, number, findings[number], n_observed[number]
+        )
         for number, index in enumerate(posterior.indices)
     }
 
@@ -240,7 +249,10 @@ def _index(channel: int, cshape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _summarise(
-    posterior: GroupPosterior, number: int, findings: tuple[Finding, ...]
+    posterior: GroupPosterior,
+    number: int,
+    findings: tuple[Finding, ...],
+    n_observed: int,
 ) -> Summary:
     """Return the summary of the channel with this number in its group."""
     channel = posterior.channels[number]
@@ -249,7 +261,7 @@ def _summarise(
     gain_db = 10 * np.log10(observation.scale**2 / basis.spacing)
     onset = observation.onset / basis.sampling_rate
     times, levels = _slopes(channel)
-    seconds, dynamic_range = _measured_part(channel)
+    seconds, dynamic_range = _measured_part(channel, n_observed)
     if observation.has("no decay"):
         times[:] = levels[:] = np.nan
         dynamic_range[:] = 0
@@ -308,17 +320,23 @@ def _slopes(channel: ChannelVariances) -> tuple[Array, Array]:
     )
 
 
-def _measured_part(channel: ChannelVariances) -> tuple[Array, Array]:
+def _measured_part(
+    channel: ChannelVariances, n_observed: int
+) -> tuple[Array, Array]:
     """Return the seconds and the dB for which each band's decay was seen."""
     observation = channel.observation
     decay = channel.decay
     basis = observation.basis
-    length = (basis.n_samples - observation.onset) / basis.sampling_rate
+    length = (n_observed - observation.onset) / basis.sampling_rate
     time = length * np.linspace(0, 1, _N_INTERSECTION_TIMES) ** 2
     variance = decay.variance(
         np.broadcast_to(time, (basis.n_bands, time.size))
     )
-    indices = basis.indices(observation.onset + time * basis.sampling_rate)
+    positions = observation.onset + time * basis.sampling_rate
+    if n_observed < basis.n_samples:
+        # The coefficient at the very end may belong to the padding.
+        positions = np.minimum(positions, n_observed - basis.spacing[:, None])
+    indices = basis.indices(positions)
     floor = np.where(channel.has_floor, channel.steady_noise, 0)
     is_measured = np.isfinite(channel.noise_variance()[indices])
     is_measured &= variance > floor[:, None]

@@ -78,16 +78,23 @@ class _ProcessState:
 
     @contextlib.contextmanager
     def collecting(self, caught: list[str]) -> Iterator[None]:
-        """Append this thread's restoration warnings to ``caught``."""
+        """Append this thread's restoration warnings to ``caught``.
+
+        A task may run steps that collect their own warnings.
+        """
+        thread = threading.get_ident()
         with self._lock:
             if not self._caught:
                 self._set_up()
-            self._caught[threading.get_ident()] = caught
+            outer = self._caught.get(thread)
+            self._caught[thread] = caught
         try:
             yield
         finally:
             with self._lock:
-                self._caught.pop(threading.get_ident(), None)
+                self._caught.pop(thread, None)
+                if outer is not None:
+                    self._caught[thread] = outer
                 if not self._caught:
                     self._undo.close()
 

@@ -35,10 +35,12 @@ def issue(file: InputFile, content: Path) -> None:
     atomic.write_bytes(_receipt_path(file), receipt, overwrite=True)
 
 
-def write_with_receipt(write: Callable[[InputFile], T], file: InputFile) -> T:
-    """Call a function that writes the output of one file of a set."""
-    with issuing([file]):
-        return write(file)
+def write_with_receipts(
+    write: Callable[[list[InputFile]], T], files: list[InputFile]
+) -> T:
+    """Call a function that writes the outputs of these files."""
+    with issuing(files):
+        return write(files)
 
 
 def exists(file: InputFile) -> bool:

@@ -6,16 +6,22 @@ analyze.py
     The command ``analyze``.
 analyze_flags.py
     Its flags.
-analyze_file.py
-    What a worker does with one file for that command.
+analyze_set.py
+    What a worker does with a set of files for that command.
+ambisonic.py
+    G and JLF of an ambisonic file, and what is in doubt about its levels.
 result_store.py
     The results that it keeps beside a manifest, for a second run.
 restore.py
     The commands ``denoise``, ``deconvolve``, ``inpaint`` and ``finish``.
-restore_file.py
-    What a worker does with one file for those commands.
+restore_set.py
+    What a worker does with a set of files for those commands.
 existing.py
     What those commands do about the outputs that exist already.
+sets.py
+    Which files are one set, by ``--together`` and ``--pairs``.
+set_work.py
+    A worker's steps on a set, in which each file keeps its own outcome.
 takes.py
     The commands ``sweep``, ``split`` and ``combine``.
 demo.py

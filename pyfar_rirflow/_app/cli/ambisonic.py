@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import pyfar as pf
 
-from pyfar_rirflow._api.arguments import generator, method_settings
+from pyfar_rirflow._api.arguments import generator
 from pyfar_rirflow._api.problem import Problem
 from pyfar_rirflow._api.steps import observe_and_fit
 from pyfar_rirflow._app.cli.inputs import InputSettings
 from pyfar_rirflow._app.files.conventions import Ambisonics
 from pyfar_rirflow._findings.finding import sentences
 from pyfar_rirflow._findings.messages import joined, warn
-from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._parameters.ambisonic import FirstOrderField
 from pyfar_rirflow._parameters.corrections import ChannelCorrections
 from pyfar_rirflow._parameters.filters import chosen_bands
@@ -71,15 +70,13 @@ def lateral_table(
     ``arguments`` are those of ``Posterior.parameters``.
     """
     ambisonics = settings.conventions.ambisonics
-    method = method_settings(settings.method)
     assert ambisonics
-    assert isinstance(method, Fast)
     settings = replace(settings, components=ambisonics.first_order)
     problem = settings.problem(signal)
     corrections = settings.corrections(signal).flat(problem.cshape)
     if not settings.is_recording:
         problem = _with_onsets_of_w(problem, omni, corrections)
-    result = observe_and_fit(problem, method, arguments["progress"])
+    result = observe_and_fit(problem, settings.fast, arguments["progress"])
     field = _with_checked_levels(
         FirstOrderField(result, corrections), ambisonics
     )

@@ -1,16 +1,18 @@
 """The command ``analyze``, which reports room parameters.
 
-`_analyze` checks the flags, and has `analyze_file` run on each file in the
-workers. That fits each signal, and evaluates it with `evaluate_position`. The
+`_analyze` checks the flags, and has `analyze_set` run on each set of files in
+the workers. That fits the signals, and evaluates each as a position. The
 results of all files make one `Report`, which `_write_report` prints or saves.
 With a manifest, a `ResultStore` keeps each result for the next run.
 """
 
 import argparse
+import contextlib
 import functools
 import io
+import itertools
 import sys
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,8 +23,15 @@ from pyfar_rirflow._app.batch import loop, paths
 from pyfar_rirflow._app.batch.order import in_natural_order
 from pyfar_rirflow._app.batch.outcome import Outcome
 from pyfar_rirflow._app.batch.paths import InputFile
-from pyfar_rirflow._app.cli import analyze_flags, flags, inputs, jobs, terminal
-from pyfar_rirflow._app.cli.analyze_file import analyze_file, read_reference
+from pyfar_rirflow._app.cli import (
+    analyze_flags,
+    flags,
+    inputs,
+    jobs,
+    sets,
+    terminal,
+)
+from pyfar_rirflow._app.cli.analyze_set import analyze_set, read_reference
 from pyfar_rirflow._app.cli.inputs import InputSettings
 from pyfar_rirflow._app.cli.manifest import Manifest, ManifestEntry
 from pyfar_rirflow._app.cli.result_store import ResultStore
@@ -73,14 +82,29 @@ def _analyze(options: argparse.Namespace) -> bool:
     # A report names its seed, so it must be known.
     options.seed = listing.seed = store.lasting_seed(options.seed)
     store.check_table(input_paths)
-    arguments = _parameter_arguments(options, settings, len(files))
-    analyze = functools.partial(
-        analyze_file, settings, arguments, options.seed, report_format
-    )
-
-    kept = {file: store.load([file]) for file in files}
-    with listing.updating(x.path for x in files if kept[x] is None):
-        positions, entries = _gather(analyze, kept, store, listing, options)
+    arguments = _parameter_arguments(options, settings)
+    with contextlib.ExitStack() as stack:
+        workers = stack.enter_context(jobs.connected(options))
+        groups = [files] if options.together else []
+        all_sets = sets.plan_sets(files, groups, settings, workers)
+        progress = jobs.shows_progress_within_set(options, len(all_sets))
+        if progress:
+            workers["progress"] = False
+        analyze = functools.partial(
+            analyze_set,
+            settings,
+            arguments | {"progress": progress},
+            options.seed,
+            report_format,
+        )
+        kept = store.load(all_sets)
+        stale = (file.path for file in files if file not in kept)
+        stack.enter_context(listing.updating(stale))
+        to_do = [members for members in all_sets if members[0] not in kept]
+        with loop.for_each_set(
+            analyze, to_do, on_done=store.save, **workers
+        ) as done:
+            positions, entries = _gather(files, kept, done, listing)
         # With no result at all, an earlier output stays as it is.
         if not positions:
             return False
@@ -92,7 +116,7 @@ def _analyze(options: argparse.Namespace) -> bool:
             positions=positions,
             failures=failures,
             settings=described | _describe_flags(options),
-            joint_axis=settings.joint_axis,
+            joint_axis=None if options.independent_channels else -1,
         )
         with store.writing_table(input_paths, list(analysed)) as overwrite:
             _write_report(report, options, report_format, overwrite)
@@ -102,38 +126,23 @@ def _analyze(options: argparse.Namespace) -> bool:
 
 
 def _gather(
-    analyze: Callable[[InputFile], list[PositionResult]],
-    kept: dict[InputFile, Outcome[Any] | None],
-    store: ResultStore,
+    files: list[InputFile],
+    kept: dict[InputFile, Outcome[Any]],
+    done: Iterable[tuple[InputFile, Outcome[Any]]],
     listing: Manifest,
-    options: argparse.Namespace,
 ) -> tuple[list[PositionResult], dict[Path, ManifestEntry]]:
-    """Analyse the files that have no ``kept`` outcome; return all results."""
-    to_do = [file for file, outcome in kept.items() if outcome is None]
-    if n_kept := len(kept) - len(to_do):
-        terminal.log.info(f"{n_kept} kept from before, {len(to_do)} to do")
+    """List the kept and the new outcomes; return all in the files' order."""
+    if kept:
+        n_to_do = len(files) - len(kept)
+        terminal.log.info(f"{len(kept)} kept from before, {n_to_do} to do")
     results = {}
     entries = {}
-
-    def save(file: InputFile, outcome: Outcome[Any]) -> None:
-        store.save([file], outcome)
-
-    def take(file: InputFile, outcome: Outcome[Any]) -> None:
+    for file, outcome in itertools.chain(kept.items(), done):
         results[file], entries[file] = _list_outcome(
-            file, outcome, listing, len(kept)
+            file, outcome, listing, len(files)
         )
-
-    for file, earlier in kept.items():
-        if earlier:
-            take(file, earlier)
-    with (
-        jobs.connected(options, len(kept)) as workers,
-        loop.for_each_file(analyze, to_do, on_done=save, **workers) as done,
-    ):
-        for file, outcome in done:
-            take(file, outcome)
-    positions = [position for file in kept for position in results[file]]
-    return positions, {file.path: entries[file] for file in kept}
+    positions = [position for file in files for position in results[file]]
+    return positions, {file.path: entries[file] for file in files}
 
 
 def _list_outcome(
@@ -258,7 +267,7 @@ def _input_settings(options: argparse.Namespace) -> InputSettings:
 
 
 def _parameter_arguments(
-    options: argparse.Namespace, settings: InputSettings, n_files: int
+    options: argparse.Namespace, settings: InputSettings
 ) -> dict[str, Any]:
     """Return the arguments of ``Posterior.parameters``, without the seed."""
     reference = None
@@ -271,7 +280,6 @@ def _parameter_arguments(
         "reference": reference,
         "n_draws": options.draws,
         "level": options.level,
-        "progress": jobs.shows_progress_within_file(options, n_files),
     }
 
 
@@ -292,6 +300,7 @@ def _describe_flags(options: argparse.Namespace) -> dict[str, str]:
     """Return the settings that only the command line has."""
     entries = {
         "Positions": options.independent_channels and "each channel is one",
+        "Set": options.together and "the positions share their evidence",
         "Excitation": options.excitation,
         "Channels": ", ".join(map(str, options.channel or ())),
         "Sudden sounds": options.sudden_sounds,
@@ -316,6 +325,7 @@ ANALYZE_COMMAND = flags.Command(
     examples=(
         "measured/ -o report.html",
         "measured/ -o aula.html --title Aula --target 0.5 0.7",
+        "seats/ --together -o report.html",
         "hall.wav --thirds",
         "recordings/ -x sweep.wav -o report.xlsx --include STI",
         "measured/ --average -o mean.csv",

@@ -29,6 +29,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_files(parser)
     flags.add_measurement(parser)
     flags.add_onset(parser)
+    parser.add_argument(
+        "--together",
+        action="store_true",
+        help="take the files of one sampling rate as one set, so that the "
+        "positions in a room share their evidence on its decay",
+    )
 
 
 def _add_output_flags(parser: argparse.ArgumentParser) -> None:
@@ -88,8 +94,9 @@ def _add_parameter_flags(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAMES",
         help="further measures, separated by commas: DRR, STI, curvature, "
-        "nonlinearity, broadband, IACC (of two ears) or JLF (of an "
-        "omnidirectional and then a figure-of-eight microphone)",
+        "nonlinearity, broadband, IACC (of two ears) or JLF (of an ambisonic "
+        "file, or of an omnidirectional and then a figure-of-eight "
+        "microphone)",
     )
     parser.add_argument(
         "--reference",

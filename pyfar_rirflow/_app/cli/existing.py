@@ -16,7 +16,7 @@ import numpy as np
 import pyfar as pf
 
 from pyfar_rirflow._app.batch import checksums, paths, receipts
-from pyfar_rirflow._app.batch.outcome import T, attempt
+from pyfar_rirflow._app.batch.outcome import Outcome, T, attempt
 from pyfar_rirflow._app.batch.paths import InputFile
 from pyfar_rirflow._app.cli.manifest import Manifest
 from pyfar_rirflow._app.cli.manifest_file import ManifestRow
@@ -44,7 +44,7 @@ class WorkPlan:
     to_discard
         Those of ``to_write`` whose output is left from an unfinished set.
     to_compare
-        Nothing vouches for their outputs; see `compare_output`.
+        Nothing vouches for their outputs; see `compare_outputs`.
     kept
         Their outputs stay. Each has the row that vouches for it, which is
         empty without a manifest.
@@ -96,26 +96,28 @@ def plan_work(
     return plan
 
 
-def compare_output(write: Callable[[InputFile], T], file: InputFile) -> T:
-    """In a worker: write a result elsewhere, and fail if the output differs.
+def compare_outputs(
+    write: Callable[[list[InputFile]], list[Outcome[T]]],
+    files: list[InputFile],
+) -> list[Outcome[T]]:
+    """In a worker: write a set elsewhere, and fail each output that differs.
 
-    ``write`` gets the file with another target.
+    ``write`` gets the files with other targets.
     """
-    target = file.target
-    assert target
     with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder, target.name)
-        result = write(replace(file, target=scratch))
-        made = formats.read_signals(scratch)
-    found = attempt(lambda: formats.read_signals(target)).result or {}
-    if found.keys() != made.keys() or not all(
-        _is_same_result(found[name], made[name]) for name in made
-    ):
-        raise ValueError(
-            "Its output exists, but is not what this file gives with these "
-            "options. Delete the output, or add --overwrite."
-        )
-    return result
+        scratch = [
+            replace(file, target=Path(folder, str(number), _target(file).name))
+            for number, file in enumerate(files)
+        ]
+        outcomes = write(scratch)
+        for file, made, outcome in zip(files, scratch, outcomes, strict=True):
+            if not (outcome.error or _is_same_file(file, made)):
+                outcome.result = None
+                outcome.error = ValueError(
+                    "Its output exists, but is not what this file gives with "
+                    "these options. Delete the output, or add --overwrite."
+                )
+    return outcomes
 
 
 class _Origins:
@@ -233,6 +235,20 @@ def _warn_of_other_options(
             "These outputs were made with other options, and are kept: "
             f"{listed(stale)}. --overwrite replaces them."
         )
+
+
+def _target(file: InputFile) -> Path:
+    assert file.target
+    return file.target
+
+
+def _is_same_file(file: InputFile, scratch: InputFile) -> bool:
+    """Tell whether an output holds what was made again as ``scratch``."""
+    made = formats.read_signals(_target(scratch))
+    found = attempt(lambda: formats.read_signals(_target(file))).result or {}
+    return found.keys() == made.keys() and all(
+        _is_same_result(found[name], made[name]) for name in made
+    )
 
 
 def _is_same_result(found: pf.Signal, made: pf.Signal) -> bool:

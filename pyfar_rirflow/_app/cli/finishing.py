@@ -7,6 +7,7 @@ first, by `measure_signal`, and then finished with the values of its group.
 import argparse
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from typing import TypeAlias
 
 import numpy as np
@@ -93,8 +94,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     sharing.add_argument(
         "--together",
         action="store_true",
-        help="trim and normalise all files as one, so that they keep their "
-        "relative delays and levels",
+        help="take all files as one set: they keep their relative delays and "
+        "levels, and those of one sampling rate are restored jointly",
     )
     sharing.add_argument(
         "--pairs",
@@ -132,6 +133,15 @@ def measure_signal(
     return start, steps.size([shaped])
 
 
+def shared_by(measured: Collection[StartAndSize]) -> StartAndSize | None:
+    """Return the earliest start and the largest size, if there are any."""
+    if not measured:
+        return None
+    earliest = min(start for start, _ in measured)
+    largest = max(size for _, size in measured)
+    return earliest, largest
+
+
 def _steps(options: argparse.Namespace, signal: pf.Signal) -> Finishing:
     """Convert the flags from seconds and dB to samples and linear values."""
     rate = options.sampling_rate or signal.sampling_rate
@@ -148,18 +158,24 @@ def _steps(options: argparse.Namespace, signal: pf.Signal) -> Finishing:
     )
 
 
+def depends_on_group(options: argparse.Namespace) -> bool:
+    """Tell whether there is a shift or a gain that files could share."""
+    levels = options.normalize, options.normalize_energy
+    return options.trim or levels != (None, None)
+
+
 def groups_of(
     options: argparse.Namespace, files: list[InputFile]
 ) -> list[list[InputFile]]:
-    """Return the sets that ``--together`` or ``--pairs`` makes of files."""
-    levels = options.normalize, options.normalize_energy
-    if not options.trim and levels == (None, None):
-        if options.together or options.pairs:
+    """Return the groups that ``--together`` or ``--pairs`` makes of files."""
+    if not depends_on_group(options):
+        if not (options.together or options.pairs):
+            return []
+        if options.command == "finish":
             raise ValueError(
                 f"{'--pairs' if options.pairs else '--together'} is for "
                 "--trim and --normalize, or --normalize-energy. Add one."
             )
-        return []
     if options.together:
         return [files]
     by_name = defaultdict(list)

@@ -33,6 +33,7 @@ from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.messages import warn
 from pyfar_rirflow._fit.settings import Fast
 from pyfar_rirflow._parameters.corrections import ChannelCorrections
+from pyfar_rirflow._result.axes import JointAxis
 from pyfar_rirflow._result.note import attach_note, read_note
 
 # A response lasts under a minute, and its first 60 samples are rarely damaged.
@@ -46,8 +47,12 @@ class InputSettings:
 
     Attributes
     ----------
-    method, joint_axis, noise, onset, measured_only
+    method, noise, onset, measured_only
         As in `denoising` and ``denoise``. The onset is in seconds.
+    independent_channels
+        Whether each channel is a measurement of its own.
+    joins_files
+        Whether several files, or the signals of an archive, can be one set.
     channels
         The channels to use, if the user chose some.
     conventions, noise_conventions
@@ -67,7 +72,8 @@ class InputSettings:
     """
 
     method: Method
-    joint_axis: int | None
+    independent_channels: bool
+    joins_files: bool
     noise: pf.Signal | None
     onset: float | None
     measured_only: bool
@@ -96,6 +102,23 @@ class InputSettings:
         is_ambisonic = self.conventions.ambisonics is not None
         return is_ambisonic and bool(self.components) and not self.channels
 
+    @property
+    def fast(self) -> Fast:
+        """The settings of the default method, which sets and analyses use."""
+        assert isinstance(self.method, Fast)
+        return self.method
+
+    def joint_axis(self, cshape: tuple[int, ...]) -> JointAxis:
+        """Return the axes along which the channels of a signal are one set."""
+        all_axes = tuple(range(len(cshape)))
+        if self.joins_files:
+            return all_axes
+        if self.independent_channels:
+            return None
+        # Only a restoration takes all measurements of a SOFA file at once.
+        is_sofa = bool(self.conventions.axes)
+        return all_axes if is_sofa and not self.measured_only else -1
+
     def for_file(self, path: Path) -> "InputSettings":
         """Return the settings with the conventions of a file."""
         conventions = formats.read_conventions(path)
@@ -115,6 +138,11 @@ class InputSettings:
         measured = self.measured(signal)
         played = self.played(signal)
         noise = self._noise_for(signal)
+        # An excitation with more axes adds them to the result.
+        cshape = max(
+            measured.cshape, () if played is None else played.cshape, key=len
+        )
+        joint_axis = self.joint_axis(cshape)
         if self.is_recording:
             n_samples = None
             if self.seconds:
@@ -125,19 +153,19 @@ class InputSettings:
                 n_samples,
                 self.frequency_range,
                 noise,
-                self.joint_axis,
+                joint_axis,
                 self.threshold,
                 robust=self.robust,
                 clipped=self.clipped,
             )
         if self.gaps is not None:
             return inpainting(
-                measured, self.gaps, self.gap_unit, noise, self.joint_axis
+                measured, self.gaps, self.gap_unit, noise, joint_axis
             )
         return denoising(
             measured,
             noise,
-            self.joint_axis,
+            joint_axis,
             onset=self.onset,
             measured_only=self.measured_only,
         )
@@ -239,7 +267,8 @@ def for_responses(options: argparse.Namespace) -> InputSettings:
             )
     return InputSettings(
         method=method,
-        joint_axis=None if options.independent_channels else -1,
+        independent_channels=options.independent_channels,
+        joins_files=_joins_files(options),
         noise=noise,
         onset=vars(options).get("onset"),
         measured_only=options.command == "analyze",
@@ -247,6 +276,15 @@ def for_responses(options: argparse.Namespace) -> InputSettings:
         noise_conventions=noise_conventions,
         components="W" if options.command == "analyze" else "",
     )
+
+
+def _joins_files(options: argparse.Namespace) -> bool:
+    """Tell whether the flags ask for sets, and the method can fit them."""
+    if options.command == "analyze":
+        # Independent channels are positions, which share their evidence too.
+        return bool(options.together)
+    is_joint = options.method == "fast" and not options.independent_channels
+    return is_joint and (options.together or options.pairs)
 
 
 def for_recordings(options: argparse.Namespace) -> InputSettings:

@@ -13,12 +13,9 @@ _SCHEDULER_TIMEOUT_SECONDS = 10  # chosen by hand
 
 
 @contextlib.contextmanager
-def connected(
-    options: argparse.Namespace, n_files: int
-) -> Iterator[dict[str, Any]]:
-    """Join the cluster, if any; yield the keywords of ``for_each_file``."""
-    is_within_file = shows_progress_within_file(options, n_files)
-    progress = terminal.shows_progress() and not is_within_file
+def connected(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """Join the cluster, if any; yield the keywords of ``for_each_set``."""
+    progress = terminal.shows_progress()
     with contextlib.ExitStack() as stack:
         if options.scheduler:
             client = stack.enter_context(_client(options.scheduler))
@@ -26,11 +23,11 @@ def connected(
         yield {"n_jobs": options.jobs, "progress": progress}
 
 
-def shows_progress_within_file(
-    options: argparse.Namespace, n_files: int
+def shows_progress_within_set(
+    options: argparse.Namespace, n_sets: int
 ) -> bool:
-    """Tell whether the bar counts the steps of one file, and not files."""
-    return terminal.shows_progress() and n_files == 1 and not options.scheduler
+    """Tell whether the bar counts the steps of one set, and not the sets."""
+    return terminal.shows_progress() and n_sets == 1 and not options.scheduler
 
 
 def _client(address: str) -> Any:

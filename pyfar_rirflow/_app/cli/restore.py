@@ -1,7 +1,7 @@
 """The commands ``denoise``, ``deconvolve``, ``inpaint`` and ``finish``.
 
 They differ only in their flags, and in the problem that they make of a signal.
-`_restore_files` runs in the main process, and `write_file` in the workers.
+`_restore_files` runs in the main process, and `write_set` in the workers.
 """
 
 import argparse
@@ -24,6 +24,7 @@ from pyfar_rirflow._app.cli import (
     jobs,
     manifest,
     previews,
+    sets,
     terminal,
 )
 from pyfar_rirflow._app.cli.existing import WorkPlan
@@ -31,7 +32,7 @@ from pyfar_rirflow._app.cli.finishing import StartAndSize
 from pyfar_rirflow._app.cli.inputs import InputSettings
 from pyfar_rirflow._app.cli.manifest import Manifest, ManifestEntry
 from pyfar_rirflow._app.cli.previews import Preview
-from pyfar_rirflow._app.cli.restore_file import measure_file, write_file
+from pyfar_rirflow._app.cli.restore_set import measure_set, write_set
 from pyfar_rirflow._dsp.types import Array
 
 
@@ -52,6 +53,7 @@ def _restore_files(
     )
     read = [*further, *(file.path for file in files)]
     groups = finishing.groups_of(options, files)
+    sets.warn_if_nothing_is_shared(options, settings)
     listing = Manifest(options, read)
     dry = previews.prepare_page(options, read) if settings else None
     with receipts.exclusive(groups):
@@ -83,7 +85,6 @@ def _carry_out(
     """
     entropy = loop.batch_entropy(options.seed)
     n_to_do = len(plan.to_write) + len(plan.to_compare)
-    progress = jobs.shows_progress_within_file(options, n_to_do)
     # These outputs lose their rows now, and the run may be killed again.
     for file in plan.to_discard:
         assert file.target
@@ -92,36 +93,49 @@ def _carry_out(
 
     shown = {}
     with (
-        jobs.connected(options, n_to_do) as workers,
+        jobs.connected(options) as workers,
         listing.updating(file.path for file in stale),
     ):
         entries = _list_existing(plan, listing)
         kept = [file.path for file in plan.kept]
+        # A refused file still counts for the others of its group.
+        grouped = [file for group in plan.groups for file in group]
+        to_do = [*plan.to_compare, *plan.to_write, *grouped]
+        all_sets = sets.plan_sets(to_do, plan.groups, settings, workers)
+        progress = jobs.shows_progress_within_set(options, len(all_sets))
+        if progress:
+            workers["progress"] = False
         measure = functools.partial(
-            measure_file, options, settings, entropy, progress
+            measure_set, options, settings, entropy, progress
         )
-        shared = _share_within_groups(measure, plan.groups, workers)
+        shared = _share_between_sets(measure, options, plan, all_sets, workers)
 
+        new = set(plan.to_write)
+        to_compare = [x for x in all_sets if x[0] not in new]
         compare = functools.partial(
-            _compare_file, options, settings, entropy, shared
+            _compare_set, options, settings, entropy, shared
         )
-        with loop.for_each_file(compare, plan.to_compare, **workers) as done:
+        with loop.for_each_set(compare, to_compare, **workers) as done:
             for file, outcome in done:
+                if file in plan.refused:
+                    continue
                 entry = _list_outcome(file, outcome, listing, n_to_do)
                 if entry.error:
                     entries.append(entry)
                 else:
                     kept.append(file.path)
 
+        to_write = [x for x in all_sets if x[0] in new]
         write = functools.partial(
-            write_file, options, settings, entropy, progress, shared, dry
+            write_set, options, settings, entropy, progress, shared, dry
         )
-        with _writing(write, plan, workers) as done:
+        written = {}
+        with _writing(write, plan, to_write, workers) as done:
             for file, outcome in done:
                 entry = _list_outcome(file, outcome, listing, n_to_do)
-                entries.append(entry)
+                written[file] = entry
                 _, shown[entry.file] = outcome.result or ({}, {})
-    return entries, shown, kept
+    return entries + [written[file] for file in plan.to_write], shown, kept
 
 
 def _list_existing(plan: WorkPlan, listing: Manifest) -> list[ManifestEntry]:
@@ -138,7 +152,7 @@ def _list_existing(plan: WorkPlan, listing: Manifest) -> list[ManifestEntry]:
 def _list_outcome(
     file: InputFile, outcome: Outcome[Any], listing: Manifest, n_files: int
 ) -> ManifestEntry:
-    """Tell the user and the manifest what came of `write_file`."""
+    """Tell the user and the manifest what came of one file."""
     summaries, _ = outcome.result or ({}, {})
     for name, summary in summaries.items():
         label = loop.signal_label(file.path, name, len(summaries))
@@ -150,9 +164,12 @@ def _list_outcome(
 
 
 def _writing(
-    write: Callable[[InputFile], Any], plan: WorkPlan, workers: dict[str, Any]
+    write: Callable[[list[InputFile]], Any],
+    plan: WorkPlan,
+    to_write: list[list[InputFile]],
+    workers: dict[str, Any],
 ) -> AbstractContextManager[Iterator[tuple[InputFile, Outcome[Any]]]]:
-    """Write the outputs. Those of a set have receipts until it is whole."""
+    """Write the outputs. Those of a group have receipts until it is whole."""
     if plan.to_discard:
         terminal.log.info(
             f"{len(plan.to_discard)} outputs are made again, since their set "
@@ -162,63 +179,64 @@ def _writing(
         assert file.target
         file.target.unlink(missing_ok=True)
     group_of = {file: group for group in plan.groups for file in group}
-    n_done: Counter[InputFile] = Counter()  # by the first file of each set
+    n_done: Counter[InputFile] = Counter()  # by the first file of each group
 
-    def end_set(file: InputFile, _: Outcome[Any]) -> None:
-        group = group_of.get(file, [file])
-        n_done[group[0]] += 1
+    def end_group(files: list[InputFile], _: list[Outcome[Any]]) -> None:
+        group = group_of.get(files[0], files)
+        n_done[group[0]] += len(files)
         if n_done[group[0]] == len(group):
             receipts.remove(group)
 
     if any(len(group) > 1 for group in plan.groups):
-        write = functools.partial(receipts.write_with_receipt, write)
-    return loop.for_each_file(write, plan.to_write, on_done=end_set, **workers)
+        write = functools.partial(receipts.write_with_receipts, write)
+    return loop.for_each_set(write, to_write, on_done=end_group, **workers)
 
 
-def _compare_file(
+def _compare_set(
     options: argparse.Namespace,
     settings: InputSettings | None,
     entropy: int,
     shared: dict[InputFile, StartAndSize],
-    file: InputFile,
-) -> Any:
-    """In a worker: do as `write_file`, but only compare with the output."""
+    files: list[InputFile],
+) -> list[Outcome[Any]]:
+    """In a worker: do as `write_set`, but only compare with the outputs."""
     without_previews = vars(options) | {"plot": False, "report": None}
     options = argparse.Namespace(**without_previews)
 
-    def write(scratch: InputFile) -> Any:
-        own = {scratch: shared[file]} if file in shared else {}
-        return write_file(
-            options, settings, entropy, False, own, None, scratch
-        )
+    def write(scratch: list[InputFile]) -> list[Outcome[Any]]:
+        own = {scratch[0]: shared[files[0]]} if files[0] in shared else {}
+        return write_set(options, settings, entropy, False, own, None, scratch)
 
-    return existing.compare_output(write, file)
+    return existing.compare_outputs(write, files)
 
 
-def _share_within_groups(
-    measure: Callable[[InputFile], list[StartAndSize]],
-    groups: list[list[InputFile]],
+def _share_between_sets(
+    measure: Callable[[list[InputFile]], list[Outcome[list[StartAndSize]]]],
+    options: argparse.Namespace,
+    plan: WorkPlan,
+    all_sets: list[list[InputFile]],
     workers: dict[str, Any],
 ) -> dict[InputFile, StartAndSize]:
-    """Give each file the earliest start and the largest size of its group.
+    """Find the start and the size of each group that is more than one set.
 
-    This is a first pass over the files. Restoring them twice, with the same
+    This is a first pass over those sets. Making them twice, with the same
     seeds, keeps no folder in memory. The second pass reports the warnings and
     the errors.
     """
-    if not groups:
+    if not finishing.depends_on_group(options):
         return {}
-    members = [file for group in groups for file in group]
-    with loop.for_each_file(measure, members, **workers) as outcomes:
+    set_of = {file: files for files in all_sets for file in files}
+    groups = [x for x in plan.groups if len(set_of[x[0]]) < len(x)]
+    split = {file for group in groups for file in group}
+    to_measure = [files for files in all_sets if files[0] in split]
+    with loop.for_each_set(measure, to_measure, **workers) as outcomes:
         of_file = {file: outcome.result or [] for file, outcome in outcomes}
     shared: dict[InputFile, StartAndSize] = {}
     for group in groups:
-        of_group = [pair for file in group for pair in of_file[file]]
-        if of_group:
-            earliest = min(start for start, _ in of_group)
-            largest = max(size for _, size in of_group)
+        measured = [pair for file in group for pair in of_file[file]]
+        if common := finishing.shared_by(measured):
             # The workers know a file by its absolute paths.
-            shared |= {file.absolute(): (earliest, largest) for file in group}
+            shared |= {file.absolute(): common for file in group}
     return shared
 
 
@@ -321,6 +339,7 @@ DENOISE_COMMAND = flags.Command(
     examples=(
         "noisy.wav -o restored.wav --plot",
         "measured/ -o restored/ --jobs 4 --seed 1 --manifest runs.json",
+        "seats/ -o restored/ --together",
         "measured/ -o ready/ --trim --normalize -1 --bits 24 --together",
     ),
     add_flags=_add_denoise_flags,

@@ -1,9 +1,9 @@
 """The results that ``analyze --manifest`` keeps for a second run.
 
 A hidden folder beside the manifest holds one compressed JSON file for each
-*unit*: the files that are analysed in one call. Its name is the checksum of
-all that the result depends on. So a stale result is never found, and runs need
-no lock. The folder also holds the seed, and a record of each written table.
+set of files, which may be a single file. Its name is the checksum of all that
+the results depend on. So a stale result is never found, and runs need no lock.
+The folder also holds the seed, and a record of each written table.
 """
 
 import argparse
@@ -57,24 +57,36 @@ class ResultStore:
         first = self._read(name)
         return first if given is None and first is not None else seed
 
-    def load(self, unit: Sequence[InputFile]) -> Outcome[Any] | None:
-        """Return what an earlier run found for these very files, if any."""
-        if kept := self._read(self._name_of_unit(unit)):
-            return Outcome(result=kept["result"], warnings=kept["warnings"])
-        return None
+    def load(
+        self, sets: Sequence[list[InputFile]]
+    ) -> dict[InputFile, Outcome[Any]]:
+        """Return what earlier runs found for the files of these very sets."""
+        outcomes = {}
+        for files in sets:
+            if kept := self._read(self._name_of_set(files)):
+                for file, fields in zip(files, kept, strict=True):
+                    outcomes[file] = Outcome(**fields)
+        return outcomes
 
-    def save(self, unit: Sequence[InputFile], outcome: Outcome[Any]) -> None:
-        """Keep a result. A unit that failed is tried again by the next run."""
-        if not self._manifest.path or outcome.error is not None:
+    def save(
+        self, files: Sequence[InputFile], outcomes: Sequence[Outcome[Any]]
+    ) -> None:
+        """Keep a set's results. If a file failed, the next run tries again."""
+        if not self._manifest.path or any(x.error for x in outcomes):
             return
         # The worker may have read a newer file than the checksum stands for.
         if all(
             checksums.of_file(x.path) == self._manifest.input_checksum(x.path)
-            for x in unit
+            for x in files
         ):
-            warnings = [with_flags(x) for x in outcome.warnings]
-            kept = {"result": outcome.result, "warnings": warnings}
-            self._write(self._name_of_unit(unit), kept)
+            kept = [
+                {
+                    "result": x.result,
+                    "warnings": [*map(with_flags, x.warnings)],
+                }
+                for x in outcomes
+            ]
+            self._write(self._name_of_set(files), kept)
 
     def check_table(self, inputs: Sequence[Path]) -> list[str]:
         """Refuse an existing output, unless this run completes it.
@@ -140,15 +152,17 @@ class ResultStore:
         with atomic.before_naming(note_down):
             yield self._options.overwrite or os.path.lexists(output)
 
-    def _name_of_unit(self, unit: Sequence[InputFile]) -> str:
+    def _name_of_set(self, files: Sequence[InputFile]) -> str:
         # The seeds of a file are made from its name.
-        files = [(x.name, self._manifest.input_checksum(x.path)) for x in unit]
+        named = [
+            (self._manifest.input_checksum(x.path), x.name) for x in files
+        ]
         checksum = checksums.of_values(
             __version__,
             self._manifest.options_checksum,
             self._options.seed,
             self._is_for_page,
-            files,
+            named,
         )
         return f"result-{checksum}"
 

@@ -1,7 +1,8 @@
 """What a report on room parameters holds, whatever its format.
 
 `evaluate_position` turns the posterior of one signal into a `PositionResult`.
-A `Report` holds all of them, and averages them over the positions.
+The signals of a set share their draws, so they take its steps one by one. A
+`Report` holds all results, and averages them over the positions.
 """
 
 import datetime
@@ -21,7 +22,13 @@ from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import by_kind, sentences
 from pyfar_rirflow._findings.kinds import KINDS
 from pyfar_rirflow._findings.messages import printable, printable_lines
-from pyfar_rirflow._parameters.curves import drawn_curves
+from pyfar_rirflow._parameters.corrections import ChannelCorrections
+from pyfar_rirflow._parameters.curves import drawn_curves, levels_at
+from pyfar_rirflow._parameters.evaluate import (
+    Evaluation,
+    parameter_table,
+    plan_evaluations,
+)
 from pyfar_rirflow._parameters.filters import shared_bands
 from pyfar_rirflow._parameters.interval import Interval, interval_of
 from pyfar_rirflow._parameters.positions import (
@@ -160,6 +167,8 @@ class PositionResult:
         On the command line, these are the warnings of the whole file.
     axes
         For a SOFA file, the names of the axes of the ``cshape``.
+    delays
+        The seconds by which a SOFA file's channels are later than stored.
     """
 
     name: str = ""
@@ -172,6 +181,7 @@ class PositionResult:
     findings: dict[str, str]
     warnings: Sequence[str]
     axes: tuple[str, ...] = ()
+    delays: Array | float = 0.0
 
     @property
     def notes(self) -> list[str]:
@@ -281,7 +291,6 @@ def evaluate_position(
     seed: int,
     *,
     for_page: bool,
-    spell: Callable[[str], str] = printable,
 ) -> PositionResult:
     """Return the room parameters and the findings of one position.
 
@@ -291,19 +300,52 @@ def evaluate_position(
         The keyword arguments of ``Posterior.parameters``, without the seed.
     for_page
         Whether to add what only a page shows: decay curves and non-linearity.
-    spell
-        Words a message for Python or for the command line.
     """
     result = result_of(posterior)
+    evaluations = plan_position(result, arguments, for_page=for_page)
+    table = parameter_table(
+        result,
+        evaluations,
+        arguments["n_draws"],
+        np.random.default_rng(seed),
+        arguments["level"],
+        arguments["progress"],
+    )
+    decays = octave_decays([result], [table], seed)[0] if for_page else {}
+    return position_result(result, table, decays, printable)
+
+
+def plan_position(
+    result: Result,
+    arguments: dict[str, Any],
+    corrections: ChannelCorrections | None = None,
+    *,
+    for_page: bool,
+) -> list[Evaluation]:
+    """Say what to evaluate, or refuse a signal that has no parameters."""
     summary = result.summary
-    if summary.is_no_response and posterior.dynamic_range.any():
+    if summary.is_no_response and summary.dynamic_range.any():
         raise ValueError(
             "It is no impulse response, so it has no room parameters."
         )
-    if for_page:
-        include = [*arguments["include"], "nonlinearity"]
-        arguments = arguments | {"include": include}
-    table = posterior.parameters(**arguments, seed=seed)
+    include = arguments["include"]
+    return plan_evaluations(
+        result,
+        arguments["num_fractions"],
+        [*include, "nonlinearity"] if for_page else include,
+        arguments["reference"],
+        corrections,
+    )
+
+
+def position_result(
+    result: Result,
+    table: Table,
+    decays: dict[str, OctaveDecays],
+    spell: Callable[[str], str],
+) -> PositionResult:
+    """Add the findings, which ``spell`` words for Python or for commands."""
+    summary = result.summary
     findings = {
         kind: spell(sentences(alike, summary.onsets.size)[0])
         for kind, alike in by_kind(summary.notable_findings).items()
@@ -314,7 +356,7 @@ def evaluate_position(
         sampling_rate=result.sampling_rate,
         seconds=result.n_samples / result.sampling_rate,
         comment=printable_lines(without_note(result.comment)),
-        decays=_octave_decays(result, table, seed) if for_page else {},
+        decays=decays,
         findings=findings,
         warnings=[x for kind, x in findings.items() if KINDS[kind].advice],
     )
@@ -385,39 +427,51 @@ def _checked_target(target: tuple[float, float]) -> tuple[float, float]:
 
 
 @with_one_blas_thread
-def _octave_decays(
-    result: Result, table: Table, seed: int
-) -> dict[str, OctaveDecays]:
-    """Draw the decay curves of the first channels in a table of parameters."""
-    bands = shared_bands(result.sampling_rate, 1)
+def octave_decays(
+    results: Sequence[Result], tables: Sequence[Table], seed: int
+) -> list[dict[str, OctaveDecays]]:
+    """Draw the decay curves of the first channels in each table.
+
+    The results share their posteriors, and each has its table of parameters.
+    """
+    bands = shared_bands(results[0].sampling_rate, 1)
     is_shown = np.isin(bands.centres, ISO_3382_OCTAVES_HZ)
     octaves = bands.centres[is_shown]
-    times = np.linspace(0, _longest_decay(result, table), _N_CURVE_POINTS)
     # The model has bands of its own, so each octave takes the nearest one.
-    distances = np.abs(np.log(result.summary.frequencies / octaves[:, None]))
-    nearest_band = distances.argmin(axis=1)
-
-    names = result.channel_names
-    shown = list(dict.fromkeys(table["channel"].tolist()))[:MAX_PAGE_CHANNELS]
-    has_decay = {name: _has_decay(table, name, octaves) for name in shown}
-    drawn = [name for name in shown if has_decay[name].any()]
-    channels = np.flatnonzero(np.isin(names, drawn)).tolist()
+    frequencies = results[0].summary.frequencies
+    nearest_band = np.abs(np.log(frequencies / octaves[:, None])).argmin(
+        axis=1
+    )
+    channels = [
+        _shown_channels(result, table, octaves)
+        for result, table in zip(results, tables, strict=True)
+    ]
 
     rng = np.random.default_rng(seed)
-    decays = {}
-    for channel, levels in drawn_curves(
-        result.posteriors, channels, bands, times, _N_CURVE_DRAWS, rng
+    decays: list[dict[str, OctaveDecays]] = [{} for _ in results]
+    for index, channel, curves in drawn_curves(
+        results, channels, bands, _N_CURVE_DRAWS, rng
     ):
-        name = names[channel]
-        levels = levels[:, is_shown]  # (draw, octave, time)
-        levels[:, ~has_decay[name]] = np.nan
-        decays[name] = OctaveDecays(
+        result = results[index]
+        table = tables[index]
+        name = result.channel_names[channel]
+        times = np.linspace(0, _longest_decay(result, table), _N_CURVE_POINTS)
+        levels = levels_at(curves, times)[:, is_shown]  # (draw, octave, time)
+        levels[:, ~_has_decay(table, name, octaves)] = np.nan
+        decays[index][name] = OctaveDecays(
             octaves=octaves,
             times=times,
             levels=interval_of(levels, table["probability"][0]),
             drawn_from=result.summary.measured_for[nearest_band, channel],
         )
     return decays
+
+
+def _shown_channels(result: Result, table: Table, octaves: Array) -> list[int]:
+    """Return the flat indices of a page's channels that have a decay."""
+    shown = list(dict.fromkeys(table["channel"].tolist()))[:MAX_PAGE_CHANNELS]
+    drawn = [name for name in shown if _has_decay(table, name, octaves).any()]
+    return np.flatnonzero(np.isin(result.channel_names, drawn)).tolist()
 
 
 def _has_decay(table: Table, channel: str, octaves: Array) -> Array:

@@ -42,7 +42,8 @@ def _column_of(parameter: str, frequency: int) -> str:
 
 def _response_rows(position: PositionResult) -> list[dict[str, Any]]:
     """Return the row of each channel of one signal."""
-    onsets = position.summary.directs.reshape(position.summary.cshape)
+    summary = position.summary
+    onsets = (summary.directs + position.delays).reshape(summary.cshape)
     rows: dict[str, dict[str, Any]] = {}
     for record in records(position.table):
         channel = record["channel"]

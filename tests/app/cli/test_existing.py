@@ -52,7 +52,7 @@ def test_moved_and_renamed_folders_need_no_work(run_on_seats, monkeypatch):
     os.chdir("..")
     os.rename("project", "moved")
     os.chdir("moved")
-    monkeypatch.setattr(restore, "write_file", lambda *_: 1 / 0)
+    monkeypatch.setattr(restore, "write_set", lambda *_: 1 / 0)
     run_on_seats(f"finish in {LISTED}")
     os.rename("in", "raw")
     run_on_seats(f"finish raw {LISTED}")
@@ -64,7 +64,7 @@ def test_moved_and_renamed_folders_need_no_work(run_on_seats, monkeypatch):
 def test_a_half_written_set_is_redone_as_a_whole(
     run_on_seats, interrupt, flags, folder
 ):
-    interrupt(restore, "write_file", 2)
+    interrupt(restore, "write_set", 2)
     run_on_seats(f"{SET} --bits 16 --seed 1 {flags}", 130)
     os.chdir(folder)
     # With another seed, an output that was kept would have another dither.
@@ -78,7 +78,7 @@ def test_a_half_written_set_is_redone_as_a_whole(
 def test_a_set_replaces_only_what_its_run_made(
     run_on_seats, interrupt, changed
 ):
-    interrupt(restore, "write_file", 2)
+    interrupt(restore, "write_set", 2)
     run_on_seats(f"{SET} --manifest m.json", 130)
     save_seat(changed, 5)
     before = contents("out")
@@ -91,7 +91,7 @@ def test_a_set_with_a_failed_file_is_completed(run_on_seats, interrupt):
     Path("in/R3.wav").write_bytes(b"RIFF")
     run_on_seats(command, 1)
     save_at_low_rate("in/R3.wav", 10 * load("in/R1.wav"))
-    interrupt(restore, "measure_file", 1)
+    interrupt(restore, "measure_set", 1)
     run_on_seats(command, 130)
     run_on_seats(command)
     assert load("out/R1.wav") == pytest.approx(load("out/R3.wav") / 10, 1e-5)
@@ -100,15 +100,15 @@ def test_a_set_with_a_failed_file_is_completed(run_on_seats, interrupt):
 
 
 def test_a_set_that_is_being_written_is_left_alone(run_on_seats, monkeypatch):
-    write_file = restore.write_file
+    write_set = restore.write_set
     said = []
 
     def write_and_start_another_run(*arguments):
-        result = write_file(*arguments)
+        result = write_set(*arguments)
         said.append(run_on_seats(SET, 2).err)
         return result
 
-    monkeypatch.setattr(restore, "write_file", write_and_start_another_run)
+    monkeypatch.setattr(restore, "write_set", write_and_start_another_run)
     run_on_seats(SET)
     assert ["Another run" in x for x in said] == [True] * 3
 
@@ -117,7 +117,7 @@ def test_finished_pairs_are_not_redone(run_on_seats, interrupt):
     os.mkdir("pairs")
     for name in ("a_L", "a_R", "b_L", "b_R"):
         shutil.copy("in/R1.wav", f"pairs/{name}.wav")
-    interrupt(restore, "write_file", 3)
+    interrupt(restore, "write_set", 3)
     run_on_seats("finish pairs -o out --trim --pairs", 130)
     said = run_on_seats("finish pairs -o out --trim --pairs").err
     assert "2 finished to out, 0 failed, 2 kept" in said

@@ -67,7 +67,6 @@ def test_integer_files_are_written_with_their_comment(name, bits, capsys):
     [
         ("--sampling-rate 8000 --length 1s", 1, "keeps its sampling rate"),
         ("--bits 24", 1, "Leave out --bits"),
-        ("--together", 2, "is for --trim and --normalize"),
     ],
 )
 def test_what_cannot_be_finished_is_refused(options, status, message, capsys):

@@ -27,13 +27,13 @@ LABEL = f"{ANALYZE} -o labels.csv --wide --manifest m.json"
 def analysed(monkeypatch):
     """The names of the files that are analysed from now on."""
     names = []
-    analyze_file = analyze.analyze_file
+    analyze_set = analyze.analyze_set
 
     def noted(*arguments):
-        names.append(arguments[-1].name)
-        return analyze_file(*arguments)
+        names.extend(file.name for file in arguments[-1])
+        return analyze_set(*arguments)
 
-    monkeypatch.setattr(analyze, "analyze_file", noted)
+    monkeypatch.setattr(analyze, "analyze_set", noted)
     return names
 
 
@@ -80,7 +80,7 @@ def test_a_completed_output_is_that_of_one_run(
     run_on_seats, interrupt, analysed, flags, name, folder
 ):
     command = f"{ANALYZE} {flags} -o {name} --manifest m.csv"
-    interrupt(analyze, "analyze_file", 3)
+    interrupt(analyze, "analyze_set", 3)
     assert "same command again" in run_on_seats(command, 130).err
     assert [x["output"] for x in rows_of("m.csv")] == ["", ""]
     os.chdir(folder)
@@ -191,13 +191,13 @@ def test_a_damaged_result_is_made_again(run_on_seats, analysed):
 def test_a_file_that_changes_during_the_run_is_not_kept(
     run_on_seats, analysed, monkeypatch
 ):
-    analyze_file = analyze.analyze_file
+    analyze_set = analyze.analyze_set
 
     def change_and_analyze(*arguments):
         save_seat("a.wav", 2)
-        return analyze_file(*arguments)
+        return analyze_set(*arguments)
 
-    monkeypatch.setattr(analyze, "analyze_file", change_and_analyze)
+    monkeypatch.setattr(analyze, "analyze_set", change_and_analyze)
     for _ in range(2):
         save_seat("a.wav", 1)
         run_on_seats("analyze a.wav --draws 2 --manifest m.json")
@@ -205,7 +205,7 @@ def test_a_file_that_changes_during_the_run_is_not_kept(
 
 
 def test_without_a_manifest_nothing_is_promised(run_on_seats, interrupt):
-    interrupt(analyze, "analyze_file", 1)
+    interrupt(analyze, "analyze_set", 1)
     said = run_on_seats(f"{ANALYZE} -o a.csv", 130).err
     assert "Nothing was kept. With --manifest" in said
     assert os.listdir() == ["in"]
