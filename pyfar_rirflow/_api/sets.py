@@ -30,6 +30,7 @@ _Key = TypeVar("_Key")
 # The draws of a set share one passband. So the excited bands of its recordings
 # may differ by this share at each end, a third of an octave, chosen by hand.
 _EXCITED_BAND_TOLERANCE = 0.26
+_UNCERTAIN = "uncertain decay"  # the kind of finding
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class SetMember:
     is_clean
         Whether it has no floor to remove. It then lends its evidence to the
         set, and gets no result from it, so that it stays exactly as it is.
+    is_uncertain
+        For each of the ``channels``, whether its decay is uncertain alone.
     """
 
     problem: Problem
@@ -52,25 +55,33 @@ class SetMember:
     channels: Array
     observations: list[Observation]
     is_clean: bool
+    is_uncertain: list[bool]
 
 
 def observe_member(problem: Problem, settings: Fast) -> SetMember | None:
-    """Observe a signal, unless it has nothing that a set could trust."""
-    if not problem.groups:
+    """Observe and fit a signal alone, unless a set could trust none of it."""
+    # A synthetic tail is no evidence of the room.
+    if not problem.groups or _has_synthetic_tail(problem):
         return None
     n_samples, observed = observe(problem, settings)
     groups = list(observed)
     observations = [x for group in groups for x in group]
     if all(any(map(doubts_everything, x.findings)) for x in observations):
         return None
-    is_clean = False
-    if problem.playback is None and problem.missing is None:
-        is_clean = not any(_shows_floor(x, settings) for x in groups)
-    # The synthetic tail of a restored response is no evidence.
-    if is_clean and problem.note:
-        return None
+    has_floor = False
+    is_uncertain = []
+    for group, own in zip(problem.groups, groups, strict=True):
+        fit = fit_decays(own, settings)
+        alone = group_posterior(group, own, fit, n_samples)
+        has_floor |= any(x.has_floor.any() for x in alone.channels)
+        for found in alone.findings():
+            is_uncertain.append(any(x.kind == _UNCERTAIN for x in found))
+    is_denoised = problem.playback is None and problem.missing is None
+    is_clean = is_denoised and not has_floor
     channels = np.concatenate(problem.groups)
-    return SetMember(problem, n_samples, channels, observations, is_clean)
+    return SetMember(
+        problem, n_samples, channels, observations, is_clean, is_uncertain
+    )
 
 
 def sets_among(
@@ -117,13 +128,13 @@ def draw_set(
     }
 
 
-def _shows_floor(observations: list[Observation], settings: Fast) -> bool:
-    """Tell whether a group of channels, fitted alone, has noise to remove."""
-    fit = fit_decays(observations, settings)
-    indices = np.arange(len(observations))
-    n_samples = observations[0].basis.n_samples
-    alone = group_posterior(indices, observations, fit, n_samples)
-    return any(channel.has_floor.any() for channel in alone.channels)
+def _has_synthetic_tail(problem: Problem) -> bool:
+    """Tell whether an earlier restoration drew the tail."""
+    note = problem.note
+    if note is None:
+        return False
+    is_unknown = any(x.kind == "unknown range" for x in note.findings)
+    return is_unknown or bool(np.isfinite(note.measured_for).any())
 
 
 def _fit_together(one: SetMember, other: SetMember) -> bool:
@@ -183,13 +194,11 @@ def _results(
     for (key, member), first in zip(members.items(), firsts, strict=True):
         if member.is_clean:
             continue
-        seconds = member.n_samples / member.problem.sampling_rate
-        own = {
-            int(channel): _up_to(seconds, summaries[first + channel], seen)
-            for channel, seen in zip(
-                member.channels, member.observations, strict=True
-            )
-        }
+        own = {}
+        for number, channel in enumerate(member.channels.tolist()):
+            own[channel] = summaries[first + channel]
+            if member.n_samples < posterior.n_samples:
+                own[channel] = _within_own_length(own[channel], member, number)
         result = joined_result(member.problem, member.n_samples, own)
         results[key] = replace(
             result, posteriors=(posterior,), first_channel=first
@@ -197,13 +206,22 @@ def _results(
     return results
 
 
-def _up_to(seconds: float, channel: Summary, seen: Observation) -> Summary:
-    """Drop the sounds that the fit has found after the end of a result."""
-    findings = [
-        x
-        for x in channel.findings
-        if x in seen.findings
-        or KINDS[x.kind].in_recording
-        or not x.time >= seconds
-    ]
+def _within_own_length(
+    channel: Summary, member: SetMember, number: int
+) -> Summary:
+    """Drop the findings that concern only the time after a result's end.
+
+    ``number`` is the place of the channel among those of the member.
+    """
+    end = member.n_samples / member.problem.sampling_rate
+    observed = member.observations[number].findings
+    findings = []
+    for finding in channel.findings:
+        is_late = finding.time >= end and finding not in observed
+        if is_late and not KINDS[finding.kind].in_recording:
+            continue
+        # Evidence cannot unsettle a decay, but its unseen continuation can.
+        if finding.kind == _UNCERTAIN and not member.is_uncertain[number]:
+            continue
+        findings.append(finding)
     return replace(channel, findings=tuple(findings))
