@@ -140,11 +140,16 @@ class GroupEnergies:
                 for x, end in zip(observations, ends, strict=True)
             ]
         )
-        self._coefficient_limits = [posterior.basis.indices(x) for x in limits]
+        # The first blocks lie in the silent lead-in, and need no memory.
+        self._n_silent = int(np.diff(limits).any(axis=0).argmax())
+        self._coefficient_limits = [
+            posterior.basis.indices(x[self._n_silent :]) for x in limits
+        ]
 
         # This is (channel, 1 + draw, model band, block), with the mean first.
         n_bands = posterior.basis.n_bands
-        shape = len(limits), 1 + n_draws, n_bands, offsets.size - 1
+        n_blocks = offsets.size - 1 - self._n_silent
+        shape = len(limits), 1 + n_draws, n_bands, n_blocks
         is_large = math.prod(shape) > _MOST_DOUBLE_ENERGIES
         self._energies = np.empty(shape, np.float32 if is_large else float)
         self._add_draw(0, posterior.coefficients(None))
@@ -189,7 +194,8 @@ class GroupEnergies:
         """Return the energy after each time, (1 + draw, model band, time)."""
         scale = self._posterior.channels[number].observation.scale
         energies = scale**2 * self._energies[number].astype(float)
-        return _backward_integral(energies)
+        lead_in = (0, 0), (0, 0), (self._n_silent, 0)
+        return _backward_integral(np.pad(energies, lead_in))
 
     def _length(self, number: int, limits: Array) -> int:
         """Return one of `lengths`, given its blocks in samples, (time,)."""

@@ -87,9 +87,7 @@ def _analyze(options: argparse.Namespace) -> bool:
         workers = stack.enter_context(jobs.connected(options))
         groups = [files] if options.together else []
         all_sets = sets.plan_sets(files, groups, settings, workers)
-        progress = jobs.shows_progress_within_set(options, len(all_sets))
-        if progress:
-            workers["progress"] = False
+        progress = jobs.move_progress_into_set(options, all_sets, workers)
         analyze = functools.partial(
             analyze_set,
             settings,
@@ -108,21 +106,31 @@ def _analyze(options: argparse.Namespace) -> bool:
         # With no result at all, an earlier output stays as it is.
         if not positions:
             return False
-        failures = {x.file: x.error for x in entries.values() if x.error}
         analysed = {path: x for path, x in entries.items() if not x.error}
-        described = describe_settings(arguments, options.seed)
-        report = Report(
-            header=header,
-            positions=positions,
-            failures=failures,
-            settings=described | _describe_flags(options),
-            joint_axis=None if options.independent_channels else -1,
-        )
+        report = _report(options, arguments, header, positions, entries)
         with store.writing_table(input_paths, list(analysed)) as overwrite:
             _write_report(report, options, report_format, overwrite)
         if options.output:
             listing.put_output(analysed, options.output)
-    return not failures
+    return not report.failures
+
+
+def _report(
+    options: argparse.Namespace,
+    arguments: dict[str, Any],
+    header: ReportHeader,
+    positions: list[PositionResult],
+    entries: dict[Path, ManifestEntry],
+) -> Report:
+    """Join the results and the failures of all files."""
+    described = describe_settings(arguments, options.seed)
+    return Report(
+        header=header,
+        positions=positions,
+        failures={x.file: x.error for x in entries.values() if x.error},
+        settings=described | _describe_flags(options),
+        joint_axis=None if options.independent_channels else -1,
+    )
 
 
 def _gather(

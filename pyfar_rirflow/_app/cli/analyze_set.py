@@ -24,8 +24,8 @@ from pyfar_rirflow._app.files import formats
 from pyfar_rirflow._app.report.report import (
     OctaveDecays,
     PositionResult,
+    measures_of,
     octave_decays,
-    plan_position,
     position_result,
 )
 from pyfar_rirflow._findings.finding import warn_of
@@ -34,6 +34,7 @@ from pyfar_rirflow._parameters.evaluate import (
     DrawnValues,
     Evaluation,
     evaluate_draws,
+    plan_evaluations,
     table_of_values,
 )
 from pyfar_rirflow._parameters.table import Table, concatenated
@@ -120,11 +121,12 @@ class _Analysis:
         include = self.arguments["include"]
         if self._has_own_lateral_fit(signal):
             include = [name for name in include if name != "JLF"]
-        return plan_position(
+        return plan_evaluations(
             result,
-            self.arguments | {"include": include},
+            self.arguments["num_fractions"],
+            measures_of(result, include, for_page=self.for_page),
+            self.arguments["reference"],
             self.work.settings[signal.file].corrections(signal.signal),
-            for_page=self.for_page,
         )
 
     def _drawn(

@@ -2,7 +2,7 @@
 
 import argparse
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from typing import Any
 
 import joblib
@@ -23,11 +23,17 @@ def connected(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
         yield {"n_jobs": options.jobs, "progress": progress}
 
 
-def shows_progress_within_set(
-    options: argparse.Namespace, n_sets: int
+def move_progress_into_set(
+    options: argparse.Namespace, sets: Sized, workers: dict[str, Any]
 ) -> bool:
-    """Tell whether the bar counts the steps of one set, and not the sets."""
-    return terminal.shows_progress() and n_sets == 1 and not options.scheduler
+    """Let the bar count the steps of an only set; tell whether it does.
+
+    The keywords ``workers`` of `connected` then lose their own bar.
+    """
+    is_moved = workers["progress"] and len(sets) == 1 and not options.scheduler
+    if is_moved:
+        workers["progress"] = False
+    return bool(is_moved)
 
 
 def _client(address: str) -> Any:

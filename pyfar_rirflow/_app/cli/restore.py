@@ -102,9 +102,7 @@ def _carry_out(
         grouped = [file for group in plan.groups for file in group]
         to_do = [*plan.to_compare, *plan.to_write, *grouped]
         all_sets = sets.plan_sets(to_do, plan.groups, settings, workers)
-        progress = jobs.shows_progress_within_set(options, len(all_sets))
-        if progress:
-            workers["progress"] = False
+        progress = jobs.move_progress_into_set(options, all_sets, workers)
         measure = functools.partial(
             measure_set, options, settings, entropy, progress
         )

@@ -22,13 +22,7 @@ from pyfar_rirflow._dsp.types import Array
 from pyfar_rirflow._findings.finding import by_kind, sentences
 from pyfar_rirflow._findings.kinds import KINDS
 from pyfar_rirflow._findings.messages import printable, printable_lines
-from pyfar_rirflow._parameters.corrections import ChannelCorrections
 from pyfar_rirflow._parameters.curves import drawn_curves, levels_at
-from pyfar_rirflow._parameters.evaluate import (
-    Evaluation,
-    parameter_table,
-    plan_evaluations,
-)
 from pyfar_rirflow._parameters.filters import shared_bands
 from pyfar_rirflow._parameters.interval import Interval, interval_of
 from pyfar_rirflow._parameters.positions import (
@@ -302,40 +296,23 @@ def evaluate_position(
         Whether to add what only a page shows: decay curves and non-linearity.
     """
     result = result_of(posterior)
-    evaluations = plan_position(result, arguments, for_page=for_page)
-    table = parameter_table(
-        result,
-        evaluations,
-        arguments["n_draws"],
-        np.random.default_rng(seed),
-        arguments["level"],
-        arguments["progress"],
-    )
+    include = measures_of(result, arguments["include"], for_page=for_page)
+    arguments = arguments | {"include": include}
+    table = posterior.parameters(**arguments, seed=seed)
     decays = octave_decays([result], [table], seed)[0] if for_page else {}
     return position_result(result, table, decays, printable)
 
 
-def plan_position(
-    result: Result,
-    arguments: dict[str, Any],
-    corrections: ChannelCorrections | None = None,
-    *,
-    for_page: bool,
-) -> list[Evaluation]:
-    """Say what to evaluate, or refuse a signal that has no parameters."""
+def measures_of(
+    result: Result, include: list[str], *, for_page: bool
+) -> list[str]:
+    """Return the further measures, or refuse a signal without parameters."""
     summary = result.summary
     if summary.is_no_response and summary.dynamic_range.any():
         raise ValueError(
             "It is no impulse response, so it has no room parameters."
         )
-    include = arguments["include"]
-    return plan_evaluations(
-        result,
-        arguments["num_fractions"],
-        [*include, "nonlinearity"] if for_page else include,
-        arguments["reference"],
-        corrections,
-    )
+    return [*include, "nonlinearity"] if for_page else include
 
 
 def position_result(
