@@ -2,7 +2,7 @@
 
 import argparse
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from typing import Any
 
 import joblib
@@ -13,12 +13,9 @@ _SCHEDULER_TIMEOUT_SECONDS = 10  # chosen by hand
 
 
 @contextlib.contextmanager
-def connected(
-    options: argparse.Namespace, n_files: int
-) -> Iterator[dict[str, Any]]:
-    """Join the cluster, if any; yield the keywords of ``for_each_file``."""
-    is_within_file = shows_progress_within_file(options, n_files)
-    progress = terminal.shows_progress() and not is_within_file
+def connected(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """Join the cluster, if any; yield the keywords of ``for_each_set``."""
+    progress = terminal.shows_progress()
     with contextlib.ExitStack() as stack:
         if options.scheduler:
             client = stack.enter_context(_client(options.scheduler))
@@ -26,11 +23,17 @@ def connected(
         yield {"n_jobs": options.jobs, "progress": progress}
 
 
-def shows_progress_within_file(
-    options: argparse.Namespace, n_files: int
+def move_progress_into_set(
+    options: argparse.Namespace, sets: Sized, workers: dict[str, Any]
 ) -> bool:
-    """Tell whether the bar counts the steps of one file, and not files."""
-    return terminal.shows_progress() and n_files == 1 and not options.scheduler
+    """Let the bar count the steps of an only set; tell whether it does.
+
+    The keywords ``workers`` of `connected` then lose their own bar.
+    """
+    is_moved = workers["progress"] and len(sets) == 1 and not options.scheduler
+    if is_moved:
+        workers["progress"] = False
+    return bool(is_moved)
 
 
 def _client(address: str) -> Any:
