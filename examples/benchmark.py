@@ -21,6 +21,7 @@ import comparison
 import numpy as np
 import pyfar as pf
 from scipy import fft
+from turning_head import turning_head
 
 import pyfar_rirflow as rf
 
@@ -141,15 +142,19 @@ def recordings() -> Rows:
             yield f"deconvolve, {name}, {state}: time in s", taken
 
 
-def sofa() -> Rows:
-    """Time 720 pairs of 0.5 s, beside one response."""
-    pair = measured(0.5, 2)
-    whole = pf.Signal(np.tile(pair.time, (720, 1, 1)), RATE)
-    (one,) = seconds(partial(rf.denoise, pair[0]), repeats=50)
-    start = time.perf_counter()
-    rf.denoise(whole)
-    per_channel = (time.perf_counter() - start) / 1440
-    yield "720 pairs: time per channel over that of one", per_channel / one
+def orientations() -> Rows:
+    """Restore 360 orientations of two ears and 1 s, jointly and in pairs."""
+    brirs = rf.synthetic.add_noise(turning_head(360, 1, RATE), 30, seed=2)
+    times = []
+    for joint_axis in (0, 1), -1:
+        start = time.perf_counter()
+        rf.denoise(brirs, joint_axis=joint_axis)
+        times.append(time.perf_counter() - start)
+    name = "denoise, 360 orientations as one set"
+    yield f"{name}: time in s", times[0]
+    yield f"{name}: time over that pair by pair", times[0] / times[1]
+    as_set = partial(rf.denoise, joint_axis=(0, 1))
+    yield f"{name}: memory in MB", peak_memory(brirs, function=as_set) / 1e6
 
 
 def workers() -> Rows:
@@ -206,7 +211,15 @@ def imports() -> Rows:
 
 def main() -> None:
     """Print the chosen measurements."""
-    parts = [functions, growth, recordings, sofa, workers, paper, imports]
+    parts = [
+        functions,
+        growth,
+        recordings,
+        orientations,
+        workers,
+        paper,
+        imports,
+    ]
     parser = argparse.ArgumentParser(description=__doc__)
     names = [part.__name__ for part in parts]
     add = parser.add_argument

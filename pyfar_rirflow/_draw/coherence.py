@@ -109,7 +109,7 @@ def _band_sums(
         return values @ values.T
 
     # The floor is long, and a part of it tells as much as the whole.
-    is_chosen = (d > _VISIBLE_TAIL_SNR * n).any(axis=0)
+    is_chosen = np.count_nonzero(d > _VISIBLE_TAIL_SNR * n, axis=0) > 0
     is_chosen[:: 1 + is_chosen.size // _N_FLOOR_COEFFICIENTS] = True
     y, d, n, last_share = (x[..., is_chosen] for x in (y, d, n, last_share))
     z = y / np.sqrt(d + n)

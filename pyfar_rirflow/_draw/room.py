@@ -26,7 +26,7 @@ _LEAST_TAIL_CORRELATION = 0.3  # for a delay; diffuse tails correlate by less
 
 @dataclass(frozen=True)
 class Room:
-    """Two or more channels that decay alike, with their group's ``numbers``."""
+    """Channels that decay alike, with their ``numbers`` in the group."""
 
     numbers: list[int]
     channels: list[ChannelVariances]

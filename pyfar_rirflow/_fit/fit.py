@@ -21,6 +21,7 @@ from pyfar_rirflow._fit.laplace import ChannelFit, LaplaceApproximation
 from pyfar_rirflow._fit.levels import BlockLevels, measure_blocks
 from pyfar_rirflow._fit.prior import RateLimits, frequency_kernel, room_prior
 from pyfar_rirflow._fit.room import (
+    OwnFit,
     count_independent,
     find_rooms,
     fit_common_slopes,
@@ -34,7 +35,7 @@ from pyfar_rirflow._fit.search import (
     without_hidden_slope,
 )
 from pyfar_rirflow._fit.settings import Fast
-from pyfar_rirflow._fit.slopes import log_evidence_ratios, slow_probability
+from pyfar_rirflow._fit.slopes import log_evidence_parts, slow_probability
 from pyfar_rirflow._fit.statistics import STATISTICS, Statistics
 from pyfar_rirflow._fit.variance_components import VarianceComponents
 from pyfar_rirflow._observe.observation import Observation
@@ -55,14 +56,6 @@ class GroupFit(NamedTuple):
     rooms: Array
 
 
-class _OwnFit(NamedTuple):
-    """One channel alone. Its ``modes`` have one slope and, if allowed, two."""
-
-    search: Search
-    modes: list[Mode]
-    arrivals: list[Arrival]
-
-
 def fit_decays(
     observations: Sequence[Observation],
     settings: Fast,
@@ -70,13 +63,13 @@ def fit_decays(
 ) -> GroupFit:
     """Fit each channel alone, and then those of each room jointly."""
     own_fits = [_fit_alone(x, settings, statistics) for x in observations]
-    rooms = find_rooms([own.modes[0] for own in own_fits])
+    rooms = find_rooms(own_fits)
     centres = observations[0].basis.centres
     fits: dict[int, ChannelFit] = {}
     for room in np.unique(rooms):
         channels = np.flatnonzero(rooms == room).tolist()
         members = [own_fits[channel] for channel in channels]
-        joint = _fit_room(members, centres, settings, statistics)
+        joint = _fit_room(members, centres, statistics)
         fits.update(zip(channels, joint, strict=True))
     return GroupFit([fits[channel] for channel in sorted(fits)], rooms)
 
@@ -94,44 +87,34 @@ def fit_roughly(observation: Observation, settings: Fast) -> ChannelFit:
 
 
 def _fit_room(
-    members: list[_OwnFit],
-    centres: Array,
-    settings: Fast,
-    statistics: Statistics,
+    members: list[OwnFit], centres: Array, statistics: Statistics
 ) -> list[ChannelFit]:
     """Share the slopes of one room, and the evidence for a slow one."""
-    by_slopes = list(zip(*(own.modes for own in members), strict=True))
-    n_independent = count_independent(by_slopes[-1])
+    if len(members) == 1:
+        return [members[0].fit]
+    n_independent = count_independent(members)
+    n_models = len(members[0].fit.gaussians)
     slow = np.zeros(centres.size)
-    if settings.max_slopes == 2:
-        singles, doubles = by_slopes
-        log_ratios = log_evidence_ratios(singles, doubles, n_independent)
+    if n_models == 2:
+        per_channel, per_room = np.mean([x.evidence for x in members], axis=0)
+        log_ratios = n_independent * per_channel + per_room
         slow = slow_probability(log_ratios, centres, statistics)
 
-    searches = [own.search for own in members]
     kernel = frequency_kernel(centres, statistics)
-    gaussians = []
-    for modes in by_slopes:
-        joint = fit_common_slopes(searches, modes, n_independent, kernel)
-        gaussians.append(list(map(LaplaceApproximation.about, joint)))
+    models = [
+        fit_common_slopes(members, model, n_independent, kernel)
+        for model in range(n_models)
+    ]
     return [
-        ChannelFit(
-            gaussians=own_gaussians,
-            slow_probability=slow,
-            components=own.modes[0].linearised.components,
-            arrivals=own.arrivals,
-            verdict=settings.sudden_sounds,
-        )
-        for own, own_gaussians in zip(
-            members, zip(*gaussians, strict=True), strict=True
-        )
+        replace(own.fit, gaussians=tuple(gaussians), slow_probability=slow)
+        for own, *gaussians in zip(members, *models, strict=True)
     ]
 
 
 def _fit_alone(
     observation: Observation, settings: Fast, statistics: Statistics
-) -> _OwnFit:
-    """Fit one channel with one slope and with two."""
+) -> OwnFit:
+    """Fit one channel with one slope and, if that is allowed, with two."""
     search, rough, arrivals = _first_steps(observation, settings, statistics)
     blocks = rough.linearised.components.blocks
     centres = observation.basis.centres
@@ -149,10 +132,20 @@ def _fit_alone(
             blocks, dry, centres, statistics
         )
         single = search.start_at(dry, components)
-    if settings.max_slopes == 1:
-        return _OwnFit(search, [single], arrivals)
-    double = search.gauss_newton(with_slow_slope(single), components)
-    return _OwnFit(search, [single, double], arrivals)
+
+    modes = [single]
+    evidence = np.zeros((2, centres.size))
+    slow = np.zeros(centres.size)
+    if settings.max_slopes == 2:
+        modes.append(search.gauss_newton(with_slow_slope(single), components))
+        evidence = log_evidence_parts(*modes)
+        slow = slow_probability(evidence.sum(axis=0), centres, statistics)
+    gaussians = tuple(map(LaplaceApproximation.about, modes))
+    fit = ChannelFit(
+        gaussians, slow, components, arrivals, settings.sudden_sounds
+    )
+    residuals = modes[-1].linearised.standard_residuals()
+    return OwnFit(fit, search, evidence, residuals)
 
 
 def _first_steps(

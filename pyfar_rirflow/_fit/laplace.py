@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from pyfar_rirflow._dsp.types import Array
-from pyfar_rirflow._fit.decay import LEVEL, SLOW_LEVEL, SLOWER, Decay
+from pyfar_rirflow._fit.decay import LEVEL, LOG_RATE, SLOW_LEVEL, SLOWER, Decay
 from pyfar_rirflow._fit.echoes import Arrival
 from pyfar_rirflow._fit.likelihood import ModelState
 from pyfar_rirflow._fit.prior import RateLimits
@@ -44,6 +44,12 @@ class LaplaceApproximation:
         spread = mode.linearised.components.statistics.draw_spread
         root = (mode.root / spread).astype(np.float32)
         return cls(mode.state, root, mode.limits)
+
+    def rate_variances(self) -> Array:
+        """Return the variance of the log rate of the main slope, (band,)."""
+        covariance, _ = lapack.dpotri(self.root, lower=1)
+        shape = self.state.decay.parameters.shape
+        return covariance.diagonal().reshape(shape)[:, LOG_RATE]
 
     def draw(self, normal: Array) -> Array:
         """Turn unit normals into parameters, both (draw, band, parameter)."""

@@ -80,11 +80,6 @@ class Mode:
         """The decay model, and how room and noise deviate from it."""
         return self.linearised.moved(self.step)
 
-    def rate_variances(self) -> Array:
-        """Return the variance of the log rate of the main slope, (band,)."""
-        covariance, _ = lapack.dpotri(self.root, lower=1)
-        return covariance.diagonal().reshape(self.step.shape)[:, LOG_RATE]
-
 
 @dataclass(frozen=True)
 class Search:

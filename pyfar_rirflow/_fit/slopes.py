@@ -9,8 +9,6 @@ IEEE 77(2), 1989). So a coupled room needs little evidence in each band, and a
 single room mode needs much.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pyfar_rirflow._dsp.types import Array
@@ -18,24 +16,12 @@ from pyfar_rirflow._fit.search import Mode
 from pyfar_rirflow._fit.statistics import Statistics
 
 
-def log_evidence_ratios(
-    singles: Sequence[Mode], doubles: Sequence[Mode], n_independent: float
-) -> Array:
-    """Return the log evidence for two slopes over one in a room, (band,).
-
-    Each channel has a mode with one slope, and one with two. Together the
-    channels count as ``n_independent`` ones.
-    """
-    parts = list(map(_evidence, singles, doubles))
-    per_channel, per_room = np.mean(parts, axis=0)
-    return n_independent * per_channel + per_room
-
-
-def _evidence(single: Mode, double: Mode) -> Array:
+def log_evidence_parts(single: Mode, double: Mode) -> Array:
     """Return the log evidence ratio of one channel in two parts, (2, band).
 
-    Each channel of a room adds to the first. The second is the price of the
-    further parameters, which is paid once for the room.
+    It is that of two slopes over one. Each independent channel of a room adds
+    to the first part. The second is the price of the further parameters,
+    which is paid once for the room.
     """
     misfit, log_det = single.linearised.costs() - double.linearised.costs()
     complexity = (single.complexity - double.complexity) / misfit.size

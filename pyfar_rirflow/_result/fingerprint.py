@@ -37,6 +37,9 @@ _FINGERPRINT_SPANS_SECONDS = 0.02 * 2 ** (np.arange(96) / 8)
 # This many of a frame's 24 bits may differ. Independent bits would come as
 # close in one frame of 300.
 _MOST_CHANGED_BITS = 5
+# MP3 smears the direct sound into the first frame. So that frame may have this
+# many more, if rounding has left all bits of the others to count.
+_SMEARED_BITS = 2
 # Rounding may turn a bit whose two amplitudes differ by less than this many
 # RMS values of its noise. Such a bit is not counted.
 _ROUNDING_TOLERANCE = 2
@@ -96,10 +99,12 @@ def recognised(
         rises = np.array([band.rises(span) for span in spans])[span_of_record]
         counts = np.abs(rises) > _ROUNDING_TOLERANCE
         counts[:, :_N_STRICT_FRAMES] = True
-        n_changed = np.sum(counts & ((rises > 0) != bits), axis=2).max(axis=1)
+        n_changed = np.sum(counts & ((rises > 0) != bits), axis=2)
+        is_exact = n_changed.sum(axis=1) == 0
+        n_changed[counts.all(axis=(1, 2)), 0] -= _SMEARED_BITS
+        is_near = n_changed.max(axis=1) <= _MOST_CHANGED_BITS
         # Channels may be nearly alike, so an exact fit rules out the others.
-        n_allowed = _MOST_CHANGED_BITS if n_changed.min() else 0
-        fits.append(n_changed <= n_allowed)
+        fits.append(is_exact if is_exact.any() else is_near)
     return np.array(fits)
 
 

@@ -106,6 +106,14 @@ def test_binaural_auralization(run_example):
     assert after[1] < before[1] - 30
 
 
+def test_turning_head(run_example):
+    dips = re.findall(r": (\S+) dB", run_example("turning_head"))
+    true, in_pairs, as_set = map(float, dips)
+    assert in_pairs == pytest.approx(3, abs=0.3)
+    assert as_set == pytest.approx(true, abs=0.3)
+    assert shows_colours("turning_head.png")
+
+
 @pytest.mark.slow
 def test_batch_of_files(run_example):
     written = [
