@@ -70,7 +70,10 @@ class Room:
 
         Each is (channel, coefficient).
         """
-        y, d, n = (np.empty((len(decays), self.basis.size)) for _ in range(3))
+        shape = len(decays), self.basis.size
+        y = np.empty(shape)
+        d = np.empty(shape, np.float32)  # A decay has no more precision.
+        n = np.empty(shape)
         for k, channel in enumerate(self.channels):
             y[k] = self._delayed(
                 channel.observation.coefficients, self._delays[k]

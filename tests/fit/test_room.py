@@ -80,3 +80,20 @@ def test_a_channel_with_another_spectrum_keeps_it():
         for x in (restored, truth)
     )
     np.testing.assert_allclose(20 * np.log10(found / true), 0, atol=3)
+
+
+def test_near_and_far_positions_are_in_one_room():
+    near, far = positions([0.6, 0.6])
+    near += 5 * room(0.1, 0.8, seed=5)
+    assert (
+        np.ptp(fit_decays(observed(noisy([near, far])), rf.Fast()).rooms) == 0
+    )
+
+
+def test_channels_with_more_and_less_of_a_slow_slope_are_in_one_room():
+    channels = [
+        room(0.4, 1.2, seed=k) + gain * room(1.4, 1.2, seed=k + 9)
+        for k, gain in enumerate([0.13, 0.07])
+    ]
+    fit = fit_decays(observed(noisy(channels, 2e-3)), rf.Fast())
+    assert np.ptp(fit.rooms) == 0

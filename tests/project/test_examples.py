@@ -245,6 +245,16 @@ def test_compare_channels(compare):
     assert errors["denoise"] < errors["denoise, each channel alone"] / 2
 
 
+def test_compare_sets(run_example, module):
+    brirs = module("turning_head").turning_head(36, 0.5, 4000)[:6]
+    rf.write(brirs, "head.far")
+    run_example("compare_sets", "head.far -o .")
+    bass = pd.read_csv("sets.csv", index_col=0)["125 Hz"]
+    true, in_pairs, as_set = bass.filter(like="neighbours")
+    assert as_set == pytest.approx(true, abs=0.1)
+    assert in_pairs < 0.6 < true
+
+
 @pytest.fixture
 def module(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
