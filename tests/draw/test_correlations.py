@@ -48,7 +48,9 @@ def test_the_direct_sound_does_not_correlate_the_tails():
     pair = [room(0.1, 0.3, seed=k) for k in (1, 2)]
     pair = np.array(pair) + 2 * np.roll(room(0.01, 0.3, seed=3), 1)
     (found,) = rooms_of(noisy(pair, 5e-3))
-    assert abs(np.mean([x.slopes[:, 0, 1] for x in found.correlations])) < 0.1
+    # In the bass, one coefficient lasts as long as this room.
+    upper = [x.slopes[:, 0, 1] for x in found.correlations[6:]]
+    assert abs(np.mean(upper)) < 0.1
 
 
 @pytest.mark.parametrize(("third", "delays"), [(1, [7, 0, 7]), (2, [0, 0, 0])])
