@@ -57,7 +57,8 @@ html_css_files = ["custom.css"]
 html_context = {"default_mode": "light"}
 html_show_sourcelink = False
 html_sidebars = {
-    page: [] for page in ("measuring", "research", "convolver", "warnings")
+    page: []
+    for page in ("measuring", "research", "convolver", "sets", "warnings")
 }
 html_theme_options = {
     "navbar_end": ["navbar-icon-links"],

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pyfar as pf
 import pytest
+import sofar
 import soundfile
 from folders import ROOT
 from rooms import RATE, noisy, record, room
@@ -96,6 +97,23 @@ def test_a_library_is_prepared_as_its_page_says(tmp_path, monkeypatch):
     written = {path.name for path in tmp_path.glob("ready/**/*.*")}
     assert written == {"Hall L.wav", "Hall R.wav", "a.flac"}
     assert Path("listen.html").is_file()
+
+
+def test_a_set_is_restored_as_its_page_says(empty_folder):
+    shared = room(0.2, 0.4)
+    ears = [[shared + 0.2 * room(0.2, 0.4, seed=k)] * 2 for k in (2, 3)]
+    measured = noisy(np.array(ears), 3e-3) / 2
+    sofa = sofar.Sofa("GeneralFIR")
+    sofa.Data_IR, sofa.Data_SamplingRate = measured, RATE
+    sofa.Data_Delay = np.zeros((1, 2))
+    sofar.write_sofa("head.sofa", sofa)
+    Path("orientations").mkdir()
+    for index, pair in enumerate(measured):
+        soundfile.write(f"orientations/{index}.wav", pair.T, RATE, "FLOAT")
+    assert list(map(main, commands_of("sets"))) == [0, 0]
+    files = [rf.read(f"restored/{index}.wav").time for index in range(2)]
+    for restored in rf.read("restored.sofa").time, np.array(files):
+        assert np.corrcoef(restored[:, 0, 2800:])[0, 1] > 0.85
 
 
 def test_the_examples_of_the_commands_have_only_known_options():
