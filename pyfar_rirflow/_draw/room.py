@@ -63,7 +63,13 @@ class Room:
             fill_rest(correlations.slopes[0], x, d[:, band], share, normal)
             # The draw takes the place of the observation, to save memory.
             y[:, band] = x
-        return map(self._delayed, y, -self._delays)
+        for channel, drawn, delay in zip(
+            self.channels, y, self._delays, strict=True
+        ):
+            x = self._delayed(drawn, -delay)
+            is_kept = _is_kept_end(channel)
+            x[is_kept] = channel.observation.coefficients[is_kept]
+            yield x
 
     def _aligned(self, decays: Sequence[Decay]) -> tuple[Array, Array, Array]:
         """Return coefficients y with aligned tails, and the variances d and n.
@@ -80,6 +86,7 @@ class Room:
             )
             d[k] = channel.signal_variance(decays[k])
             n[k] = channel.noise_variance()
+            n[k, _is_kept_end(channel)] = np.inf
         return y, d, n
 
     @cached_property
@@ -112,6 +119,18 @@ class Room:
             return coefficients
         samples = self.basis.synthesise(coefficients)
         return self.basis.analyse(delayed(samples, delay, samples.size))
+
+
+def _is_kept_end(channel: ChannelVariances) -> Array:
+    """Mark a fade or padding in the bands without a floor, (coefficient,).
+
+    It stays as it is, but says nothing of the room to the other channels.
+    """
+    observation = channel.observation
+    basis = observation.basis
+    is_cut = ~channel.has_floor & (observation.faded_from < basis.n_samples)
+    ends = np.where(is_cut, observation.faded_from, np.inf)
+    return (basis.positions > basis.spread(ends)) & (observation.observed > 0)
 
 
 def _whitened_tail(channel: ChannelVariances) -> Array:

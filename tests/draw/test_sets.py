@@ -78,3 +78,22 @@ def test_a_slow_decay_keeps_the_direction_of_its_door(door):
     np.testing.assert_allclose(
         *([t30(x) for x in y] for y in (found, true)), 0.15
     )
+
+
+@quietly
+def test_a_cropped_channel_stays_and_leaves_its_neighbours_their_tails():
+    truth = turning_pairs(np.radians(np.arange(4) * 6))[:, 0]
+    measured = noisy(truth, 3e-3)
+    measured[0, 2400:] = 0
+    restored = restore(measured)
+    np.testing.assert_allclose(restored[0, 100:], measured[0, 100:], atol=1e-3)
+    found, true = (x[1:, 4000:6000].std(axis=1) for x in (restored, truth))
+    np.testing.assert_allclose(20 * np.log10(found / true), 0, atol=1)
+
+
+@quietly
+def test_a_pure_impulse_does_not_spread_to_the_other_channels():
+    measured = noisy([room(0.4, 0.7, seed=k) for k in range(8)])[:, :1000]
+    measured[:2] = np.arange(1000) == 5
+    energies = np.sum(restore(measured) ** 2, axis=1)
+    np.testing.assert_allclose(energies, np.sum(measured**2, axis=1), rtol=0.1)
