@@ -18,6 +18,7 @@ jobs:
         with:
           python-version: "3.11"
       - run: .ci/run
+      - run: .venv/bin/pip install uv && .ci/oldest
 
   # So far the package has been run only on Linux with Python 3.11, and these
   # jobs have not been run at all. "3.x" is the newest release.

@@ -27,9 +27,6 @@ from pyfar_rirflow._fit.decay import Decay
 # The last slope is the chord of the decay in dB between these multiples of the
 # time at which it meets the floor.
 _LAST_SLOPE_TIMES = np.array([1.4, 2])
-# No Gaussian coefficient reaches this z. One that does, as in a pure impulse,
-# is not what the model describes, and must not spread to the other channels.
-_LARGEST_Z = 8
 _VISIBLE_TAIL_SNR = 0.01  # the power ratio from which all coefficients count
 _N_FLOOR_COEFFICIENTS = 2000  # about so many of the others count, per band
 _PURE_NOISE_SHARE = 0.03  # of the decay, under which only noise shows
@@ -56,11 +53,6 @@ class Correlations:
     slopes: Array
     noise: Array
     last_share: Array
-
-
-def standardised(y: Array, variance: Array) -> Array:
-    """Return z for coefficients y; all three have one shape."""
-    return np.clip(y / np.sqrt(variance), -_LARGEST_Z, _LARGEST_Z)
 
 
 def last_slope_share(basis: BandBasis, decay: Decay, onset: float) -> Array:
@@ -120,7 +112,7 @@ def _band_sums(
     is_chosen = np.count_nonzero(d > _VISIBLE_TAIL_SNR * n, axis=0) > 0
     is_chosen[:: 1 + is_chosen.size // _N_FLOOR_COEFFICIENTS] = True
     y, d, n, last_share = (x[..., is_chosen] for x in (y, d, n, last_share))
-    z = standardised(y, d + n)
+    z = y / np.sqrt(d + n)
     w = d / (d + n)
     a = np.sqrt([w * last_share, w * (1 - last_share)])
     c = np.sqrt(1 - w)

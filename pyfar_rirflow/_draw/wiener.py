@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pyfar_rirflow._draw.coherence import Correlations, standardised
+from pyfar_rirflow._draw.coherence import Correlations
 from pyfar_rirflow._dsp.types import Array
 
 # It is called with a shape, and returns unit normals, or zeros for the mean.
@@ -95,7 +95,7 @@ def joint_draw(
         N = correlations.noise * noise_rms * noise_rms.mT
         # This is y / sqrt(d) where the chunk's ratio holds, and stays bounded
         # where a disturbance raises the noise.
-        unit_y = standardised(chunked(y), chunked(d + n))
+        unit_y = chunked(y) / np.sqrt(chunked(d + n))
         unit_y *= np.sqrt(1 + noise_rms**2)
         x_0 = chunked(x)
         n_0 = np.linalg.cholesky(correlations.noise) @ normal(*x_0.shape)

@@ -40,6 +40,9 @@ from pyfar_rirflow._fit.search import Search
 # All constants are chosen by hand. Rates and times are compared by their
 # natural logarithms, so 0.1 is about 10 %. One unit of a level is 4.3 dB.
 _SAME_ROOM_DIFFERENCE = 0.2  # the largest RMS over the bands within one room
+# Relative to their peaks, the decays of one room start within this level of
+# each other. The rounding error behind a pure impulse lies far lower.
+_SAME_ROOM_LEVEL = 20
 _LEAST_RATE_ERROR = 0.1  # that is assumed when two channels are compared
 # The first guesses of a and b, for each parameter of `Decay`.
 _POSITION_SPREADS = np.array(
@@ -87,6 +90,8 @@ def find_rooms(channels: Sequence[OwnFit]) -> Array:
         for x in np.log([r[:, MAIN], centre_time])
     ]
     is_alike = np.min(squares, axis=0) < _SAME_ROOM_DIFFERENCE**2
+    level = np.median(np.log(a[:, MAIN]), axis=1)
+    is_alike &= np.abs(level - level[:, None]) < _SAME_ROOM_LEVEL
     return connected_components(is_alike, directed=False)[1]
 
 

@@ -99,7 +99,8 @@ def test_a_library_is_prepared_as_its_page_says(tmp_path, monkeypatch):
     assert Path("listen.html").is_file()
 
 
-def test_a_set_is_restored_as_its_page_says(empty_folder):
+@pytest.mark.usefixtures("empty_folder")
+def test_a_set_is_restored_as_its_page_says():
     shared = room(0.2, 0.4)
     ears = [[shared + 0.2 * room(0.2, 0.4, seed=k)] * 2 for k in (2, 3)]
     measured = noisy(np.array(ears), 3e-3) / 2
