@@ -100,7 +100,7 @@ def test_channels_with_more_and_less_of_a_slow_slope_are_in_one_room():
 
 
 def test_a_pure_impulse_is_in_no_room_with_responses():
-    measured = noisy(positions([0.4] * 4))[:, :1000]
-    measured[0] = np.arange(1000) == 5
+    measured = noisy(positions([0.4] * 8))[:, :336]
+    measured[0] = np.arange(336) == 5
     rooms = fit_decays(observed(measured), rf.Fast()).rooms
     assert rooms[0] not in rooms[1:]
